@@ -1,0 +1,1 @@
+"""From the macro stage's intervals and age groups to single years and single ages."""

@@ -1,0 +1,1 @@
+"""What goes in and out: the state space, model folders and run folders."""

@@ -1,0 +1,103 @@
+"""A model, checked and ready to project."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from .errors import InputError
+from .frames import flow_frame, rate_frame, stock_frame
+from .meanings import Meanings
+from .settings import Settings
+from .space import Floats, StateSpace
+from .tables import decode
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """A model folder in memory. Get one from `load_model`.
+
+    The public part is `name`, `start`, `end`, `positions`, `population`, `rates`, `immigration`
+    and `save`.
+    """
+
+    settings: Settings
+    space: StateSpace
+    meanings: Meanings | None
+    stocks: Floats
+    inputs: Floats  # (interval, *flows): rates, and numbers of immigrants
+    single_ages: Floats | None  # (sex, single age)
+    files: Mapping[str, bytes]
+    folder: str
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name}: {self.start}-{self.end}, {len(self.positions)} positions>"
+
+    @property
+    def name(self) -> str:
+        return self.settings.name
+
+    @property
+    def start(self) -> int:
+        return self.settings.start
+
+    @property
+    def end(self) -> int:
+        return self.settings.end
+
+    @property
+    def positions(self) -> tuple[str, ...]:
+        return self.space.positions
+
+    @property
+    def population(self) -> pd.DataFrame:
+        """The jump-off population: sex, age, position, persons."""
+        frame = stock_frame(self.space, np.array([self.start]), self.stocks[None])
+        return frame.drop(columns="year")
+
+    @property
+    def rates(self) -> pd.DataFrame:
+        """The input rates: kind, sex, age, origin, destination, rate, and start if they vary."""
+        inputs = self.inputs.copy()
+        inputs[..., self.space.immigrants] = 0
+        return self._by_interval(inputs, rate_frame(self.space, self._starts, inputs))
+
+    @property
+    def immigration(self) -> pd.DataFrame:
+        """Immigrants per interval: sex, age, position, persons, and start if they vary."""
+        inputs = self.inputs.copy()
+        inputs[..., : self.space.immigrants] = 0
+        frame = flow_frame(self.space, self._starts, persons=inputs)
+        frame = frame.drop(columns=["kind", "origin"]).rename(columns={"destination": "position"})
+        return self._by_interval(inputs, frame)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the model's files into a new or empty folder."""
+        path = Path(folder)
+        if path.exists() and (not path.is_dir() or any(path.iterdir())):
+            raise InputError("this exists and is not an empty folder", str(path))
+        for name, content in self.files.items():
+            (path / name).parent.mkdir(parents=True, exist_ok=True)
+            (path / name).write_bytes(content)
+
+    def inputs_in(self, interval: int) -> Floats:
+        """The input flows of an interval. After the last one given, that one holds."""
+        return self.inputs[min(interval, len(self.inputs) - 1)]
+
+    def path_of(self, name: str) -> str:
+        return str(Path(self.folder) / name)
+
+    def text_of(self, name: str) -> str:
+        return decode(self.files[name], self.path_of(name))
+
+    @property
+    def _starts(self) -> np.ndarray:
+        return self.start + self.space.step * np.arange(len(self.inputs))
+
+    def _by_interval(self, inputs: Floats, frame: pd.DataFrame) -> pd.DataFrame:
+        if (inputs != inputs[0]).any():
+            return frame
+        return frame[frame["start"] == self.start].drop(columns="start")

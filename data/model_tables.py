@@ -1,0 +1,161 @@
+"""The tables of a model folder, checked row by row and turned into arrays."""
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import numpy as np
+
+from .errors import InputError
+from .labels import read_age_group, read_cohort, read_event, read_label, read_sex
+from .limits import event_ages, position_ages, within_cohorts
+from .meanings import ADULT_AGE, NO_AGE_LIMIT, OLDEST_MOTHER, Meanings
+from .settings import Settings
+from .space import Floats, Mask, StateSpace
+from .tables import Row, read_rows, refuse_thousands_marks
+
+HIGHEST_RATE = 100.0
+
+
+def read_population(
+    content: bytes, file: str, space: StateSpace, meanings: Meanings | None
+) -> Floats:
+    rows = read_rows(content, file, ("sex", "age", "position", "persons"))
+    refuse_thousands_marks(rows, "persons")
+    stocks = np.zeros(space.stock_shape)
+    allowed = position_ages(space, meanings)
+    group = np.minimum(space.annual.ages, space.open_age) // space.step
+    seen: dict[Hashable, int] = {}
+    for row in rows:
+        position = read_label(row, "position", "position", space.positions)
+        sex, age = read_sex(row), read_age_group(row, space)
+        _refuse_duplicate(row, (sex, age, position), seen)
+        stocks[sex, age, position] = persons = row.amount("persons")
+        if meanings and persons and not allowed[group == age, position].any():
+            raise row.error(f"impossible at this age: {_limits(meanings, position)}")
+    if not stocks.any():
+        raise InputError("the population is empty", file)
+    return stocks
+
+
+def read_single_ages(content: bytes, file: str, space: StateSpace) -> Floats:
+    """Persons by (sex, single age). Only their shape within each age group is used."""
+    rows = read_rows(content, file, ("sex", "age", "persons"))
+    refuse_thousands_marks(rows, "persons")
+    persons = np.zeros(space.annual.stock_shape[:2])
+    seen: dict[Hashable, int] = {}
+    for row in rows:
+        cell = read_sex(row), read_age_group(row, space.annual)
+        _refuse_duplicate(row, cell, seen)
+        persons[cell] = row.amount("persons")
+    return persons
+
+
+def read_possible_moves(content: bytes, file: str, space: StateSpace) -> Mask:
+    """The changes of position that a model allows, by (origin, destination)."""
+    possible = np.zeros((len(space.positions),) * 2, dtype=bool)
+    seen: dict[Hashable, int] = {}
+    for row in read_rows(content, file, ("origin", "destination")):
+        origin = read_label(row, "origin", "position", space.positions)
+        destination = read_label(row, "destination", "position", space.positions)
+        _refuse_duplicate(row, (origin, destination), seen)
+        possible[origin, destination] = True
+    return possible
+
+
+class FlowReader:
+    """Reads rates and immigrants into arrays of (interval, *flows)."""
+
+    def __init__(
+        self, settings: Settings, space: StateSpace, meanings: Meanings | None, moves: Mask | None
+    ) -> None:
+        self.settings, self.space, self.meanings, self.moves = settings, space, meanings, moves
+        self.within_limits = within_cohorts(space, event_ages(space, meanings))
+
+    def rates(self, content: bytes, file: str) -> Floats:
+        columns = ("kind", "sex", "age", "origin", "destination", "rate")
+        rows = read_rows(content, file, columns, optional=("start",))
+        if not rows:
+            raise InputError("there are no rates under the header", file)
+        return self._flows(rows, self._rate_of)
+
+    def immigrants(self, content: bytes, file: str) -> Floats:
+        rows = read_rows(content, file, ("sex", "age", "position", "persons"), optional=("start",))
+        refuse_thousands_marks(rows, "persons")
+        return self._flows(rows, self._immigrants_of)
+
+    def _rate_of(self, row: Row) -> tuple[int, int, float]:
+        position, column = read_event(row, self.space)
+        if column == self.space.immigrants:
+            raise row.error("immigrants are persons, not rates: they belong in immigration.csv")
+        if (rate := row.amount("rate")) > HIGHEST_RATE:
+            raise row.error(f"the rate {rate:g} is above {HIGHEST_RATE:g} per person-year")
+        return position, column, rate
+
+    def _immigrants_of(self, row: Row) -> tuple[int, int, float]:
+        position = read_label(row, "position", "position", self.space.positions)
+        return position, self.space.immigrants, row.amount("persons")
+
+    def _flows(self, rows: list[Row], read: Callable[[Row], tuple[int, int, float]]) -> Floats:
+        by_interval: dict[int, Floats] = {}
+        seen: dict[Hashable, int] = {}
+        for row in rows:
+            position, column, value = read(row)
+            interval, sex, cohort = self._interval(row), read_sex(row), read_cohort(row, self.space)
+            _refuse_duplicate(row, (interval, sex, cohort, position, column), seen)
+            if value and (cause := self._impossible(cohort, position, column)):
+                event = self.space.describe(sex, position, column)
+                raise row.error(f"impossible event {event}: {cause}")
+            if interval not in by_interval:
+                by_interval[interval] = np.zeros(self.space.flow_shape)
+            by_interval[interval][sex, cohort, position, column] = value
+        if not rows or "start" not in rows[0].cells:
+            return by_interval.get(0, np.zeros(self.space.flow_shape))[None]
+        start, step = self.settings.start, self.space.step
+        count = max((self.settings.end - start) // step, max(by_interval) + 1)
+        for interval in range(count):
+            if interval not in by_interval:
+                cause = f"no row has the start {start + interval * step}. Every interval needs one."
+                raise InputError(cause, rows[0].file)
+        return np.stack([by_interval[interval] for interval in range(count)])
+
+    def _interval(self, row: Row) -> int:
+        if "start" not in row.cells:
+            return 0
+        start, step = self.settings.start, self.space.step
+        interval, rest = divmod(row.amount("start") - start, step)
+        if rest or interval < 0:
+            raise row.error(
+                f"no interval starts in {row.cells['start']}: they start in {start}, "
+                f"{start + step} and so on"
+            )
+        return int(interval)
+
+    def _impossible(self, cohort: int, position: int, column: int) -> str | None:
+        space = self.space
+        is_birth = space.births.start <= column < space.births.stop
+        if column < space.moves.stop:
+            if self.moves is None and position == column:
+                return "staying in a position is no event"
+            if self.moves is not None and not self.moves[position, column]:
+                return f"it is not listed in {self.settings.events}"
+        if is_birth and cohort == 0:
+            return "the newborn cohort has no children. A birth's age is the mother's."
+        if self.meanings is None or self.within_limits[cohort, position, column]:
+            return None
+        if not is_birth:
+            return _limits(self.meanings, position if column == space.immigrants else column)
+        if self.meanings.age_limits[0][column - space.births.start] > 0:
+            return _limits(self.meanings, column - space.births.start)
+        return f"mothers are {ADULT_AGE} to {OLDEST_MOTHER} at the end of the year of a birth"
+
+
+def _limits(meanings: Meanings, position: int) -> str:
+    youngest, oldest = (int(limit[position]) for limit in meanings.age_limits)
+    ages = f"from age {youngest}" if oldest == NO_AGE_LIMIT else f"up to age {oldest}"
+    return f"{meanings.positions[position]} is held only {ages}"
+
+
+def _refuse_duplicate(row: Row, cell: Any, seen: dict[Hashable, int]) -> None:
+    if cell in seen:
+        raise row.error(f"duplicate of row {seen[cell]}")
+    seen[cell] = row.line

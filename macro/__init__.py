@@ -1,0 +1,1 @@
+"""The LIPRO method: cohorts by sex, age group and position, with consistent events."""

@@ -1,0 +1,154 @@
+"""One interval of a multistate projection (Van Imhoff and Keilman 1991, chapter 4).
+
+Vectors are rows, as in the book. Leading axes, usually (sex, cohort), are batched.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..data.settings import Method
+from ..data.space import FEMALE, Floats, StateSpace
+
+
+class Interval(NamedTuple):
+    """What happens to the cohorts. Axes (sex, cohort, position), or those of flows."""
+
+    start: Floats
+    rates: Floats
+    person_years: Floats
+    events: Floats
+    end: Floats
+
+
+def project_interval(space: StateSpace, start: Floats, rates: Floats, method: Method) -> Interval:
+    """Project cohorts through one step at constant rates, with entries spread evenly."""
+    intensities = intensity_matrix(space, rates)
+    entries = rates[..., space.immigrants].copy()
+    years = np.empty_like(start)
+    years[:, 1:] = person_years(intensities[:, 1:], start[:, 1:], entries[:, 1:], space.step, method)
+    entries[:, 0] += np.einsum("cp,scpq->sq", years[FEMALE, 1:], rates[:, 1:, :, space.births])
+    years[:, 0] = person_years(intensities[:, 0], start[:, 0], entries[:, 0], space.step, method)
+    events = rates * exposure(space, years)
+    end = start + inflow(space, events) - outflow(space, events)
+    return Interval(start, rates, years, events, end)
+
+
+def as_cohorts(stocks: Floats) -> Floats:
+    """Stocks by age group as the start of an interval, with an empty newborn cohort in front."""
+    return np.concatenate([np.zeros_like(stocks[:, :1]), stocks], axis=1)
+
+
+def as_age_groups(end: Floats) -> Floats:
+    """The end of an interval as stocks. The two oldest cohorts share the open age group."""
+    stocks = end[:, :-1].copy()
+    stocks[:, -1] += end[:, -1]
+    return stocks
+
+
+def exposure(space: StateSpace, years: Floats) -> Floats:
+    """What turns each flow's rate into events: its origin's person-years, or 1 for immigrants."""
+    factors = np.repeat(years[..., None], space.immigrants + 1, axis=-1)
+    factors[..., space.births] = years[..., FEMALE, None, :, :, None]
+    factors[..., space.immigrants] = 1
+    return factors
+
+
+def entrants(space: StateSpace, events: Floats) -> Floats:
+    """Immigrants and newborns, by (sex, cohort, position)."""
+    entries = events[..., space.immigrants].copy()
+    entries[..., 0, :] += events[..., space.births].sum(axis=(-3, -2))
+    return entries
+
+
+def inflow(space: StateSpace, events: Floats) -> Floats:
+    moves = events[..., space.moves]
+    return entrants(space, events) + moves.sum(axis=-2) - np.einsum("...pp->...p", moves)
+
+
+def outflow(space: StateSpace, events: Floats) -> Floats:
+    stays = np.einsum("...pp->...p", events[..., space.moves])
+    return events[..., : space.leaving.stop].sum(axis=-1) - stays
+
+
+def intensity_matrix(space: StateSpace, rates: Floats) -> Floats:
+    """The book's M: rates of moves, with minus the rate of leaving on the diagonal."""
+    matrix = rates[..., space.moves].copy()
+    np.einsum("...pp->...p", matrix)[...] = -outflow(space, rates)
+    return matrix
+
+
+def person_years(
+    intensities: Floats, start: Floats, entries: Floats, step: float, method: Method
+) -> Floats:
+    """Years lived in each position during the step.
+
+    The years lived up to time t obey z' = z M + start + t entries / step. With t and 1 as two
+    more states that system is homogeneous, so one exponential solves it for any M, singular too.
+    """
+    count = start.shape[-1]
+    if method == "linear":  # equation 4.22
+        matrix = np.eye(count) - step / 2 * intensities.swapaxes(-1, -2)
+        return np.linalg.solve(matrix, step * (start + entries / 2)[..., None])[..., 0]
+    size = np.maximum((start + entries).sum(axis=-1, keepdims=True), 1e-300)
+    augmented = np.zeros((*start.shape[:-1], count + 2, count + 2))
+    augmented[..., :count, :count] = step * intensities
+    augmented[..., count, :count] = entries / size
+    augmented[..., count + 1, :count] = start / size
+    augmented[..., count + 1, count] = 1
+    return step * size * np.maximum(expm(augmented)[..., count + 1, :count], 0)
+
+
+def transition_probabilities(space: StateSpace, rates: Floats, method: Method) -> Floats:
+    """Where a person is after one step, by (sex, cohort, origin, position or exit).
+
+    The newborn cohort's probabilities run from birth, at a uniform moment, to the step's end.
+    """
+    intensities = intensity_matrix(space, rates)
+    count, step = len(space.positions), space.step
+    identity = np.eye(count)
+    if method == "linear":
+        years = step * np.linalg.inv(identity - step / 2 * intensities)
+        years[:, 0] /= 2
+    else:
+        augmented = np.zeros((*intensities.shape[:-2], 2 * count, 2 * count))
+        augmented[..., :count, :count] = step * intensities
+        augmented[..., count:, :count] = identity
+        years = step * expm(augmented)[..., count:, :count]
+        years[:, 0] = person_years(
+            intensities[:, 0, None], np.zeros((2, count, count)), identity, step, method
+        )
+    probabilities = np.concatenate(
+        [identity + years @ intensities, years @ rates[..., space.leaving]], axis=-1
+    )
+    probabilities[np.abs(probabilities) < 1e-13] = 0
+    return probabilities
+
+
+def expm(matrices: Floats) -> Floats:
+    """The exponential of each matrix in a stack, by scaling and squaring.
+
+    SciPy's takes a stack too, but one matrix at a time, which is several times slower here.
+    """
+    norms = np.abs(matrices).sum(axis=-1).max(axis=-1)
+    squarings = np.ceil(np.log2(np.maximum(2 * norms, 1))).astype(int)
+    first = matrices * np.exp2(-squarings)[..., None, None]
+    second = first @ first
+    # Taylor's series to the 13th power, two terms at a time: at a norm of 1/2 the rest is 1e-15.
+    result = np.zeros_like(first)
+    for power in range(12, -1, -2):
+        if power < 12:
+            result = result @ second
+        result += first * _INVERSE_FACTORIALS[power + 1]
+        np.einsum("...pp->...p", result)[...] += _INVERSE_FACTORIALS[power]
+    for done in range(squarings.max(initial=0)):
+        rest = squarings > done
+        if rest.all():
+            result = result @ result
+        else:
+            part = result[rest]
+            result[rest] = part @ part
+    return result
+
+
+_INVERSE_FACTORIALS = 1 / np.cumprod([1.0, *range(1, 14)])

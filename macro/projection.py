@@ -1,0 +1,129 @@
+"""The macro projection: one interval after another."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..data.errors import InputError
+from ..data.frames import flow_frame, probability_frame, rate_frame, stock_frame
+from ..data.model import Model
+from ..data.options import Consistency, MacroOptions
+from ..data.settings import Method
+from ..data.space import Floats, Ints, StateSpace
+from .consistency import make_consistent
+from .engine import Interval, as_age_groups, as_cohorts, project_interval, transition_probabilities
+from .formulas import parse_formulas
+from .relations import LinearSystem, RelationReader
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Projection:
+    """A projection by cohort. Its public part is the properties that are pandas frames."""
+
+    model: Model
+    space: StateSpace
+    method: Method
+    intervals: tuple[Interval, ...]
+    systems: tuple[LinearSystem | None, ...]  # the relations that each interval meets
+
+    def __repr__(self) -> str:
+        span = f"{self.years[0]}-{self.years[-1]}"
+        return f"<Projection {self.model.name}: {span} in {self.space.step}-year steps>"
+
+    @property
+    def years(self) -> Ints:
+        return self.model.start + self.space.step * np.arange(len(self.intervals) + 1)
+
+    @property
+    def stocks(self) -> Floats:
+        """Persons by (year, sex, age group, position)."""
+        ends = [as_age_groups(np.maximum(interval.end, 0)) for interval in self.intervals]
+        return np.stack([self.intervals[0].start[:, 1:], *ends])
+
+    @property
+    def population(self) -> pd.DataFrame:
+        """year, sex, age, position, persons"""
+        return stock_frame(self.space, self.years, self.stocks)
+
+    @property
+    def events(self) -> pd.DataFrame:
+        """start, kind, sex, age, origin, destination, events"""
+        events = np.stack([interval.events for interval in self.intervals])
+        return flow_frame(self.space, self.years, events=events)
+
+    @property
+    def rates(self) -> pd.DataFrame:
+        """The adjusted rates: start, kind, sex, age, origin, destination, rate"""
+        rates = np.stack([interval.rates for interval in self.intervals])
+        return rate_frame(self.space, self.years, rates)
+
+    @property
+    def probabilities(self) -> pd.DataFrame:
+        """start, sex, age, origin, destination, probability"""
+        matrices = [
+            transition_probabilities(self.space, interval.rates, self.method)
+            for interval in self.intervals
+        ]
+        return probability_frame(self.space, self.years, np.stack(matrices))
+
+    @property
+    def households(self) -> pd.DataFrame:
+        """year, type, households. Empty if the positions have no household meanings."""
+        meanings = self.model.meanings
+        weights = meanings.households_per_person if meanings else np.zeros(len(self.space.positions))
+        types = np.flatnonzero(weights)
+        counts = (self.stocks.sum(axis=(1, 2)) * weights)[:, types]
+        return pd.DataFrame(
+            {
+                "year": np.repeat(self.years, len(types)),
+                "type": pd.Series(self.space.positions).take(np.tile(types, len(counts))).array,
+                "households": counts.ravel(),
+            }
+        )
+
+
+def project_model(model: Model, options: MacroOptions) -> Projection:
+    space, options = model.space, options.completed(model)
+    assert options.end is not None
+    assert options.method is not None
+    reader = _relation_reader(model, options.consistency)
+    stocks, intervals, systems = model.stocks, [], []
+    for index, year in enumerate(range(model.start, options.end, space.step)):
+        interval = project_interval(space, as_cohorts(stocks), model.inputs_in(index), options.method)
+        _refuse_impossible_stocks(model, interval, year + space.step)
+        system = reader.system(index, interval) if reader else None
+        if system is not None:
+            mean = model.settings.consistency.mean
+            try:
+                interval = make_consistent(space, interval, system, options.method, mean)
+            except InputError as error:
+                cause = f"{error.cause} (interval {year}-{year + space.step})"
+                raise InputError(cause, error.file, error.row) from None
+        stocks = as_age_groups(np.maximum(interval.end, 0))
+        intervals.append(interval)
+        systems.append(system)
+    return Projection(model, space, options.method, tuple(intervals), tuple(systems))
+
+
+def _relation_reader(model: Model, consistency: Consistency | None) -> RelationReader | None:
+    name = model.settings.consistency.relations
+    if consistency == "none" or name is None:
+        return None
+    statements = parse_formulas(model.text_of(name), model.path_of(name), model.space)
+    intervals = (model.end - model.start) // model.space.step
+    return RelationReader(statements, model.path_of(name), intervals)
+
+
+def _refuse_impossible_stocks(model: Model, interval: Interval, year: int) -> None:
+    if not np.isfinite(interval.end).all():
+        raise InputError(f"the population outgrows all numbers by {year}", model.path_of("rates.csv"))
+    rounding = 1e-9 + 1e-12 * interval.start.sum()
+    if interval.end.min() < -rounding:
+        cell = np.unravel_index(interval.end.argmin(), interval.end.shape)
+        raise InputError(
+            f"the linear method gives a negative stock: {interval.end[cell]:,.1f} persons in "
+            f"{year} of {model.space.cell_name(*cell)}, whose rates are too high for it. "
+            "Use the exponential method.",
+            model.path_of("rates.csv"),
+        )

@@ -1,0 +1,1 @@
+"""Person records in households, moved through one year at a time."""
