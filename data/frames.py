@@ -31,7 +31,9 @@ def flow_frame(space: StateSpace, starts: Ints, **flows: Floats) -> pd.DataFrame
     cells = np.nonzero(np.logical_or.reduce([values != 0 for values in flows.values()]))
     interval, sex, cohort, position, column = cells
     event = position * space.flow_shape[-1] + column
-    kind, origin, destination = (labelled(list(names.flat), event) for names in space.event_names)
+    kind, origin, destination = (
+        labelled(names.ravel().tolist(), event) for names in space.event_names
+    )
     return pd.DataFrame(
         {
             "start": starts[interval],
@@ -52,7 +54,7 @@ def rate_frame(space: StateSpace, starts: Ints, rates: Floats) -> pd.DataFrame:
 
 
 def probability_frame(space: StateSpace, starts: Ints, probabilities: Floats) -> pd.DataFrame:
-    """The cells that are not zero, of an array (interval, sex, cohort, origin, position or exit)."""
+    """The nonzero cells of an array (interval, sex, cohort, origin, position or exit)."""
     interval, sex, cohort, origin, destination = cells = np.nonzero(probabilities)
     return pd.DataFrame(
         {

@@ -69,7 +69,11 @@ class Meanings:
         return (
             (role == self.role)
             & ((union == self.union) | (self.union == ANY_UNION))
-            & (~counted | (children == self.children) | (self.open_ended & (children > self.children)))
+            & (
+                ~counted
+                | (children == self.children)
+                | (self.open_ended & (children > self.children))
+            )
         )
 
     def _check_situations(self) -> None:

@@ -62,7 +62,9 @@ class MicroOptions:
                 raise InputError(f"{name} must be at least 1, not {getattr(self, name)}")
 
 
-def snapshot_years(wanted: str | Sequence[int] | None, start: int, end: int, step: int) -> list[int]:
+def snapshot_years(
+    wanted: str | Sequence[int] | None, start: int, end: int, step: int
+) -> list[int]:
     if wanted is None:
         return list(range(start, end + 1, step))
     if isinstance(wanted, str):

@@ -8,30 +8,34 @@ from ..data.settings import Mean, Method
 from ..data.space import Floats, Ints, Mask, StateSpace
 from .conflicts import explain_conflict
 from .engine import Interval, inflow, outflow
-from .inversion import rates_for_events
+from .inversion import negligible, rates_for_events
 from .least_change import least_change
 from .relations import LinearSystem
 
 # No finite rate empties a cell, so the relations must leave this share of what they found there.
-RESERVE = 0.01
+RESERVE = 0.05
 # Under the arithmetic mean, a cell with fewer events than this takes less than an equal share.
-FEWEST_EVENTS = 1e-3
+FEWEST_EVENTS = 1.0
 
 
 def make_consistent(
     space: StateSpace, unadjusted: Interval, system: LinearSystem, method: Method, mean: Mean
 ) -> Interval:
     """Events that a relation names get adjusted counts; all other events keep their rates."""
-    named = system.named_flows(space.flow_shape) & (unadjusted.events > 0)
-    adjustment = _Adjustment(space, unadjusted, system, named, method, mean)
+    named = system.named_flows(space.flow_shape)
+    adjustable = named & (unadjusted.events > negligible(unadjusted))
+    adjustment = _Adjustment(space, unadjusted, system, adjustable, method, mean)
     latest = unadjusted
     # What a cell can give depends on the unnamed events into it, which the adjustment moves too.
     for _ in range(12):
         counts = adjustment.solve(unnamed=np.where(named, 0, latest.events))
+        counts[counts <= negligible(unadjusted)] = 0
         latest, converged = rates_for_events(space, unadjusted, counts, named, method)
         if converged and latest.end.min() > -1e-6:
             return latest
-    missed = np.abs(np.where(named, latest.events - counts, 0)).sum(axis=-1) - np.minimum(latest.end, 0)
+    missed = np.abs(np.where(named, latest.events - counts, 0)).sum(axis=-1) - np.minimum(
+        latest.end, 0
+    )
     sex, cohort, position = np.unravel_index(np.nanargmax(missed), missed.shape)
     raise InputError(
         f"no rates give the adjusted events of {space.cell_name(sex, cohort, position)}. "
@@ -53,7 +57,7 @@ class _Adjustment:
         mean: Mean,
     ) -> None:
         self.space, self.system, self.named = space, system, named
-        self.start = unadjusted.start
+        self.start, self.rounding = unadjusted.start, negligible(unadjusted) / 10
         self.initial = unadjusted.events[named]
         harmonic = mean == "harmonic"
         self.weights = self.initial if harmonic else np.minimum(self.initial / FEWEST_EVENTS, 1)
@@ -75,7 +79,7 @@ class _Adjustment:
         space = self.space
         room = (self.usable * (self.start + inflow(space, unnamed)) - self.committed).ravel()
         active = ~self.passive
-        free = self.system.named[active].any(axis=0)[self.total]
+        free = self.system.named[active].sum(axis=0)[self.total] > 0
         counts = self._adjust(self.initial, free, np.flatnonzero(active), room)
         if self.passive.any():
             counts = self._follow(counts, room)
@@ -107,12 +111,9 @@ class _Adjustment:
         room_change = self.room_change[:, free]
         movable = abs(room_change).sum(axis=1) > 0
         initial, weights = counts[free], self.weights[free]
-        # An equation without free counts was met by an earlier step, to that step's tolerance.
-        idle = abs(equations).sum(axis=1) == 0
-        target[idle & (np.abs(target) < 1e-4)] = 0
 
         bounded = np.zeros(0, dtype=int)
-        solution = least_change(initial, weights, equations, target)
+        solution = least_change(initial, weights, equations, target, self.rounding)
         while solution is not None:
             broken = movable & (room + room_change @ solution < -1e-9 * self.available.ravel())
             broken[bounded] = False
@@ -130,6 +131,7 @@ class _Adjustment:
                     [[equations, None], [bounds, -sparse.eye_array(len(bounded))]], format="csr"
                 ),
                 np.concatenate([target, -room[bounded]]),
+                self.rounding,
             )
             solution = None if solution is None else solution[: len(initial)]
         cells = np.transpose(np.unravel_index(bounded, self.start.shape))

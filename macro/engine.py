@@ -26,7 +26,9 @@ def project_interval(space: StateSpace, start: Floats, rates: Floats, method: Me
     intensities = intensity_matrix(space, rates)
     entries = rates[..., space.immigrants].copy()
     years = np.empty_like(start)
-    years[:, 1:] = person_years(intensities[:, 1:], start[:, 1:], entries[:, 1:], space.step, method)
+    years[:, 1:] = person_years(
+        intensities[:, 1:], start[:, 1:], entries[:, 1:], space.step, method
+    )
     entries[:, 0] += np.einsum("cp,scpq->sq", years[FEMALE, 1:], rates[:, 1:, :, space.births])
     years[:, 0] = person_years(intensities[:, 0], start[:, 0], entries[:, 0], space.step, method)
     events = rates * exposure(space, years)
@@ -135,7 +137,7 @@ def expm(matrices: Floats) -> Floats:
     first = matrices * np.exp2(-squarings)[..., None, None]
     second = first @ first
     # Taylor's series to the 13th power, two terms at a time: at a norm of 1/2 the rest is 1e-15.
-    result = np.zeros_like(first)
+    result: Floats = np.zeros_like(first)
     for power in range(12, -1, -2):
         if power < 12:
             result = result @ second

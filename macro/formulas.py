@@ -230,9 +230,9 @@ class _Parser:
         if kind == "N":
             _span("origin of immigrants", labels[0], (ABROAD, *space.exits))
         positions = _span("position", labels[kind == "N"], space.positions)
+        rows = np.add.outer(np.array(sexes) * len(space.positions), positions).ravel()
         if kind in "PL":
-            cells = np.ravel_multi_index(np.ix_(sexes, positions), (2, len(space.positions)))
-            return Variable(kind, np.ravel(cells))
+            return Variable(kind, rows)
         if kind == "N":
             columns = np.array([space.immigrants])
         elif kind == "X":
@@ -240,8 +240,7 @@ class _Parser:
         else:
             first = space.births.start if kind == "B" else 0
             columns = first + _span("position", labels[1], space.positions)
-        cells = np.ravel_multi_index(np.ix_(sexes, positions, columns), (2, *space.flow_shape[2:]))
-        return Variable(kind, np.ravel(cells))
+        return Variable(kind, np.add.outer(rows * space.flow_shape[-1], columns).ravel())
 
 
 def _span(what: str, text: str, choices: Sequence[str]) -> Ints:

@@ -11,7 +11,7 @@ from ..data.settings import Method
 from ..data.space import Floats, Mask, StateSpace
 from .engine import Interval, entrants, exposure, intensity_matrix, project_interval
 
-TOLERANCE = 1e-10  # relative, in each cell's person-years
+TOLERANCE = 1e-10  # relative, in each cell's events
 
 
 def rates_for_events(
@@ -24,22 +24,39 @@ def rates_for_events(
     years = np.maximum(guess.person_years, 1e-200)
     fewest_years = years * 1e-9
     # The unnamed rates are constants, so only cells with named events have an equation.
-    unknown = (exposure_demand(space, counts * named) > 0) & (guess.person_years > 0)
-    correction, last_error = None, np.inf
+    demand = exposure_demand(space, counts * named)
+    tolerance = TOLERANCE * demand + negligible(guess)
+    # A flow too faint to adjust keeps its rate, unless its cell fills and it would begin to count.
+    faint = named & (guess.events <= negligible(guess))
+    named = named & ~faint
+    result, correction, last_error = guess, None, np.inf
     for _ in range(60):
         rates = np.where(named, counts / exposure(space, years), guess.rates)
+        limit = negligible(guess) / exposure(space, np.maximum(result.person_years, 1e-200))
+        rates = np.where(faint, np.minimum(rates, limit), rates)
         result = project_interval(space, guess.start, rates, method)
-        gap = np.log(np.maximum(result.person_years, 1e-200) / years) * unknown
-        # A cell with next to nobody in it may be less exact, for rounding is absolute there.
-        error = (np.abs(gap) * np.minimum(years, 1)).max()
-        if error < TOLERANCE:
+        ratio = np.maximum(result.person_years, 1e-200) / years
+        gap = np.log(ratio) * (demand > negligible(guess))
+        error = (np.abs(ratio - 1) * demand / tolerance)[gap != 0].max(initial=0)
+        if error < 1:
             return result, True
         if correction is None or error > 0.1 * last_error:
             correction = newton_correction(space, result, named, method)
-        step = (gap[..., None, :] @ correction)[..., 0, :] * unknown
-        step /= np.maximum(np.abs(step).max(axis=-1, keepdims=True) / 2, 1)
-        years, last_error = np.maximum(years * np.exp(step), fewest_years), error
+        years = np.maximum(years * np.exp(newton_step(gap, correction)), fewest_years)
+        last_error = error
     return result, False
+
+
+def negligible(interval: Interval) -> float:
+    """A number of persons or events that rounding alone can account for."""
+    return 1e-13 * float(interval.start.sum()) + 1e-300
+
+
+def newton_step(gap: Floats, correction: Floats) -> Floats:
+    """The change in log person-years. A cohort that is far off takes the book's safe step."""
+    extra = (gap[..., None, :] @ correction)[..., 0, :] * (gap != 0) - gap
+    extra /= np.maximum(np.abs(extra).max(axis=-1, keepdims=True), 1)
+    return gap + extra * (np.abs(gap).max(axis=-1, keepdims=True) < 0.7)
 
 
 def exposure_demand(space: StateSpace, events: Floats) -> Floats:
@@ -61,16 +78,19 @@ def newton_correction(space: StateSpace, interval: Interval, named: Mask, method
     fastest = space.step * np.abs(intensities).max()
     substeps = 1 if method == "linear" else int(np.clip(np.ceil(fastest), 4, 64))
     length, identity = space.step / substeps, np.eye(len(space.positions))
-    to_years = length * np.linalg.inv(identity - length / 2 * intensities)
+    # The weight of a substep's end: a half, but more where that would give negative stocks.
+    leaving = -length * np.einsum("...pp->...p", intensities)[..., None, :]
+    late = np.where(method == "linear", 0.5, 1 - 1 / np.maximum(leaving, 2))
+    to_years = length * np.linalg.inv(identity - length * intensities * late)
 
     stock = interval.start[..., None, :]
     entries = entrants(space, interval.events)[..., None, :] / substeps
     stock_response, years_response = np.zeros((2, *intensities.shape))
     all_years = np.zeros_like(stock)
     for _ in range(substeps):
-        years = (stock + entries / 2) @ to_years
+        years = (stock + entries * late) @ to_years
         extra_events = years.swapaxes(-1, -2) * named_intensities
-        response = (stock_response + extra_events / 2) @ to_years
+        response = (stock_response + extra_events * late) @ to_years
         stock = stock + entries + years @ intensities
         stock_response += response @ intensities + extra_events
         all_years += years

@@ -9,17 +9,17 @@ TOLERANCE = 1e-11  # relative to the size of an equation's terms
 
 
 def least_change(
-    initial: Floats, weights: Floats, matrix: sparse.csr_array, target: Floats
+    initial: Floats, weights: Floats, matrix: sparse.csr_array, target: Floats, rounding: float
 ) -> Floats | None:
     """Minimize sum((x - initial)^2 / weights) with ``matrix @ x = target`` and x >= 0.
 
     This is Newton's method on the dual. While no bound is reached, its first step is equation
-    5.6 of Van Imhoff and Keilman (1991). Equations may be redundant or empty. Returns None if it
-    finds no solution.
+    5.6 of Van Imhoff and Keilman (1991). Equations may be redundant or empty, and may miss by
+    `rounding`. Returns None if it finds no solution.
     """
     size = abs(matrix) @ initial + np.abs(target)
     curvature = matrix.power(2) @ weights
-    if (np.abs(target[curvature == 0]) > 1e-7).any():
+    if (np.abs(target[curvature == 0]) > 1e3 * rounding).any():
         return None
     rows = np.flatnonzero(curvature)
     scale = 1 / np.sqrt(curvature[rows])
@@ -30,12 +30,13 @@ def least_change(
     for _ in range(200):
         solution = np.maximum(unbounded, 0)
         residual = target - matrix @ solution
-        if (np.abs(residual) <= TOLERANCE * size + 1e-13 * scale).all():
+        if (np.abs(residual) <= TOLERANCE * size + rounding * scale).all():
             return solution
         hessian = (matrix.multiply(weights * (unbounded > 0)) @ transposed).toarray()
         # The ridge settles the directions that redundant equations leave open.
-        hessian[np.diag_indices_from(hessian)] += 1e-12 * hessian.diagonal() + 1e-14
-        direction = np.linalg.solve(hessian, residual)
+        unit = 1 / np.sqrt(np.where(hessian.diagonal() > 0, hessian.diagonal(), 1))
+        hessian = unit[:, None] * hessian * unit + 1e-13 * np.eye(len(unit))
+        direction = unit * np.linalg.solve(hessian, unit * residual)
         push = transposed @ direction
         length = _step_length(unbounded, push, weights, float(direction @ residual))
         unbounded += length * weights * push

@@ -71,7 +71,9 @@ class Projection:
     def households(self) -> pd.DataFrame:
         """year, type, households. Empty if the positions have no household meanings."""
         meanings = self.model.meanings
-        weights = meanings.households_per_person if meanings else np.zeros(len(self.space.positions))
+        weights = (
+            meanings.households_per_person if meanings else np.zeros(len(self.space.positions))
+        )
         types = np.flatnonzero(weights)
         counts = (self.stocks.sum(axis=(1, 2)) * weights)[:, types]
         return pd.DataFrame(
@@ -90,7 +92,9 @@ def project_model(model: Model, options: MacroOptions) -> Projection:
     reader = _relation_reader(model, options.consistency)
     stocks, intervals, systems = model.stocks, [], []
     for index, year in enumerate(range(model.start, options.end, space.step)):
-        interval = project_interval(space, as_cohorts(stocks), model.inputs_in(index), options.method)
+        interval = project_interval(
+            space, as_cohorts(stocks), model.inputs_in(index), options.method
+        )
         _refuse_impossible_stocks(model, interval, year + space.step)
         system = reader.system(index, interval) if reader else None
         if system is not None:
@@ -117,7 +121,9 @@ def _relation_reader(model: Model, consistency: Consistency | None) -> RelationR
 
 def _refuse_impossible_stocks(model: Model, interval: Interval, year: int) -> None:
     if not np.isfinite(interval.end).all():
-        raise InputError(f"the population outgrows all numbers by {year}", model.path_of("rates.csv"))
+        raise InputError(
+            f"the population outgrows all numbers by {year}", model.path_of("rates.csv")
+        )
     rounding = 1e-9 + 1e-12 * interval.start.sum()
     if interval.end.min() < -rounding:
         cell = np.unravel_index(interval.end.argmin(), interval.end.shape)

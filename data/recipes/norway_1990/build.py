@@ -24,7 +24,9 @@ def build(folder: Path) -> None:
         "population": _persons(population),
         "single-ages": single_ages(),
         "immigration": _persons(immigrants(population)),
-        "rates": pd.DataFrame(rates, columns=["kind", "sex", "age", "origin", "destination", "rate"]),
+        "rates": pd.DataFrame(
+            rates, columns=["kind", "sex", "age", "origin", "destination", "rate"]
+        ),
     }
     folder.mkdir(parents=True, exist_ok=True)
     for name, table in tables.items():

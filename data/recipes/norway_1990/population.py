@@ -35,7 +35,9 @@ def _raked_table(sex: str) -> pd.DataFrame:
     couples, by_position = COHABITING + MARRIED, totals.loc[sex].copy()
     by_position[couples] = totals[couples].mean()
     rest = by_position.index.difference(couples)
-    by_position[rest] *= (printed["total"].sum() - by_position[couples].sum()) / by_position[rest].sum()
+    by_position[rest] *= (printed["total"].sum() - by_position[couples].sum()) / by_position[
+        rest
+    ].sum()
 
     cells = printed[POSITIONS].astype(float)
     # A printed 0 stands for up to 500 persons: some lie beside each family position's ages.
@@ -52,7 +54,9 @@ def _five_year_ages(sex: str, broad: pd.DataFrame) -> pd.DataFrame:
     parts = []
     for age, by_position in broad.iterrows():
         within = sizes[age == BROAD_AGE]
-        parts.append(_rake(seed.loc[within.index], within / within.sum() * by_position.sum(), by_position))
+        parts.append(
+            _rake(seed.loc[within.index], within / within.sum() * by_position.sum(), by_position)
+        )
     return pd.concat(parts)
 
 

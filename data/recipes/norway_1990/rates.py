@@ -22,6 +22,9 @@ AGE_GAP = 2.5
 KEEP_CHILDREN = {"F": 0.93, "M": 0.19}
 # Section 3.3.2: the weights of the rate of return from an institution, from 65-69 on.
 RETURN_WEIGHTS = (1, 0.9, 0.7, 0.4, 0.1, 0)
+# Section 3.3.2 sets the rate of entry into an institution to the death rate. That would fill the
+# places several times over, so it is scaled until entries and exits about balance in 1990-1995.
+ENTRY_FACTOR = {"F": 0.55, "M": 0.25}
 NET_IMMIGRATION = 42_997  # relation 68 in the first interval
 
 
@@ -43,7 +46,7 @@ def all_rates(population: Population) -> dict[tuple[str, str, str, str], Schedul
             _marriage_and_separation(sex),
             _widowhood(sex, deaths[other_sex]),
             _other_households(sex),
-            _institutions(deaths[sex], population[sex]),
+            _institutions(sex, deaths[sex], population[sex]),
         ):
             for origin, destination, schedule in moves:
                 rates["I", sex, origin, destination] += schedule
@@ -70,7 +73,7 @@ def immigrants(population: Population) -> Population:
 def _bump(level: float, peak: float, rise: float, fall: float) -> Schedule:
     """A normal curve up to the peak age, and a slower, nearly exponential one after it."""
     before, after = (MEAN_AGE - peak) / rise, (MEAN_AGE - peak) / fall
-    logs = np.where(MEAN_AGE < peak, -0.5 * before**2, 1 - np.sqrt(1 + 2 * after**2))
+    logs = np.where(peak > MEAN_AGE, -0.5 * before**2, 1 - np.sqrt(1 + 2 * after**2))
     return level * np.exp(logs) * ADULT
 
 
@@ -190,7 +193,8 @@ def _widowhood(sex: str, partners_deaths: dict[str, Schedule]) -> Rates:
     """The partner dies or enters an institution."""
     for family in (COHABITING, MARRIED):
         for children, origin in enumerate(family):
-            lost = partners_deaths[origin] * np.where(COHORTS >= 65, 2, 1)
+            entry = ENTRY_FACTOR["M" if sex == "F" else "F"] * (COHORTS >= 65)
+            lost = partners_deaths[origin] * (1 + entry)
             logs = _older(np.log(lost), -AGE_GAP if sex == "F" else AGE_GAP + 1.5)
             yield origin, SINGLE[children], np.exp(logs) * ADULT
 
@@ -206,11 +210,11 @@ def _other_households(sex: str) -> Rates:
         yield "OTHR", SINGLE[children], share * _bump(0.03 if sex == "F" else 0.001, 30, 6, 7)
 
 
-def _institutions(deaths: dict[str, Schedule], population: pd.DataFrame) -> Rates:
+def _institutions(sex: str, deaths: dict[str, Schedule], population: pd.DataFrame) -> Rates:
     """The rules of section 3.3.2. The crude rate of return, 0.1, is assumed."""
     private = population[[*COHABITING, *MARRIED, "OTHR", "SIN0"]]
     weights = _schedule(pd.Series(RETURN_WEIGHTS, index=range(65, 95, 5)))
     for position in private:
-        yield position, "INST", deaths[position] * (COHORTS >= 65)
+        yield position, "INST", ENTRY_FACTOR[sex] * deaths[position] * (COHORTS >= 65)
         share = _schedule((private[position] / private.sum(axis=1)).loc[65:])
         yield "INST", position, 0.1 * weights * share

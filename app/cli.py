@@ -1,0 +1,51 @@
+"""The kinfold command."""
+
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from ..data.errors import InputError
+from .commands import calibration, checks, estimation, life_tables, lipro, profiles, run, scenarios
+
+app = typer.Typer(
+    help="Project households: by cohort, by single year, and person by person.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for module in (run, checks, scenarios, life_tables, profiles, calibration, estimation, lipro):
+    app.add_typer(module.commands)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"kinfold {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main(arguments: list[str] | None = None) -> None:
+    # A scheduler's request to stop should clean up as Ctrl-C does.
+    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        app(args=arguments, prog_name="kinfold")
+    except InputError as error:
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(2)
+    except (OSError, MemoryError) as error:
+        typer.echo(f"Error: {error or 'out of memory'}", err=True)
+        sys.exit(1)
+    finally:
+        signal.signal(signal.SIGTERM, previous)

@@ -1,0 +1,19 @@
+"""Arguments and options that several commands share."""
+
+from typing import Annotated, Literal
+
+import typer
+
+ModelArgument = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A model folder, or a bundled name: norway-1990.")
+]
+End = Annotated[
+    int | None, typer.Option(metavar="YEAR", help="The last year. Default: the model's.")
+]
+Method = Annotated[
+    Literal["exponential", "linear"] | None, typer.Option(help="Default: the model's.")
+]
+Consistency = Annotated[
+    Literal["none", "relations"] | None,
+    typer.Option(help="Default: the model's relations, if it has any."),
+]

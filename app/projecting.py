@@ -1,0 +1,24 @@
+"""The macro stage as one call."""
+
+from ..data.loading import ModelSource, load_model
+from ..data.options import Consistency, MacroOptions
+from ..data.settings import Method
+from ..macro.projection import Projection, project_model
+
+
+def project(
+    model: ModelSource,
+    *,
+    end: int | None = None,
+    method: Method | None = None,
+    consistency: Consistency | None = None,
+) -> Projection:
+    """Run the macro stage in memory. Options left out are the model's own.
+
+    Examples
+    --------
+    >>> projection = project("norway-1990", end=2000)
+    >>> projection.households.columns.tolist()
+    ['year', 'type', 'households']
+    """
+    return project_model(load_model(model), MacroOptions(end, method, consistency))

@@ -1,0 +1,41 @@
+import shutil
+from typing import NamedTuple
+
+import pytest
+
+import kinfold
+from kinfold.app.cli import main
+from kinfold.data.loading import BUNDLED
+
+
+class Outcome(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys):
+    """Call the command line in this process."""
+
+    def call(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return Outcome(stop.value.code, *capsys.readouterr())
+
+    return call
+
+
+@pytest.fixture
+def marital_folder(tmp_path):
+    return shutil.copytree(BUNDLED / "marital-status", tmp_path / "marital")
+
+
+@pytest.fixture
+def norway_folder(tmp_path):
+    return shutil.copytree(BUNDLED / "norway-1990", tmp_path / "norway")
+
+
+@pytest.fixture(scope="session")
+def norway_macro():
+    return kinfold.project("norway-1990")
