@@ -12,6 +12,7 @@ def project(
     end: int | None = None,
     method: Method | None = None,
     consistency: Consistency | None = None,
+    scenario: str | None = None,
 ) -> Projection:
     """Run the macro stage in memory. Options left out are the model's own.
 
@@ -21,4 +22,4 @@ def project(
     >>> projection.households.columns.tolist()
     ['year', 'type', 'households']
     """
-    return project_model(load_model(model), MacroOptions(end, method, consistency))
+    return project_model(load_model(model), MacroOptions(end, method, consistency, scenario))

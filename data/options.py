@@ -22,6 +22,7 @@ class MacroOptions:
     end: int | None = None
     method: Method | None = None
     consistency: Consistency | None = None
+    scenario: str | None = None
 
     def completed(self, model: Model) -> Self:
         end, step = model.end if self.end is None else self.end, model.space.step

@@ -26,6 +26,8 @@ class Projection:
     method: Method
     intervals: tuple[Interval, ...]
     systems: tuple[LinearSystem | None, ...]  # the relations that each interval meets
+    scenario: str | None = None
+    notes: tuple[str, ...] = ()  # what the user must be told
 
     def __repr__(self) -> str:
         span = f"{self.years[0]}-{self.years[-1]}"

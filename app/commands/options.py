@@ -17,3 +17,7 @@ Consistency = Annotated[
     Literal["none", "relations"] | None,
     typer.Option(help="Default: the model's relations, if it has any."),
 ]
+Scenario = Annotated[
+    str | None, typer.Option(metavar="NAME", help="One of the model's scenarios. Default: none.")
+]
+Format = Annotated[Literal["table", "csv"], typer.Option("--format", help="How results print.")]
