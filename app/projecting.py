@@ -16,6 +16,9 @@ def project(
 ) -> Projection:
     """Run the macro stage in memory. Options left out are the model's own.
 
+    `scenario` names one of the model's scenarios. The result's `notes` tell of anything
+    that was assumed or that needs care.
+
     Examples
     --------
     >>> projection = project("norway-1990", end=2000)

@@ -1,15 +1,21 @@
-"""From the labels in a table's row to indices of the state space."""
+"""From the labels in tables and formulas to indices of the state space."""
 
 import re
 from collections.abc import Sequence
 
+import numpy as np
+
 from .errors import InputError, unknown
-from .space import ABROAD, FEMALE, KINDS, MALE, StateSpace
+from .space import ABROAD, FEMALE, KINDS, MALE, Ints, StateSpace
 from .tables import Row
 
 _SEXES = dict.fromkeys(("f", "female", "females", "woman", "women"), FEMALE) | dict.fromkeys(
     ("m", "male", "males", "man", "men"), MALE
 )
+_SEXES_OF_INDICATORS = {"F": [FEMALE], "M": [MALE]} | {
+    both: [FEMALE, MALE] for both in ("M+F", "F+M", "T")
+}
+LIPRO_ABROAD = "REST"
 _AGE = re.compile(r"(\d{1,3})(?:\.0+)?\s*(?:(\+)|[-\N{EN DASH}\N{EM DASH}]\s*(\d{1,3}))?")
 
 
@@ -22,6 +28,70 @@ def find_label(what: str, label: str, choices: Sequence[str]) -> int:
     raise InputError(unknown(what, label.strip(), choices))
 
 
+def find_span(what: str, text: str, choices: Sequence[str]) -> Ints:
+    """The indices of a label, or of a range such as MAR0..MAR3."""
+    first, dots, last = text.partition("..")
+    low, high = find_label(what, first, choices), find_label(what, last if dots else first, choices)
+    if high < low:
+        raise InputError(f"the range runs backwards. The order is: {', '.join(choices)}.")
+    return np.arange(low, high + 1)
+
+
+def find_sex(label: str) -> int:
+    if label.casefold() not in _SEXES:
+        raise InputError(f"unknown sex {label!r}. Write F or M.")
+    return _SEXES[label.casefold()]
+
+
+def find_ages(label: str, space: StateSpace) -> slice:
+    """The cohorts in whole age groups: 20, 20-24, 15-64, 65+, newborn or newborn-14."""
+    rest, newborn = re.subn("^newborn", "0", label.casefold())
+    if newborn and rest == "0":
+        return slice(0, 1)
+    if match := _AGE.fullmatch(rest):
+        lower = int(match[1])
+        stop = int(match[3]) + 1 if match[3] else lower + space.step
+        if lower in space.ages and stop > lower and (not match[3] or stop in space.ages):
+            first = 0 if newborn else lower // space.step + 1
+            return slice(first, None if match[2] else stop // space.step + 1)
+    raise InputError(
+        f"the ages {label!r} are not whole groups of the model, which are {space.age_label(0)}, "
+        f"{space.age_label(space.step)} and so on to {space.open_age}+. "
+        f"Write a range such as 0-{2 * space.step - 1}, or {space.step}+."
+    )
+
+
+def find_indicator(text: str, space: StateSpace) -> tuple[str, Ints]:
+    """The kind and the cells of one of LIPRO's variable indicators, such as I(F,MARR,DIVO).
+
+    The cells are flat indices of (sex, position, column), or for P and L of (sex, position).
+    """
+    kind = text[0].upper()
+    if kind not in "IXBNPL":
+        raise InputError(f"unknown indicator {kind}. Choose from: I, X, B, N, P, L.")
+    sex, *labels = text[text.index("(") + 1 : -1].split(",")
+    sexes = _SEXES_OF_INDICATORS.get(re.sub(r"\s", "", sex).upper())
+    if len(labels) != (1 if kind in "PL" else 2):
+        form = "sex,position" if kind in "PL" else "sex,origin,destination"
+        raise InputError(f"syntax error: the form is {kind}({form})")
+    if sexes is None:
+        raise InputError(f"unknown sex {sex.strip()!r}. Choose from: F, M, M+F, T.")
+    if kind == "N":
+        find_span("origin of immigrants", labels[0], (ABROAD, LIPRO_ABROAD, *space.exits))
+    positions = find_span("position", labels[kind == "N"], space.positions)
+    rows = np.add.outer(np.array(sexes) * len(space.positions), positions).ravel()
+    if kind in "PL":
+        return kind, rows
+    if kind == "N":
+        columns = np.array([space.immigrants])
+    elif kind == "X":
+        columns = space.leaving.start + find_span("exit", labels[1], space.exits)
+    else:
+        first = space.births.start if kind == "B" else 0
+        columns = first + find_span("position", labels[1], space.positions)
+    return kind, np.add.outer(rows * space.flow_shape[-1], columns).ravel()
+
+
 def read_label(row: Row, column: str, what: str, choices: Sequence[str]) -> int:
     try:
         return find_label(what, row.text(column), choices)
@@ -30,10 +100,10 @@ def read_label(row: Row, column: str, what: str, choices: Sequence[str]) -> int:
 
 
 def read_sex(row: Row) -> int:
-    label = row.text("sex")
-    if label.casefold() not in _SEXES:
-        raise row.error(f"unknown sex {label!r}. Write F or M.")
-    return _SEXES[label.casefold()]
+    try:
+        return find_sex(row.text("sex"))
+    except InputError as error:
+        raise row.error(error.cause) from None
 
 
 def read_cohort(row: Row, space: StateSpace) -> int:

@@ -10,7 +10,14 @@ import pandas as pd
 from .errors import InputError
 from .meanings import build_meanings
 from .model import Model
-from .model_tables import FlowReader, read_population, read_possible_moves, read_single_ages
+from .model_tables import (
+    EventRules,
+    FlowReader,
+    read_population,
+    read_possible_moves,
+    read_single_ages,
+)
+from .scenarios import Place, build_scenarios
 from .settings import Settings, parse_settings, row_of_key
 from .space import Floats, StateSpace
 from .tables import decode
@@ -58,6 +65,13 @@ def load_model(
     return _build(_Folder(str(_locate(source)), None, given))
 
 
+def load_space(source: ModelSource) -> StateSpace:
+    """A model's state space, for which its folder need hold only model.toml."""
+    if isinstance(source, Model):
+        return source.space
+    return _space(parse_settings(*_Folder(str(_locate(source)), None, {}).text(SETTINGS_FILE)))
+
+
 def _locate(source: str | os.PathLike[str]) -> Path:
     path = Path(source)
     if path.name == SETTINGS_FILE and path.is_file():
@@ -100,13 +114,21 @@ class _Folder:
                 raise InputError(f"cannot be read: {error.strerror}", label) from None
         return self.used[name], label
 
+    def text(self, name: str) -> tuple[str, str]:
+        content, file = self.read(name)
+        return decode(content, file), file
+
+
+def _space(settings: Settings) -> StateSpace:
+    positions, exits = tuple(settings.positions), tuple(settings.exits)
+    return StateSpace(positions, exits, settings.step, settings.open_age)
+
 
 def _build(folder: _Folder) -> Model:
-    content, file = folder.read(SETTINGS_FILE)
-    text = decode(content, file)
+    text, file = folder.text(SETTINGS_FILE)
     settings = parse_settings(text, file)
-    positions = tuple(settings.positions)
-    space = StateSpace(positions, tuple(settings.exits), settings.step, settings.open_age)
+    space = _space(settings)
+    positions = space.positions
     try:
         meanings = build_meanings(settings.households, positions) if settings.households else None
     except InputError as error:
@@ -115,14 +137,27 @@ def _build(folder: _Folder) -> Model:
 
     stocks = read_population(*folder.read("population.csv"), space, meanings)
     moves = read_possible_moves(*folder.read(settings.events), space) if settings.events else None
-    reader = FlowReader(settings, space, meanings, moves)
+    rules = EventRules(settings, space, meanings, moves)
+    reader = FlowReader(rules)
     inputs = reader.rates(*folder.read("rates.csv"))
     if folder.has("immigration.csv"):
         inputs = _added(inputs, reader.immigrants(*folder.read("immigration.csv")))
     single_ages = _single_ages(folder, settings, space, stocks)
     if settings.consistency.relations:
-        decode(*folder.read(settings.consistency.relations))
-    return Model(settings, space, meanings, stocks, inputs, single_ages, folder.used, folder.path)
+        folder.text(settings.consistency.relations)
+    scenarios = build_scenarios(settings, rules, Place(text, file), folder.text)
+    return Model(
+        settings,
+        space,
+        meanings,
+        stocks,
+        inputs,
+        single_ages,
+        folder.used,
+        folder.path,
+        rules,
+        scenarios,
+    )
 
 
 def _added(first: Floats, second: Floats) -> Floats:

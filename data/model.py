@@ -8,9 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .errors import InputError
+from .errors import InputError, unknown
 from .frames import flow_frame, rate_frame, stock_frame
 from .meanings import Meanings
+from .model_tables import EventRules
+from .scenarios import UNCHANGED, Scenario
 from .settings import Settings
 from .space import Floats, StateSpace
 from .tables import decode
@@ -20,8 +22,8 @@ from .tables import decode
 class Model:
     """A model folder in memory. Get one from `load_model`.
 
-    The public part is `name`, `start`, `end`, `positions`, `population`, `rates`, `immigration`
-    and `save`.
+    The public part is `name`, `start`, `end`, `positions`, `population`, `rates`, `immigration`,
+    `scenarios` and `save`.
     """
 
     settings: Settings
@@ -32,6 +34,8 @@ class Model:
     single_ages: Floats | None  # (sex, single age)
     files: Mapping[str, bytes]
     folder: str
+    rules: EventRules
+    named_scenarios: Mapping[str, Scenario]
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {self.start}-{self.end}, {len(self.positions)} positions>"
@@ -74,6 +78,13 @@ class Model:
         frame = frame.drop(columns=["kind", "origin"]).rename(columns={"destination": "position"})
         return self._by_interval(inputs, frame)
 
+    @property
+    def scenarios(self) -> pd.DataFrame:
+        """The scenarios of model.toml: scenario, based_on, description."""
+        scenarios = self.settings.scenarios.items()
+        rows = [(name, keys.based_on, keys.description) for name, keys in scenarios]
+        return pd.DataFrame(rows, columns=["scenario", "based_on", "description"])
+
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the model's files into a new or empty folder."""
         path = Path(folder)
@@ -86,6 +97,25 @@ class Model:
     def inputs_in(self, interval: int) -> Floats:
         """The input flows of an interval. After the last one given, that one holds."""
         return self.inputs[min(interval, len(self.inputs) - 1)]
+
+    def scenario_named(self, name: str | None) -> Scenario | None:
+        if name is None:
+            return None
+        if name in self.named_scenarios:
+            return self.named_scenarios[name]
+        if name == UNCHANGED:
+            return Scenario(name)
+        if not self.named_scenarios:
+            raise InputError(f"unknown scenario {name!r}. The model {self.name} has none.")
+        raise InputError(unknown("scenario", str(name), self.named_scenarios))
+
+    @property
+    def interval_count(self) -> int:
+        return (self.end - self.start) // self.space.step
+
+    def year_of(self, interval: int) -> int:
+        """The year in which an interval starts."""
+        return self.start + self.space.step * interval
 
     def path_of(self, name: str) -> str:
         return str(Path(self.folder) / name)

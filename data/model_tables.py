@@ -62,14 +62,60 @@ def read_possible_moves(content: bytes, file: str, space: StateSpace) -> Mask:
     return possible
 
 
-class FlowReader:
-    """Reads rates and immigrants into arrays of (interval, *flows)."""
+class EventRules:
+    """Which flows a model allows."""
 
     def __init__(
         self, settings: Settings, space: StateSpace, meanings: Meanings | None, moves: Mask | None
     ) -> None:
         self.settings, self.space, self.meanings, self.moves = settings, space, meanings, moves
         self.within_limits = within_cohorts(space, event_ages(space, meanings))
+
+    def refusal(self, sex: int, cohort: int, position: int, column: int) -> str | None:
+        """Why a flow must be zero, if it must."""
+        if cause := self._impossible(cohort, position, column):
+            return f"impossible event {self._describe(sex, cohort, position, column)}: {cause}"
+        return None
+
+    def refuse_excess(self, flows: Floats) -> None:
+        """Refuse computed inputs that no table of rates would be allowed to hold."""
+        excess = ~np.isfinite(flows)
+        excess[..., :-1] |= flows[..., :-1] > HIGHEST_RATE
+        if excess.any():
+            cell = tuple(np.argwhere(excess)[0])
+            raise InputError(
+                f"the rate of {self._describe(*cell)} becomes {flows[cell]:g}, which is above "
+                f"{HIGHEST_RATE:g} per person-year"
+            )
+
+    def _describe(self, sex: int, cohort: int, position: int, column: int) -> str:
+        age = self.space.age_label(self.space.cohorts[cohort])
+        return f"{self.space.describe(sex, position, column)} at age {age}"
+
+    def _impossible(self, cohort: int, position: int, column: int) -> str | None:
+        space = self.space
+        is_birth = space.births.start <= column < space.births.stop
+        if column < space.moves.stop:
+            if self.moves is None and position == column:
+                return "staying in a position is no event"
+            if self.moves is not None and not self.moves[position, column]:
+                return f"it is not listed in {self.settings.events}"
+        if is_birth and cohort == 0:
+            return "the newborn cohort has no children. A birth's age is the mother's."
+        if self.meanings is None or self.within_limits[cohort, position, column]:
+            return None
+        if not is_birth:
+            return _limits(self.meanings, position if column == space.immigrants else column)
+        if self.meanings.age_limits[0][column - space.births.start] > 0:
+            return _limits(self.meanings, column - space.births.start)
+        return f"mothers are {ADULT_AGE} to {OLDEST_MOTHER} at the end of the year of a birth"
+
+
+class FlowReader:
+    """Reads rates and immigrants into arrays of (interval, *flows)."""
+
+    def __init__(self, rules: EventRules) -> None:
+        self.settings, self.space, self.rules = rules.settings, rules.space, rules
 
     def rates(self, content: bytes, file: str) -> Floats:
         columns = ("kind", "sex", "age", "origin", "destination", "rate")
@@ -102,9 +148,8 @@ class FlowReader:
             position, column, value = read(row)
             interval, sex, cohort = self._interval(row), read_sex(row), read_cohort(row, self.space)
             _refuse_duplicate(row, (interval, sex, cohort, position, column), seen)
-            if value and (cause := self._impossible(cohort, position, column)):
-                event = self.space.describe(sex, position, column)
-                raise row.error(f"impossible event {event}: {cause}")
+            if value and (refusal := self.rules.refusal(sex, cohort, position, column)):
+                raise row.error(refusal)
             if interval not in by_interval:
                 by_interval[interval] = np.zeros(self.space.flow_shape)
             by_interval[interval][sex, cohort, position, column] = value
@@ -121,32 +166,10 @@ class FlowReader:
     def _interval(self, row: Row) -> int:
         if "start" not in row.cells:
             return 0
-        start, step = self.settings.start, self.space.step
-        interval, rest = divmod(row.amount("start") - start, step)
-        if rest or interval < 0:
-            raise row.error(
-                f"no interval starts in {row.cells['start']}: they start in {start}, "
-                f"{start + step} and so on"
-            )
-        return int(interval)
-
-    def _impossible(self, cohort: int, position: int, column: int) -> str | None:
-        space = self.space
-        is_birth = space.births.start <= column < space.births.stop
-        if column < space.moves.stop:
-            if self.moves is None and position == column:
-                return "staying in a position is no event"
-            if self.moves is not None and not self.moves[position, column]:
-                return f"it is not listed in {self.settings.events}"
-        if is_birth and cohort == 0:
-            return "the newborn cohort has no children. A birth's age is the mother's."
-        if self.meanings is None or self.within_limits[cohort, position, column]:
-            return None
-        if not is_birth:
-            return _limits(self.meanings, position if column == space.immigrants else column)
-        if self.meanings.age_limits[0][column - space.births.start] > 0:
-            return _limits(self.meanings, column - space.births.start)
-        return f"mothers are {ADULT_AGE} to {OLDEST_MOTHER} at the end of the year of a birth"
+        try:
+            return self.settings.interval_at(row.amount("start"))
+        except InputError as error:
+            raise row.error(error.cause) from None
 
 
 def _limits(meanings: Meanings, position: int) -> str:

@@ -40,6 +40,7 @@ class MacroOptions:
         if consistency == "relations" and not has_relations:
             cause = "consistency by relations needs the key relations under [consistency]"
             raise InputError(cause, model.path_of("model.toml"))
+        model.scenario_named(self.scenario)
         return replace(self, end=end, method=method, consistency=consistency)
 
 

@@ -1,10 +1,21 @@
 """The keys of model.toml."""
 
+import math
 import re
 import tomllib
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from .errors import InputError
 
@@ -12,6 +23,8 @@ MODEL_FORMAT = 1
 
 Method = Literal["exponential", "linear"]
 Mean = Literal["harmonic", "arithmetic"]
+CarryRates = Literal["constant", "variable", "consistent"]  # LIPRO's IRATES
+FormulaBase = Literal["fixed", "variable", "recursive"]  # LIPRO's ITYPE
 # A label must survive inside a formula such as I(F,MAR0..MAR+,SING).
 Label = Annotated[str, Field(pattern=r"^[^\s,;(){}.]([^,;(){}.]*[^\s,;(){}.])?$")]
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -59,6 +72,69 @@ class HouseholdSettings(Section):
     age_gap_sd: float = Field(default=4.0, ge=0.5, le=30)
 
 
+def _amounts(value: Any) -> Any:
+    by_year = value if isinstance(value, dict) else {"0": value}
+    numbers = all(type(amount) in (int, float) for amount in by_year.values())
+    if not by_year or not numbers or not all(re.fullmatch("[0-9]+", str(year)) for year in by_year):
+        raise ValueError("write a number, or numbers by year such as { 2000 = 1.0, 2015 = 0.8 }")
+    if not all(0 <= amount < math.inf for amount in by_year.values()):
+        raise ValueError("this cannot be negative or infinite")
+    return value
+
+
+def _one_or_more(value: Any) -> list[str]:
+    items = value if isinstance(value, list) else [value]
+    if not all(type(item) in (str, int) for item in items):
+        raise ValueError(f"write a label or a list of labels, not {value!r}")
+    return [str(item) for item in items]
+
+
+Amounts = Annotated[float | dict[int, float], BeforeValidator(_amounts)]
+Names = Annotated[list[str], BeforeValidator(_one_or_more)]
+
+
+class ChangeSettings(Section):
+    scale: Amounts | None = None
+    set: Amounts | None = None
+    period: Annotated[str, BeforeValidator(str)] | None = None
+
+    @model_validator(mode="after")
+    def _one_action(self) -> Self:
+        if (self.scale is None) == (self.set is None):
+            raise ValueError("a change has either scale or set")
+        return self
+
+
+class RateChangeSettings(ChangeSettings):
+    kind: Names | None = None
+    sex: Names | None = None
+    age: Names | None = None
+    origin: Names | None = None
+    destination: Names | None = None
+
+
+class TotalChangeSettings(ChangeSettings):
+    relation: Annotated[str, BeforeValidator(str)]
+
+
+class ScenarioSettings(Section):
+    description: str = ""
+    based_on: str | None = None
+    carry_rates: CarryRates | None = None
+    formulas: str | None = None
+    formula_base: FormulaBase | None = None
+    rates: list[RateChangeSettings] = []
+    totals: list[TotalChangeSettings] = []
+    drop_relations: Names = []
+
+    @field_validator("rates", "totals", mode="before")
+    @classmethod
+    def _is_list(cls, changes: Any) -> Any:
+        if not isinstance(changes, list):
+            raise ValueError("this is a list of changes: head each with double brackets, [[...]]")
+        return changes
+
+
 class Settings(Section):
     format: int
     name: str = Field(min_length=1)
@@ -74,6 +150,18 @@ class Settings(Section):
     single_ages: str | None = None
     consistency: ConsistencySettings = ConsistencySettings()
     households: HouseholdSettings | None = None
+    carry_rates: CarryRates = "variable"
+    scenarios: dict[str, ScenarioSettings] = {}
+
+    def interval_at(self, year: float) -> int:
+        """The index of the interval that starts in a year."""
+        interval, rest = divmod(year - self.start, self.step)
+        if rest or interval < 0:
+            raise InputError(
+                f"no interval starts in {year:g}: they start in {self.start}, "
+                f"{self.start + self.step} and so on"
+            )
+        return int(interval)
 
 
 def parse_settings(text: str, file: str) -> Settings:
@@ -91,22 +179,47 @@ def parse_settings(text: str, file: str) -> Settings:
     except ValidationError as errors:
         # A misspelt key is also a missing one, and its spelling is the better clue.
         first = min(errors.errors(), key=lambda error: error["type"] != "extra_forbidden")
-        path = [part for part in first["loc"] if isinstance(part, str)]
-        cause = f"{'.'.join(path)}: {_cause(first)}"
-        raise InputError(cause, file, row_of_key(text, *path)) from None
+        path = first["loc"]
+        raise InputError(
+            f"{key_name(path)}: {_cause(first)}", file, row_of_key(text, *path)
+        ) from None
     if fault := _contradiction(settings):
         raise InputError(fault[1], file, row_of_key(text, fault[0]))
+    for name in settings.scenarios:
+        # Names must be safe on a command line and as the name of a folder.
+        if not re.fullmatch(r"\w[\w-]*", name):
+            cause = f"the scenario's name {name!r} may hold only letters, digits, - and _"
+            raise InputError(cause, file, row_of_key(text, "scenarios", name))
     return settings
 
 
-def row_of_key(text: str, *path: str) -> int | None:
-    """The line on which a nested key is set, as nearly as it can be found."""
-    lines, found = text.splitlines(), None
-    for key in path:
-        pattern = re.compile(rf"""(^\s*|[\[.{{,]\s*)["']?{re.escape(key)}["']?\s*[=\].]""")
-        rest = range(found or 0, len(lines))
-        found = next((index for index in rest if pattern.search(lines[index])), found)
-    return None if found is None else found + 1
+def key_name(path: Sequence[str | int]) -> str:
+    return ".".join(part for part in path if isinstance(part, str))
+
+
+def row_of_key(text: str, *path: str | int) -> int | None:
+    """The line on which a nested key or a list's item is set, or else its nearest parent."""
+    lines = text.split("\n")
+    path = path[: _depth(text, path)]
+    if not path:
+        return None
+    for number, line in enumerate(lines, start=1):
+        if isinstance(path[-1], int) or path[-1] in line:
+            # The text up to here holds the key, once any list that is still open is closed.
+            head = "\n".join(lines[:number])
+            if len(path) in (_depth(head, path), _depth(head + "\n]", path)):
+                return number
+    return row_of_key(text, *path[:-1])
+
+
+def _depth(text: str, path: Sequence[str | int]) -> int:
+    """How many of the path's first keys the text holds."""
+    depth = 0
+    with suppress(tomllib.TOMLDecodeError, LookupError, TypeError):
+        value: Any = tomllib.loads(text)
+        for key in path:
+            value, depth = value[key], depth + 1
+    return depth
 
 
 def _cause(error: Any) -> str:

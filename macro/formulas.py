@@ -1,29 +1,27 @@
-"""LIPRO's formula language, parsed (Van Imhoff and Keilman 1991, 14.6 and chapter 16)."""
+"""LIPRO's formula language, parsed (Van Imhoff and Keilman 1991, 14.6, chapters 16 and 17)."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
-import numpy as np
-
 from ..data.errors import InputError
-from ..data.labels import find_label
-from ..data.space import ABROAD, FEMALE, MALE, Ints, StateSpace
+from ..data.labels import find_indicator
+from ..data.space import Floats, Ints, StateSpace
 
 DEEPEST_NESTING = 50
 
 _TOKENS = re.compile(
     r"""(?P<space>\s+)
       | (?P<comment>\{[^{}]*\})
-      | (?P<keyword>PASSIVE)
+      | (?P<keyword>PASSIVE|NEW)
       | (?P<indicator>[A-Z]\s*\([^();={]*\))
       | (?P<name>[A-Z][A-Z0-9_]*)
       | (?P<number>(\d+\.?\d*|\.\d+)(E[+-]?\d+)?)
       | (?P<symbol>[-+*/>=;()])""",
     re.VERBOSE | re.IGNORECASE | re.ASCII,
 )
-_SEXES = {"F": [FEMALE], "M": [MALE]} | {both: [FEMALE, MALE] for both in ("M+F", "F+M", "T")}
 
 
 class Token(NamedTuple):
@@ -37,6 +35,7 @@ class Variable(NamedTuple):
 
     kind: str  # I, X, B or N for events; P for persons; L for person-years
     cells: Ints
+    new: bool = False  # in a scenario: the rate as earlier formulas have left it
 
 
 class Constant(NamedTuple):
@@ -58,10 +57,16 @@ class Ramp(NamedTuple):
     last: float
 
 
-Expression = float | Variable | Constant | Sum | Product
+class ByInterval(NamedTuple):
+    """A number for each interval. It has no notation: scenarios put it into relations."""
+
+    values: Floats
 
 
-@dataclass(frozen=True)
+Expression = float | Variable | Constant | ByInterval | Sum | Product
+
+
+@dataclass(frozen=True, eq=False)
 class Assignment:
     line: int
     intervals: range | None  # counted from 0
@@ -69,7 +74,7 @@ class Assignment:
     value: Expression | Ramp
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Relation:
     line: int
     intervals: range | None
@@ -79,10 +84,21 @@ class Relation:
     name: str | None  # the comment that follows it on its last line
 
 
+@dataclass(frozen=True, eq=False)
+class RateFormula:
+    line: int
+    intervals: range | None
+    cohorts: slice
+    target: Variable
+    value: Expression
+
+
 Statement = Assignment | Relation
 
 
+@lru_cache(maxsize=16)
 def parse_formulas(text: str, file: str, space: StateSpace) -> tuple[Statement, ...]:
+    """A file of relations."""
     parser = _Parser(text, file, space)
     statements = []
     while parser.next.kind != "end":
@@ -90,8 +106,21 @@ def parse_formulas(text: str, file: str, space: StateSpace) -> tuple[Statement, 
     return tuple(statements)
 
 
+@lru_cache(maxsize=16)
+def parse_rate_formulas(
+    text: str, file: str, space: StateSpace
+) -> tuple[Assignment | RateFormula, ...]:
+    """A scenario's file of formulas."""
+    parser = _Parser(text, file, space)
+    statements = []
+    while parser.next.kind != "end":
+        statements.append(parser.rate_statement())
+    return tuple(statements)
+
+
 def _tokens(text: str, file: str) -> Iterator[Token]:
-    text = re.sub(r"[^\S\n]", " ", text).replace("\N{MINUS SIGN}", "-")
+    # DOS editors end a file with Ctrl-Z.
+    text = re.sub(r"[^\S\n]|\x1a", " ", text).replace("\N{MINUS SIGN}", "-")
     offset, line = 0, 1
     while offset < len(text):
         match = _TOKENS.match(text, offset)
@@ -116,6 +145,7 @@ class _Parser:
                 self.comment_after.setdefault(len(self.tokens), token.text[1:-1].strip())
         self.tokens.append(Token("end", "", self.tokens[-1].line if self.tokens else 1))
         self.index = 0
+        self.in_rates = False  # whether indicators stand for rates, not for numbers of events
 
     @property
     def next(self) -> Token:
@@ -144,17 +174,42 @@ class _Parser:
         passive = self.accept("PASSIVE")
         intervals = self.index_range("Y")
         passive = passive or self.accept("PASSIVE")
-        if not passive and (target := re.fullmatch(r"D(\d+)", self.next.text.upper())):
-            self.take()
-            self.expect("=")
-            assignment = Assignment(line, intervals, int(target[1]), self.assigned_value())
-            self.expect(";")
+        if not passive and (assignment := self.assignment(line, intervals)):
             return assignment
         left = self.sum(0)
         self.expect("=")
         right = self.sum(0)
         self.expect(";")
         return Relation(line, intervals, passive, left, right, self.comment_after.get(self.index))
+
+    def rate_statement(self) -> Assignment | RateFormula:
+        line = self.next.line
+        intervals, ages = self.index_range("Y"), self.index_range("A")
+        intervals = intervals or self.index_range("Y")
+        self.in_rates = False
+        if ages is None and (assignment := self.assignment(line, intervals)):
+            return assignment
+        if ages is not None and ages.stop > (count := len(self.space.cohorts)):
+            cause = f"A() runs from 1, the newborn, to {count}, the ages {self.space.open_age}+"
+            raise InputError(cause, self.file, line)
+        if self.next.kind != "indicator":
+            raise self.unexpected("the rate to set, such as X(M,SING,DEAD)", self.next.line)
+        self.in_rates = True
+        target = self.variable()
+        self.expect("=")
+        value = self.sum(0)
+        self.expect(";")
+        cohorts = slice(None) if ages is None else slice(ages.start, ages.stop)
+        return RateFormula(line, intervals, cohorts, target, value)
+
+    def assignment(self, line: int, intervals: range | None) -> Assignment | None:
+        if not (target := re.fullmatch(r"D(\d+)", self.next.text.upper())):
+            return None
+        self.take()
+        self.expect("=")
+        assignment = Assignment(line, intervals, int(target[1]), self.assigned_value())
+        self.expect(";")
+        return assignment
 
     def index_range(self, letter: str) -> range | None:
         if self.next.kind != "indicator" or self.next.text[0].upper() != letter:
@@ -203,11 +258,13 @@ class _Parser:
             return inner
         if token.kind == "number":
             return float(self.take().text)
+        if self.accept("NEW"):
+            if not self.in_rates or self.next.kind != "indicator":
+                cause = "NEW belongs before a rate, on the right of a scenario's formula for a rate"
+                raise InputError(cause, self.file, token.line)
+            return self.variable()._replace(new=True)
         if token.kind == "indicator":
-            try:
-                return self.variable(self.take().text)
-            except InputError as error:
-                raise InputError(f"in {token.text}: {error.cause}", self.file, token.line) from None
+            return self.variable()
         if constant := re.fullmatch(r"C(\d+)", token.text.upper()):
             self.take()
             return Constant(int(constant[1]))
@@ -216,36 +273,17 @@ class _Parser:
             raise InputError(cause, self.file, token.line)
         raise self.unexpected("a number, a constant such as C1 or an event", token.line)
 
-    def variable(self, text: str) -> Variable:
-        space, kind = self.space, text[0].upper()
-        if kind not in "IXBNPL":
-            raise InputError(f"unknown indicator {kind}. Choose from: I, X, B, N, P, L.")
-        sex, *labels = text[text.index("(") + 1 : -1].split(",")
-        sexes = _SEXES.get(re.sub(r"\s", "", sex).upper())
-        if len(labels) != (1 if kind in "PL" else 2):
-            form = "sex,position" if kind in "PL" else "sex,origin,destination"
-            raise InputError(f"syntax error: the form is {kind}({form})")
-        if sexes is None:
-            raise InputError(f"unknown sex {sex.strip()!r}. Choose from: F, M, M+F, T.")
-        if kind == "N":
-            _span("origin of immigrants", labels[0], (ABROAD, *space.exits))
-        positions = _span("position", labels[kind == "N"], space.positions)
-        rows = np.add.outer(np.array(sexes) * len(space.positions), positions).ravel()
-        if kind in "PL":
-            return Variable(kind, rows)
-        if kind == "N":
-            columns = np.array([space.immigrants])
-        elif kind == "X":
-            columns = space.leaving.start + _span("exit", labels[1], space.exits)
-        else:
-            first = space.births.start if kind == "B" else 0
-            columns = first + _span("position", labels[1], space.positions)
-        return Variable(kind, np.add.outer(rows * space.flow_shape[-1], columns).ravel())
-
-
-def _span(what: str, text: str, choices: Sequence[str]) -> Ints:
-    first, dots, last = text.partition("..")
-    low, high = find_label(what, first, choices), find_label(what, last if dots else first, choices)
-    if high < low:
-        raise InputError(f"the range runs backwards. The order is: {', '.join(choices)}.")
-    return np.arange(low, high + 1)
+    def variable(self) -> Variable:
+        token = self.take()
+        try:
+            kind, cells = find_indicator(token.text, self.space)
+            if self.in_rates and kind in "PL":
+                raise InputError("persons are no rate. Put them in a constant: D1 = ...")
+            if self.in_rates and len(cells) > 1:
+                raise InputError(
+                    "rates cannot be summed, so a formula names one sex and no range. "
+                    "To change a group of rates, use the scenario's key rates in model.toml."
+                )
+        except InputError as error:
+            raise InputError(f"in {token.text}: {error.cause}", self.file, token.line) from None
+        return Variable(kind, cells)

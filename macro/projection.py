@@ -1,6 +1,7 @@
 """The macro projection: one interval after another."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -8,18 +9,23 @@ import pandas as pd
 from ..data.errors import InputError
 from ..data.frames import flow_frame, probability_frame, rate_frame, stock_frame
 from ..data.model import Model
-from ..data.options import Consistency, MacroOptions
+from ..data.options import MacroOptions
+from ..data.scenarios import Scenario
 from ..data.settings import Method
 from ..data.space import Floats, Ints, StateSpace
 from .consistency import make_consistent
 from .engine import Interval, as_age_groups, as_cohorts, project_interval, transition_probabilities
-from .formulas import parse_formulas
+from .notes import fixed_totals, negative_probabilities, past_the_end
 from .relations import LinearSystem, RelationReader
+from .scenarios import carried_forward, scenario_inputs, scenario_statements
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Projection:
-    """A projection by cohort. Its public part is the properties that are pandas frames."""
+    """A projection by cohort.
+
+    Its public part is `scenario`, `notes` and the properties that are pandas frames.
+    """
 
     model: Model
     space: StateSpace
@@ -28,10 +34,12 @@ class Projection:
     systems: tuple[LinearSystem | None, ...]  # the relations that each interval meets
     scenario: str | None = None
     notes: tuple[str, ...] = ()  # what the user must be told
+    inputs: tuple[Floats, ...] = ()  # each interval's flows before the relations adjusted them
 
     def __repr__(self) -> str:
         span = f"{self.years[0]}-{self.years[-1]}"
-        return f"<Projection {self.model.name}: {span} in {self.space.step}-year steps>"
+        name = self.model.name + (f", {self.scenario}" if self.scenario else "")
+        return f"<Projection {name}: {span} in {self.space.step}-year steps>"
 
     @property
     def years(self) -> Ints:
@@ -88,37 +96,70 @@ class Projection:
 
 
 def project_model(model: Model, options: MacroOptions) -> Projection:
+    return project_scenario(model, options, model.scenario_named(options.scenario))
+
+
+def project_scenario(model: Model, options: MacroOptions, scenario: Scenario | None) -> Projection:
+    """Project a scenario, which need not be one of the model's own."""
     space, options = model.space, options.completed(model)
     assert options.end is not None
     assert options.method is not None
-    reader = _relation_reader(model, options.consistency)
-    stocks, intervals, systems = model.stocks, [], []
-    for index, year in enumerate(range(model.start, options.end, space.step)):
-        interval = project_interval(
-            space, as_cohorts(stocks), model.inputs_in(index), options.method
-        )
+    method, count = options.method, (options.end - model.start) // space.step
+
+    @cache
+    def base_projection(base: Scenario | None) -> Projection:
+        return project_scenario(model, options, base)
+
+    def benchmark(base: Scenario | None, index: int) -> Interval:
+        run = base_projection(base)
+        return project_interval(space, run.intervals[index].start, run.inputs[index], method)
+
+    given = scenario_inputs(model, scenario, count, benchmark)
+    reader, notes = _relation_reader(model, options, scenario, count)
+    stocks, systems, inputs = model.stocks, [], []
+    intervals: list[Interval] = []
+    for index, flows in enumerate(given.flows):
+        year = model.year_of(index)
+        if index and given.carry_rates == "consistent":
+            flows = carried_forward(intervals[-1].rates, given.flows[index - 1], flows)
+        interval = project_interval(space, as_cohorts(stocks), flows, method)
         _refuse_impossible_stocks(model, interval, year + space.step)
         system = reader.system(index, interval) if reader else None
+        if system is not None and not system.relations:
+            system = None
         if system is not None:
             mean = model.settings.consistency.mean
             try:
-                interval = make_consistent(space, interval, system, options.method, mean)
+                interval = make_consistent(space, interval, system, method, mean)
             except InputError as error:
                 cause = f"{error.cause} (interval {year}-{year + space.step})"
                 raise InputError(cause, error.file, error.row) from None
         stocks = as_age_groups(np.maximum(interval.end, 0))
         intervals.append(interval)
         systems.append(system)
-    return Projection(model, space, options.method, tuple(intervals), tuple(systems))
+        inputs.append(flows)
+    notes = given.notes + notes + fixed_totals(systems, given.changed)
+    if method == "linear":
+        notes += negative_probabilities(model, intervals)
+    name = scenario.name if scenario else None
+    return Projection(
+        model, space, method, tuple(intervals), tuple(systems), name, tuple(notes), tuple(inputs)
+    )
 
 
-def _relation_reader(model: Model, consistency: Consistency | None) -> RelationReader | None:
-    name = model.settings.consistency.relations
-    if consistency == "none" or name is None:
-        return None
-    statements = parse_formulas(model.text_of(name), model.path_of(name), model.space)
-    intervals = (model.end - model.start) // model.space.step
-    return RelationReader(statements, model.path_of(name), intervals)
+def _relation_reader(
+    model: Model, options: MacroOptions, scenario: Scenario | None, count: int
+) -> tuple[RelationReader | None, list[str]]:
+    """The reader of the relations in force, and notes."""
+    chain = scenario.chain if scenario else ()
+    if options.consistency == "none" and not any(s.totals or s.drop_relations for s in chain):
+        return None, []
+    statements = scenario_statements(model, scenario, count)
+    if options.consistency == "none":
+        return None, ["Without consistency, changes to totals and relations have no effect."]
+    file = model.path_of(str(model.settings.consistency.relations))
+    reader = RelationReader(statements, file, model.interval_count)
+    return reader, past_the_end(model, statements, count)
 
 
 def _refuse_impossible_stocks(model: Model, interval: Interval, year: int) -> None:

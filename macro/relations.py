@@ -1,16 +1,18 @@
 """From parsed formulas to one interval's linear system on the numbers of events."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..data.errors import InputError
-from ..data.space import Floats, Mask
+from ..data.space import Floats, Ints, Mask
 from .engine import Interval
 from .formulas import (
     Assignment,
+    ByInterval,
     Constant,
     Expression,
     Product,
@@ -55,92 +57,151 @@ class _Linear(NamedTuple):
         return _Linear(factor * self.constant, terms)
 
 
-class RelationReader:
-    """Runs through the formulas once for each interval, in order.
+class _Row(NamedTuple):
+    """A relation as ``weights @ totals[cells] = constant``. A cell may stand more than once."""
 
-    A constant keeps its value until it is assigned again, in this interval or a later one.
-    """
+    cells: Ints
+    weights: Floats
+    followers: Ints
+    constant: float
 
-    def __init__(self, statements: Sequence[Statement], file: str, intervals: int) -> None:
-        self.statements, self.file = statements, file
+
+def counts_of(interval: Interval) -> dict[str, Floats]:
+    """What each kind of indicator counts, summed over the cohorts and flattened."""
+    return dict.fromkeys("IXBN", interval.events.sum(axis=1).ravel()) | {
+        "P": interval.start.sum(axis=1).ravel(),
+        "L": interval.person_years.sum(axis=1).ravel(),
+    }
+
+
+def leaves(expression: Expression | Ramp) -> Iterator[Expression | Ramp]:
+    match expression:
+        case Sum(parts) | Product(parts):
+            for _, part in parts:
+                yield from leaves(part)
+        case _:
+            yield expression
+
+
+def names_events(expression: Expression) -> bool:
+    return any(isinstance(leaf, Variable) and leaf.kind in "IXBN" for leaf in leaves(expression))
+
+
+class Constants:
+    """The values of C1, C2 and so on. Each holds until it is assigned again."""
+
+    def __init__(self, intervals: int) -> None:
         self.all_intervals = range(intervals)
         self.values: dict[int, float] = {}
 
-    def system(self, index: int, unadjusted: Interval) -> LinearSystem:
-        events = unadjusted.events.sum(axis=1).ravel()
-        known = {
-            "P": unadjusted.start.sum(axis=1).ravel(),
-            "L": unadjusted.person_years.sum(axis=1).ravel(),
-        }
-        rows: list[tuple[Relation, _Linear, _Linear]] = []
-        for statement in self.statements:
-            if statement.intervals is not None and index not in statement.intervals:
-                continue
-            try:
-                if isinstance(statement, Assignment):
-                    self._assign(statement, index, known | dict.fromkeys("IXBN", events))
-                else:
-                    rows.append((statement, *self._sides(statement, known)))
-            except InputError as error:
-                cause = f"{error.cause} in interval {index + 1}"
-                raise InputError(cause, self.file, statement.line) from None
-
-        coefficients = np.zeros((len(rows), len(events)))
-        named, followers = np.zeros((2, *coefficients.shape), dtype=bool)
-        for row, (relation, left, right) in enumerate(rows):
-            for sign, side in ((1, left), (-1, right)):
-                for weight, variable in side.terms:
-                    coefficients[row, variable.cells] += sign * weight
-                    named[row, variable.cells] = True
-                    followers[row, variable.cells] |= relation.passive and sign == 1
-        constants = np.array([right.constant - left.constant for _, left, right in rows])
-        relations = tuple(relation for relation, _, _ in rows)
-        return LinearSystem(coefficients, constants, named, followers, relations, self.file)
-
-    def _assign(self, assignment: Assignment, index: int, known: dict[str, Floats]) -> None:
+    def assign(self, assignment: Assignment, index: int, counts: Mapping[str, Floats]) -> None:
         if isinstance(assignment.value, Ramp):
             span = assignment.intervals or self.all_intervals
             value = float(np.interp(index, [span[0], max(span[-1], span[0] + 1)], assignment.value))
         else:
-            value = self._evaluate(assignment.value, known).constant
+            value = self.evaluate(assignment.value, counts).constant
         self.values[assignment.number] = value
 
-    def _sides(self, relation: Relation, known: dict[str, Floats]) -> tuple[_Linear, _Linear]:
-        left, right = self._evaluate(relation.left, known), self._evaluate(relation.right, known)
-        if not left.terms and not right.terms:
-            raise InputError("this names no event (to define a constant, write D1 = ...)")
-        if relation.passive and not left.terms:
-            raise InputError("a PASSIVE relation needs events on its left side")
-        numbers = [left.constant, right.constant, *(w for w, _ in left.terms + right.terms)]
-        if not np.isfinite(numbers).all():
-            raise InputError("a number is too large")
-        return left, right
-
-    def _evaluate(self, expression: Expression, known: dict[str, Floats]) -> _Linear:
+    def evaluate(
+        self, expression: Expression, counts: Mapping[str, Floats], index: int = 0
+    ) -> _Linear:
+        """Indicators of the kinds in `counts` become numbers, and the others stay unknown."""
         match expression:
-            case Variable(kind, cells) if kind in known:
-                return _Linear(float(known[kind][cells].sum()))
+            case Variable(kind, cells) if kind in counts:
+                return _Linear(float(counts[kind][cells].sum()))
             case Variable():
                 return _Linear(0.0, ((1.0, expression),))
             case Constant(number):
                 if number not in self.values:
                     raise InputError(f"C{number} is used before D{number} gives it a value")
                 return _Linear(self.values[number])
+            case ByInterval(values):
+                return _Linear(float(values[index]))
             case Sum(terms):
-                parts = [self._evaluate(term, known).times(sign) for sign, term in terms]
+                parts = [self.evaluate(term, counts, index).times(sign) for sign, term in terms]
                 constant = sum(part.constant for part in parts)
                 return _Linear(constant, tuple(term for part in parts for term in part.terms))
             case Product(factors):
                 product = _Linear(1.0)
                 for operator, factor in factors:
-                    product = _combine(product, operator, self._evaluate(factor, known))
+                    product = _combine(product, operator, self.evaluate(factor, counts, index))
                 return product
         return _Linear(expression)
 
 
+class RelationReader:
+    """Runs through the formulas once for each interval, in order."""
+
+    def __init__(self, statements: Sequence[Statement], file: str, intervals: int) -> None:
+        self.statements, self.file, self.constants = statements, file, Constants(intervals)
+
+    def system(self, index: int, unadjusted: Interval) -> LinearSystem:
+        counts = counts_of(unadjusted)
+        persons = {kind: counts[kind] for kind in "PL"}
+        relations, rows = [], []
+        for statement in self.statements:
+            if statement.intervals is not None and index not in statement.intervals:
+                continue
+            try:
+                if isinstance(statement, Assignment):
+                    self.constants.assign(statement, index, counts)
+                else:
+                    relations.append(statement)
+                    rows.append(
+                        _unchanging_row(statement)
+                        or _row(statement, self.constants, persons, index)
+                    )
+            except InputError as error:
+                cause = f"{error.cause} in interval {index + 1}"
+                raise InputError(cause, self.file, statement.line) from None
+
+        coefficients = np.zeros((len(rows), len(counts["I"])))
+        named, followers = np.zeros((2, *coefficients.shape), dtype=bool)
+        if rows:
+            cells, weights, following, _ = zip(*rows, strict=True)
+            np.add.at(coefficients, _by_row(cells), np.concatenate(weights))
+            named[_by_row(cells)] = followers[_by_row(following)] = True
+        constants = np.array([row.constant for row in rows])
+        return LinearSystem(coefficients, constants, named, followers, tuple(relations), self.file)
+
+
+def _by_row(cells: Sequence[Ints]) -> tuple[Ints, Ints]:
+    return np.repeat(np.arange(len(cells)), list(map(len, cells))), np.concatenate(cells)
+
+
+@lru_cache(maxsize=4096)
+def _unchanging_row(relation: Relation) -> _Row | None:
+    """The row of a relation among events and plain numbers, which is the same in every run."""
+    parts = (*leaves(relation.left), *leaves(relation.right))
+    for part in parts:
+        if not (isinstance(part, float) or (isinstance(part, Variable) and names_events(part))):
+            return None
+    return _row(relation, Constants(0), {}, 0)
+
+
+def _row(
+    relation: Relation, constants: Constants, persons: Mapping[str, Floats], index: int
+) -> _Row:
+    left = constants.evaluate(relation.left, persons, index)
+    right = constants.evaluate(relation.right, persons, index)
+    if not left.terms and not right.terms:
+        raise InputError("this names no event (to define a constant, write D1 = ...)")
+    if relation.passive and not left.terms:
+        raise InputError("a PASSIVE relation needs events on its left side")
+    terms = left.terms + right.times(-1).terms
+    sizes = [len(variable.cells) for _, variable in terms]
+    cells = np.concatenate([variable.cells for _, variable in terms])
+    weights = np.repeat([weight for weight, _ in terms], sizes)
+    constant = right.constant - left.constant
+    if not (np.isfinite(weights).all() and np.isfinite(constant)):
+        raise InputError("a number is too large")
+    followers = cells[: sum(sizes[: len(left.terms)]) if relation.passive else 0]
+    return _Row(cells, weights, followers, constant)
+
+
 def _combine(left: _Linear, operator: str, right: _Linear) -> _Linear:
     if right.terms and (left.terms or operator == "/"):
-        raise InputError("a relation must be linear, but events are multiplied or divide")
+        raise InputError("a formula must be linear, but events are multiplied or divide")
     if operator == "*":
         return right.times(left.constant) if right.terms else left.times(right.constant)
     if right.constant == 0:

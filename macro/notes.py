@@ -1,0 +1,65 @@
+"""What the user of a projection must be told."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..data.model import Model
+from ..data.space import Mask
+from .engine import Interval, transition_probabilities
+from .formulas import Assignment, Relation, Statement
+from .relations import LinearSystem
+
+
+def past_the_end(model: Model, statements: Sequence[Statement], count: int) -> list[str]:
+    """Constants and relations that were written only for the model's own intervals."""
+    stops: dict[int, int] = {}
+    lapsed = []
+    for statement in statements:
+        stop = count if statement.intervals is None else statement.intervals.stop
+        if isinstance(statement, Assignment):
+            stops[statement.number] = max(stop, stops.get(statement.number, 0))
+        elif model.interval_count <= stop < count:
+            lapsed.append(f"The relation {_name(statement)} ends in {model.year_of(stop)}.")
+    held = [f"D{number}" for number, stop in stops.items() if stop < count]
+    if not held or count <= model.interval_count:
+        return lapsed
+    return [
+        f"Past the model's end, {model.end}, these constants of the relations keep their last "
+        f"value: {', '.join(held)}.",
+        *lapsed,
+    ]
+
+
+def fixed_totals(systems: Sequence[LinearSystem | None], changed: Mask) -> list[str]:
+    """Relations that hold a total fixed, and so undo much of a change to its rates."""
+    cells, names = changed.any(axis=1).ravel(), {}
+    for system in filter(None, systems) if cells.any() else ():
+        signs = np.sign(system.coefficients)
+        one_sided = np.abs(signs.sum(axis=1)) == np.abs(signs).sum(axis=1)
+        for row in np.flatnonzero(one_sided & signs[:, cells].any(axis=1)):
+            names[_name(system.relations[row])] = None
+    return [
+        f"The relation {name} fixes a total whose rates were changed, so the change can only "
+        "shift events within that total. Drop the relation to let the total move."
+        for name in names
+    ]
+
+
+def negative_probabilities(model: Model, intervals: Sequence[Interval]) -> list[str]:
+    """Under the linear method, a rate above 2 / step makes the chance of staying negative."""
+    lowest = np.min(
+        [transition_probabilities(model.space, part.rates, "linear") for part in intervals],
+        axis=(0, -1),
+    )
+    if lowest.min() >= 0:
+        return []
+    cell = model.space.cell_name(*np.unravel_index(lowest.argmin(), lowest.shape))
+    return [
+        f"The linear method gives negative transition probabilities, down to {lowest.min():.3g} "
+        f"for {cell}. The exponential method does not."
+    ]
+
+
+def _name(relation: Relation) -> str:
+    return relation.name or f"in row {relation.line}"
