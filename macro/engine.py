@@ -101,25 +101,35 @@ def person_years(
     return step * size * np.maximum(expm(augmented)[..., count + 1, :count], 0)
 
 
+def years_per_person(intensities: Floats, step: float, method: Method) -> Floats:
+    """The years that one person lives in the step, by (sex, cohort, first position, position).
+
+    In the newborn cohort that person is born at a uniform moment of the step.
+    """
+    count = intensities.shape[-1]
+    identity = np.eye(count)
+    if method == "linear":
+        years = step * np.linalg.inv(identity - step / 2 * intensities)
+        years[:, 0] /= 2
+        return years
+
+    def integral(matrices: Floats, times: int) -> Floats:
+        """The exponential, integrated so many times over the step (Van Loan's block matrix)."""
+        size = (times + 1) * count
+        augmented = np.tile(np.eye(size, k=-count), (*matrices.shape[:-2], 1, 1))
+        augmented[..., :count, :count] = step * matrices
+        return step * expm(augmented)[..., -count:, :count]
+
+    return np.concatenate([integral(intensities[:, :1], 2), integral(intensities[:, 1:], 1)], 1)
+
+
 def transition_probabilities(space: StateSpace, rates: Floats, method: Method) -> Floats:
     """Where a person is after one step, by (sex, cohort, origin, position or exit).
 
     The newborn cohort's probabilities run from birth, at a uniform moment, to the step's end.
     """
-    intensities = intensity_matrix(space, rates)
-    count, step = len(space.positions), space.step
-    identity = np.eye(count)
-    if method == "linear":
-        years = step * np.linalg.inv(identity - step / 2 * intensities)
-        years[:, 0] /= 2
-    else:
-        augmented = np.zeros((*intensities.shape[:-2], 2 * count, 2 * count))
-        augmented[..., :count, :count] = step * intensities
-        augmented[..., count:, :count] = identity
-        years = step * expm(augmented)[..., count:, :count]
-        years[:, 0] = person_years(
-            intensities[:, 0, None], np.zeros((2, count, count)), identity, step, method
-        )
+    intensities, identity = intensity_matrix(space, rates), np.eye(len(space.positions))
+    years = years_per_person(intensities, space.step, method)
     probabilities = np.concatenate(
         [identity + years @ intensities, years @ rates[..., space.leaving]], axis=-1
     )

@@ -1,5 +1,79 @@
-"""Commands."""
+"""kinfold calibrate"""
+
+from pathlib import Path
+from typing import Annotated, Literal
 
 import typer
 
+from ...data.errors import InputError
+from . import options
+
 commands = typer.Typer()
+
+
+@commands.command()
+def calibrate(
+    model: options.ModelArgument,
+    targets: Annotated[
+        Path, typer.Option(metavar="CSV", help="measure, year, sex, age, of, value, tolerance")
+    ],
+    parameters: Annotated[
+        Path, typer.Option(metavar="CSV", help="name, events, sex, age, knots, spread")
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="A new folder for the fitted model, fit and factors."),
+    ] = None,
+    imbalance: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="Keep the input rates this near the relations: 0.05."),
+    ] = None,
+    initial: Annotated[
+        Path | None, typer.Option(metavar="CSV", help="Start from an earlier factors.csv.")
+    ] = None,
+    rounds: Annotated[int, typer.Option(metavar="N", help="The most rounds of the search.")] = 10,
+    method: options.Method = None,
+    consistency: options.Consistency = None,
+    show: Annotated[
+        Literal["fit", "factors"] | None, typer.Option(help="Default: both, or as CSV the fit.")
+    ] = None,
+    form: options.Format = "table",
+) -> None:
+    """Fit a model's rates to stocks, event totals and life-table figures."""
+    from .. import calibration, terminal
+
+    # Said now, and not after a search of minutes.
+    if out is not None and out.exists() and (not out.is_dir() or any(out.iterdir())):
+        raise InputError("this exists and is not an empty folder", str(out))
+    with terminal.progress_bars() as progress:
+        result = calibration.calibrate(
+            model,
+            targets=targets,
+            parameters=parameters,
+            imbalance=imbalance,
+            initial=initial,
+            rounds=rounds,
+            method=method,
+            consistency=consistency,
+            progress=progress,
+        )
+    if out is not None:
+        result.save(out)
+
+    if form == "csv":
+        typer.echo(getattr(result, show or "fit").to_csv(index=False), nl=False)
+    else:
+        if show != "factors":
+            fit = result.fit.astype({"year": object})
+            terminal.show(fit, "Fit (miss is in tolerances)", decimals=2)
+        if show is None:
+            terminal.say("")
+        if show != "fit":
+            ages = result.factors["age"].map("{:g}".format, na_action="ignore").astype(object)
+            terminal.show(result.factors.assign(age=ages), "Factors", decimals=3)
+    met = (result.fit["miss"].abs() <= 1).sum()
+    terminal.remark(f"{met} of {len(result.fit)} targets are within their tolerance.")
+    if rounds and not result.converged:
+        terminal.remark("The fit was still improving. Raise --rounds, or go on with --initial.")
+    if out is not None:
+        terminal.remark(f"The fitted model is in {out}.")

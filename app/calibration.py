@@ -1,0 +1,134 @@
+"""Calibration as one call."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..data.calibration_tables import TARGET_LABELS, read_factors, read_parameters, read_targets
+from ..data.errors import InputError
+from ..data.loading import ModelSource, load_model
+from ..data.model import Model
+from ..data.options import Consistency, MacroOptions
+from ..data.progress import Progress, silent
+from ..data.settings import Method
+from ..macro.calibration import Problem, least_squares
+
+Table = pd.DataFrame | str | os.PathLike[str]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Calibration:
+    """The result of `calibrate`.
+
+    Attributes
+    ----------
+    model : the model with the fitted rates.
+    fit : a row for each target: measure, year, sex, age, of, value, tolerance, what the model gave
+        `before` and gives `after`, and the `miss` that remains, in tolerances.
+    factors : name, age (of the knot), factor, and the standard_error of its logarithm.
+    converged : whether the last round brought next to no gain.
+    """
+
+    model: Model
+    fit: pd.DataFrame
+    factors: pd.DataFrame
+    converged: bool
+
+    def __repr__(self) -> str:
+        met = f"{(self.fit['miss'].abs() <= 1).sum()} of {len(self.fit)} targets within tolerance"
+        return f"<Calibration {self.model.name}: {met}, {len(self.factors)} factors>"
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the fitted model, fit.csv and factors.csv into a new or empty folder."""
+        self.model.save(folder)
+        self.fit.to_csv(Path(folder, "fit.csv"), index=False)
+        self.factors.to_csv(Path(folder, "factors.csv"), index=False)
+
+
+def calibrate(
+    model: ModelSource,
+    *,
+    targets: Table,
+    parameters: Table,
+    imbalance: float | None = None,
+    initial: Table | None = None,
+    rounds: int = 10,
+    method: Method | None = None,
+    consistency: Consistency | None = None,
+    progress: Progress = silent,
+) -> Calibration:
+    """Fit a model's rates to stocks, event totals and life-table figures.
+
+    Parameters
+    ----------
+    targets : a frame or CSV file of measure, value and tolerance, with year, sex, age and of.
+    parameters : a frame or CSV file of name and events, with sex, age, knots and spread.
+    imbalance : also keep the input rates near the relations, with this tolerance (0.05 is 5%).
+    initial : the `factors` of an earlier calibration, from which the search starts.
+    rounds : the most times that derivatives are taken. 0 only applies the initial factors.
+
+    Examples
+    --------
+    >>> targets = pd.DataFrame({"measure": ["ever"], "sex": "F", "of": "DIVO", "value": 0.4})
+    >>> parameters = pd.DataFrame({"name": ["divorce"], "events": "MARR:DIVO"})
+    >>> calibrate("marital-status", targets=targets.assign(tolerance=0.001), parameters=parameters)
+    <Calibration marital-status: 1 of 1 targets within tolerance, 1 factors>
+    """
+    model = load_model(model)
+    options = MacroOptions(None, method, consistency).completed(model)
+    if rounds < 0:
+        raise InputError(f"the rounds must be 0 or more, not {rounds}")
+    if imbalance is not None and not imbalance > 0:
+        raise InputError(f"the imbalance must be above 0, not {imbalance}")
+    if imbalance is not None and options.consistency == "none":
+        raise InputError("without consistency there are no relations, and so no imbalance")
+    aims = read_targets(*_content(targets, "targets"), model)
+    curves = read_parameters(*_content(parameters, "parameters"), model)
+    factors = pd.DataFrame(
+        [(curve.name, knot) for curve in curves for knot in curve.knots], columns=["name", "age"]
+    )
+    logs = np.zeros(len(factors))
+    if initial is not None:
+        logs = read_factors(*_content(initial, "initial"), curves)
+
+    problem = Problem(model, aims, curves, options, imbalance)
+    before = problem.values(model)
+    solution = least_squares(problem.misfit, problem.pull, logs, rounds, progress)
+    fitted = _with_files(model, problem.model_at(solution.logs))
+    after = problem.values(fitted)
+    fit = pd.DataFrame([aim.row.cells for aim in aims])[list(TARGET_LABELS)].assign(
+        measure=[aim.measure for aim in aims],
+        year=pd.array(
+            [
+                None if aim.index is None else model.start + model.space.step * aim.index
+                for aim in aims
+            ],
+            dtype="Int64",
+        ),
+        value=problem.wanted,
+        tolerance=problem.tolerances,
+        before=before,
+        after=after,
+        miss=(after - problem.wanted) / problem.tolerances,
+    )
+    factors = factors.assign(factor=np.exp(solution.logs), standard_error=solution.standard_errors)
+    return Calibration(fitted, fit, factors, solution.converged)
+
+
+def _content(table: Table, name: str) -> tuple[bytes, str]:
+    if isinstance(table, pd.DataFrame):
+        return table.to_csv(index=False).encode(), f"the {name} frame"
+    try:
+        return Path(table).read_bytes(), str(table)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", str(table)) from None
+
+
+def _with_files(model: Model, fitted: Model) -> Model:
+    """The fitted model through the usual checks, with the tables that changed written anew."""
+    immigrants = model.space.immigrants
+    same = np.array_equal(model.inputs[..., immigrants], fitted.inputs[..., immigrants])
+    return load_model(model, rates=fitted.rates, immigration=None if same else fitted.immigration)

@@ -1,0 +1,90 @@
+"""Sets of positions, events and ages in a line of text, such as ``MAR1..MAR3:SIN1..SIN3``."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from .errors import InputError
+from .labels import find_label
+from .space import ABROAD, Mask, StateSpace
+
+BIRTH = "BIRTH"
+_AGES = re.compile(r"<(?P<below>\d+)|(?P<first>\d+)(\.0+)?(?P<rest>\+|-\d+)?", re.ASCII)
+
+
+class EventSet(NamedTuple):
+    flows: Mask  # (position, column)
+    born_into: Mask  # (position,)
+
+
+def position_set(text: str, space: StateSpace) -> Mask:
+    """Positions such as ``COH0..COH3+SIN0``. An empty text stands for all."""
+    return _members(_terms(text, joint="+") or "*", space.positions, len(space.positions))
+
+
+def event_set(text: str, space: StateSpace) -> EventSet:
+    """Terms of the form ORIGIN:DESTINATION. A destination alone is reached in any way."""
+    count = len(space.positions)
+    flows, born_into = np.zeros(space.flow_shape[2:], dtype=bool), np.zeros(count, dtype=bool)
+    if not (terms := _terms(text, joint=" ").split()):
+        raise InputError("name some events, as ORIGIN:DESTINATION")
+    for term in terms:
+        if term.count(":") > 1:
+            raise InputError(f"{term!r} is not of the form ORIGIN:DESTINATION")
+        left, right = term.split(":") if ":" in term else (None, term)
+        origins = _members(left or "*", (*space.positions, ABROAD, BIRTH), count)
+        destinations = _members(right, (*space.positions, *space.exits, BIRTH), count)
+        at_risk, entered = origins[:count], destinations[:count]
+        if origins[count:].any() and destinations[count:].any():
+            raise InputError(f"in {term!r}, {ABROAD} and {BIRTH} can only lead to positions")
+        flows[at_risk, : space.leaving.stop] |= destinations[:-1]
+        flows[at_risk, space.births] |= destinations[-1]
+        flows[entered, space.immigrants] |= origins[count]
+        born_into |= entered & (left is None or origins[-1])
+    return EventSet(flows, born_into)
+
+
+def cohort_set(text: str, space: StateSpace) -> Mask:
+    """The cohorts in ages such as ``20-39``, ``65+``, ``<65``, ``20`` or ``newborn``."""
+    label, lower = _terms(text, joint="").replace("\N{EN DASH}", "-"), space.cohorts
+    if not label:
+        return np.ones(len(lower), dtype=bool)
+    if label.casefold() in ("newborn", str(-space.step)):
+        return lower < 0
+    if match := _AGES.fullmatch(label):
+        if match["below"]:
+            first, stop = -space.step, int(match["below"])
+        elif match["rest"] in (None, "+"):
+            first = int(match["first"])
+            stop = None if match["rest"] or first == space.open_age else first + space.step
+        else:
+            first, stop = int(match["first"]), int(match["rest"][1:]) + 1
+        if first in lower and (stop is None or (stop in lower and stop > first)):
+            return (lower >= first) & (stop is None or lower < stop)
+    raise InputError(
+        f"the ages {text!r} are not whole groups of the model. Write them like "
+        f"0-{2 * space.step - 1}, <{space.open_age} or {space.open_age}+"
+    )
+
+
+def _terms(text: str, joint: str) -> str:
+    """The text with no blanks beside operators, and `joint` for other blanks and for commas."""
+    return joint.join(re.sub(r"\s*(\.\.|[:+])\s*", r"\1", text).replace(",", " ").split())
+
+
+def _members(text: str, labels: tuple[str, ...], positions: int) -> Mask:
+    """The labels in a sum of names and ranges. A star stands for the first `positions`."""
+    members = np.zeros(len(labels), dtype=bool)
+    for part in text.split("+"):
+        if part == "*":
+            members[:positions] = True
+        elif ".." in part:
+            ends = part.split("..", 1)
+            first, last = (find_label("position", end, labels[:positions]) for end in ends)
+            if first > last:
+                raise InputError(f"the range {part} runs against the order of the positions")
+            members[first : last + 1] = True
+        else:
+            members[find_label("position", part, labels)] = True
+    return members
