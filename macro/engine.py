@@ -143,16 +143,19 @@ def expm(matrices: Floats) -> Floats:
     SciPy's takes a stack too, but one matrix at a time, which is several times slower here.
     """
     norms = np.abs(matrices).sum(axis=-1).max(axis=-1)
-    squarings = np.ceil(np.log2(np.maximum(2 * norms, 1))).astype(int)
-    first = matrices * np.exp2(-squarings)[..., None, None]
-    second = first @ first
-    # Taylor's series to the 13th power, two terms at a time: at a norm of 1/2 the rest is 1e-15.
-    result: Floats = np.zeros_like(first)
-    for power in range(12, -1, -2):
-        if power < 12:
-            result = result @ second
-        result += first * _INVERSE_FACTORIALS[power + 1]
-        np.einsum("...pp->...p", result)[...] += _INVERSE_FACTORIALS[power]
+    squarings = np.ceil(np.log2(np.maximum(norms / 0.8, 1))).astype(int)
+    powers = np.empty((4, *matrices.shape))
+    powers[0] = np.eye(matrices.shape[-1])
+    np.multiply(matrices, np.exp2(-squarings)[..., None, None], out=powers[1])
+    np.matmul(powers[1], powers[1], out=powers[2])
+    np.matmul(powers[2], powers[1], out=powers[3])
+    fourth = powers[2] @ powers[2]
+    # Taylor's series to the 15th power, four terms at a time: at a norm of 0.8 the rest is 1e-15.
+    blocks = (_INVERSE_FACTORIALS @ powers.reshape(4, -1)).reshape(powers.shape)
+    result: Floats = blocks[3]
+    for block in blocks[2::-1]:
+        result = result @ fourth
+        result += block
     for done in range(squarings.max(initial=0)):
         rest = squarings > done
         if rest.all():
@@ -163,4 +166,4 @@ def expm(matrices: Floats) -> Floats:
     return result
 
 
-_INVERSE_FACTORIALS = 1 / np.cumprod([1.0, *range(1, 14)])
+_INVERSE_FACTORIALS = 1 / np.cumprod([1.0, *range(1, 16)]).reshape(4, 4)

@@ -12,6 +12,7 @@ from ..data.space import Floats, Mask, StateSpace
 from .engine import Interval, entrants, exposure, intensity_matrix, project_interval
 
 TOLERANCE = 1e-10  # relative, in each cell's events
+NEAR = 0.2  # a step in log person-years that leaves Newton's matrix nearly as it was
 
 
 def rates_for_events(
@@ -29,22 +30,57 @@ def rates_for_events(
     # A flow too faint to adjust keeps its rate, unless its cell fills and it would begin to count.
     faint = named & (guess.events <= negligible(guess))
     named = named & ~faint
-    result, correction, last_error = guess, None, np.inf
+    rounding, any_faint = negligible(guess), bool((guess.rates[faint] > 0).any())
+    result, search = guess, _Search(space, named, method, years.shape)
     for _ in range(60):
-        rates = np.where(named, counts / exposure(space, years), guess.rates)
-        limit = negligible(guess) / exposure(space, np.maximum(result.person_years, 1e-200))
-        rates = np.where(faint, np.minimum(rates, limit), rates)
+        rates = np.divide(counts, exposure(space, years), out=guess.rates.copy(), where=named)
+        if any_faint:
+            limit = rounding / exposure(space, np.maximum(result.person_years, 1e-200))
+            np.minimum(rates, limit, out=rates, where=faint)
         result = project_interval(space, guess.start, rates, method)
         ratio = np.maximum(result.person_years, 1e-200) / years
-        gap = np.log(ratio) * (demand > negligible(guess))
-        error = (np.abs(ratio - 1) * demand / tolerance)[gap != 0].max(initial=0)
-        if error < 1:
+        gap = np.log(ratio) * (demand > rounding)
+        errors = (np.abs(ratio - 1) * demand / tolerance).max(axis=-1, where=gap != 0, initial=0)
+        if errors.max() < 1:
             return result, True
-        if correction is None or error > 0.1 * last_error:
-            correction = newton_correction(space, result, named, method)
-        years = np.maximum(years * np.exp(newton_step(gap, correction)), fewest_years)
-        last_error = error
+        years = np.maximum(years * np.exp(search.step(result, gap, errors)), fewest_years)
     return result, False
+
+
+class _Search:
+    """Newton's steps for each cohort.
+
+    A cohort's matrix is computed anew only while the cohort is far off or stalls. Otherwise
+    Broyden's rule mends it, which is cheaper and also removes the matrix's own error.
+    """
+
+    def __init__(
+        self, space: StateSpace, named: Mask, method: Method, shape: tuple[int, ...]
+    ) -> None:
+        self.space, self.named, self.method = space, named, method
+        self.correction = np.zeros((*shape, shape[-1]))
+        self.gap, self.change, self.errors = np.zeros(shape), np.zeros(shape), np.zeros(shape[:-1])
+
+    def step(self, interval: Interval, gap: Floats, errors: Floats) -> Floats:
+        far = np.abs(self.change).max(axis=-1) > NEAR
+        stale = far | ((errors > 0.7 * self.errors) & (errors >= 1))
+        predicted = ((self.gap - gap)[..., None, :] @ self.correction)[..., 0, :]
+        agreement = (predicted * self.change).sum(axis=-1)
+        mendable = (agreement > 0.2 * (self.change**2).sum(axis=-1)) & (errors >= 0.01)
+        surprise = (self.change - predicted) / np.where(mendable, agreement, np.inf)[..., None]
+        self.correction += (self.correction @ self.change[..., None]) * surprise[..., None, :]
+        if stale.any():
+            space, rates = self.space, interval.rates[stale]
+            self.correction[stale] = _correction(
+                intensity_matrix(space, rates),
+                intensity_matrix(space, rates * self.named[stale]),
+                interval.start[stale],
+                entrants(space, interval.events)[stale],
+                space.step,
+                self.method,
+            )
+        self.gap, self.errors, self.change = gap, errors, newton_step(gap, self.correction)
+        return self.change
 
 
 def negligible(interval: Interval) -> float:
@@ -67,24 +103,39 @@ def exposure_demand(space: StateSpace, events: Floats) -> Floats:
 
 
 def newton_correction(space: StateSpace, interval: Interval, named: Mask, method: Method) -> Floats:
-    """The matrices that turn a gap in log person-years into Newton's step.
+    """The matrices that turn a gap in log person-years into Newton's step."""
+    return _correction(
+        intensity_matrix(space, interval.rates),
+        intensity_matrix(space, interval.rates * named),
+        interval.start,
+        entrants(space, interval.events),
+        space.step,
+        method,
+    )
 
-    They invert I + J, where J[i, j] is the elasticity of the years in j to the named rates out
-    of i. J comes from the linear method on short substeps: exact for that method with one
-    substep, and near enough for the exponential one.
+
+def _correction(
+    intensities: Floats,
+    named_intensities: Floats,
+    start: Floats,
+    entries: Floats,
+    step: int,
+    method: Method,
+) -> Floats:
+    """The inverse of I + J, where J[i, j] is the elasticity of j's years to i's named rates.
+
+    J comes from the linear method on short substeps: exact for that method with one substep, and
+    near enough for the exponential one.
     """
-    intensities = intensity_matrix(space, interval.rates)
-    named_intensities = intensity_matrix(space, interval.rates * named)
-    fastest = space.step * np.abs(intensities).max()
+    fastest = step * np.abs(intensities).max()
     substeps = 1 if method == "linear" else int(np.clip(np.ceil(fastest), 4, 64))
-    length, identity = space.step / substeps, np.eye(len(space.positions))
+    length, identity = step / substeps, np.eye(start.shape[-1])
     # The weight of a substep's end: a half, but more where that would give negative stocks.
     leaving = -length * np.einsum("...pp->...p", intensities)[..., None, :]
     late = np.where(method == "linear", 0.5, 1 - 1 / np.maximum(leaving, 2))
     to_years = length * np.linalg.inv(identity - length * intensities * late)
 
-    stock = interval.start[..., None, :]
-    entries = entrants(space, interval.events)[..., None, :] / substeps
+    stock, entries = start[..., None, :], entries[..., None, :] / substeps
     stock_response, years_response = np.zeros((2, *intensities.shape))
     all_years = np.zeros_like(stock)
     for _ in range(substeps):
