@@ -1,6 +1,11 @@
 """The macro stage as one call."""
 
+import warnings
+from collections.abc import Iterable
+
+from ..data.errors import InputError
 from ..data.loading import ModelSource, load_model
+from ..data.model import Model
 from ..data.options import Consistency, MacroOptions
 from ..data.settings import Method
 from ..macro.projection import Projection, project_model
@@ -26,3 +31,17 @@ def project(
     ['year', 'type', 'households']
     """
     return project_model(load_model(model), MacroOptions(end, method, consistency, scenario))
+
+
+def until(model: Model, year: int) -> int:
+    """The end of the shortest projection that holds the population of a year."""
+    if year < model.start or (year - model.start) % model.space.step:
+        years = f"{model.start}, {model.year_of(1)}"
+        raise InputError(f"the projection has no year {year}: its years are {years} and so on")
+    return max(year, model.year_of(1))
+
+
+def warn(notes: Iterable[str]) -> None:
+    """Pass on the notes of projections to a caller who gets only a frame."""
+    for note in dict.fromkeys(notes):
+        warnings.warn(note, UserWarning, stacklevel=3)

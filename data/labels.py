@@ -44,20 +44,20 @@ def find_sex(label: str) -> int:
 
 
 def find_ages(label: str, space: StateSpace) -> slice:
-    """The cohorts in whole age groups: 20, 20-24, 15-64, 65+, newborn or newborn-14."""
-    rest, newborn = re.subn("^newborn", "0", label.casefold())
-    if newborn and rest == "0":
+    """The cohorts in whole age groups: 20, 20-24, 15-64, 65+, newborn, or <65 with the newborn."""
+    if label.casefold() in ("newborn", str(-space.step)):
         return slice(0, 1)
-    if match := _AGE.fullmatch(rest):
+    if (below := re.fullmatch(r"<\s*([0-9]{1,3})", label)) and int(below[1]) in space.ages:
+        return slice(0, int(below[1]) // space.step + 1)
+    if match := _AGE.fullmatch(label):
         lower = int(match[1])
         stop = int(match[3]) + 1 if match[3] else lower + space.step
         if lower in space.ages and stop > lower and (not match[3] or stop in space.ages):
-            first = 0 if newborn else lower // space.step + 1
-            return slice(first, None if match[2] else stop // space.step + 1)
+            return slice(lower // space.step + 1, None if match[2] else stop // space.step + 1)
     raise InputError(
         f"the ages {label!r} are not whole groups of the model, which are {space.age_label(0)}, "
         f"{space.age_label(space.step)} and so on to {space.open_age}+. "
-        f"Write a range such as 0-{2 * space.step - 1}, or {space.step}+."
+        f"Write them like 0-{2 * space.step - 1}, <{space.open_age} or {space.step}+."
     )
 
 
