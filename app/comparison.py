@@ -57,7 +57,8 @@ def compare(
     options = {
         name: MacroOptions(end, method, consistency, name).completed(loaded) for name in names
     }
-    columns, noted = {}, dict[str, list[str]]()
+    columns = {}
+    noted: dict[str, list[str]] = {}
     for name, chosen in options.items():
         try:
             run = project_model(loaded, chosen)
@@ -69,7 +70,8 @@ def compare(
     warn(f"{', '.join(concerned)}: {note}" for note, concerned in noted.items())
     table = pd.concat(columns, axis=1, sort=False)
     table = table.dropna(how="all") if measure else table.fillna(0)
-    table = table.iloc[table.index.get_level_values(0).argsort(kind="stable")]
+    if unit == "events":  # the scenarios need not have the same events
+        table = table.sort_index()
     if difference:
         table.iloc[:, 1:] = table.iloc[:, 1:].sub(table.iloc[:, 0], axis=0)
     return table

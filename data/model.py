@@ -95,7 +95,9 @@ class Model:
             (path / name).write_bytes(content)
 
     def inputs_in(self, interval: int) -> Floats:
-        """The input flows of an interval. After the last one given, that one holds."""
+        """The input flows of an interval, with no scenario. After the last one given, it holds."""
+        if self.settings.carry_rates == "constant":
+            return self.inputs[0]
         return self.inputs[min(interval, len(self.inputs) - 1)]
 
     def scenario_named(self, name: str | None) -> Scenario | None:

@@ -33,7 +33,8 @@ def past_the_end(model: Model, statements: Sequence[Statement], count: int) -> l
 
 def fixed_totals(systems: Sequence[LinearSystem | None], changed: Mask) -> list[str]:
     """Relations that hold a total fixed, and so undo much of a change to its rates."""
-    cells, names = changed.any(axis=1).ravel(), {}
+    cells = changed.any(axis=1).ravel()
+    names: dict[str, None] = {}
     for system in filter(None, systems) if cells.any() else ():
         signs = np.sign(system.coefficients)
         one_sided = np.abs(signs.sum(axis=1)) == np.abs(signs).sum(axis=1)
