@@ -1,4 +1,4 @@
-"""Rebuild the tables of the norway-1990 model from the files under inputs/.
+"""Rebuild the tables of norway-1990 from the files under inputs/ and the stored factors.
 
 python data/recipes/norway_1990/build.py [FOLDER]
 """
@@ -7,35 +7,36 @@ import sys
 from pathlib import Path
 
 import pandas as pd
-from population import jump_off, single_ages
-from rates import all_rates, immigrants
-from sources import COHORTS, MODEL, age_label
+from population import single_ages
+from sources import FACTORS, MODEL, PARAMETERS, age_label
+from start import starting_model
+from targets import published
+
+import kinfold
+
+
+def calibrated() -> kinfold.Calibration:
+    """The stored factors on the starting rates. The targets serve only for the report of fit."""
+    return kinfold.calibrate(
+        starting_model(), targets=published(), parameters=PARAMETERS, initial=FACTORS, rounds=0
+    )
 
 
 def build(folder: Path) -> None:
-    population = jump_off()
-    rates = [
-        (kind, sex, age_label(age), origin, destination, float(f"{rate:.6g}"))
-        for (kind, sex, origin, destination), schedule in sorted(all_rates(population).items())
-        for age, rate in zip(COHORTS, schedule, strict=True)
-        if rate >= 1e-6
-    ]
+    model = calibrated().model
+    rates = model.rates.sort_values(["kind", "sex", "origin", "destination", "age"])
     tables = {
-        "population": _persons(population),
+        "population": _labelled(model.population.query("persons > 0")),
         "single-ages": single_ages(),
-        "immigration": _persons(immigrants(population)),
-        "rates": pd.DataFrame(
-            rates, columns=["kind", "sex", "age", "origin", "destination", "rate"]
-        ),
+        "immigration": _labelled(model.immigration.round(4).query("persons > 0")),
+        "rates": _labelled(rates.assign(rate=rates["rate"].map("{:.6g}".format))),
     }
     folder.mkdir(parents=True, exist_ok=True)
     for name, table in tables.items():
         table.to_csv(folder / f"{name}.csv", index=False, lineterminator="\n")
 
 
-def _persons(by_sex: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    persons = pd.concat(by_sex).stack().round(4).rename_axis(["sex", "age", "position"])
-    table = persons[persons > 0].reset_index(name="persons")
+def _labelled(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(age=table["age"].map(age_label))
 
 

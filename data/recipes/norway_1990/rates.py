@@ -1,4 +1,4 @@
-"""The rates of norway-1990: published where the report prints them, and otherwise assumed.
+"""The rates that the calibration starts from: published where printed, and otherwise assumed.
 
 A schedule is an array over COHORTS. A cohort labelled 20-24 is on average 25 during an interval.
 """
@@ -25,6 +25,8 @@ RETURN_WEIGHTS = (1, 0.9, 0.7, 0.4, 0.1, 0)
 # Section 3.3.2 sets the rate of entry into an institution to the death rate. That would fill the
 # places several times over, so it is scaled until entries and exits about balance in 1990-1995.
 ENTRY_FACTOR = {"F": 0.55, "M": 0.25}
+# Assumed: an older parent's children leave at no more than about this rate.
+FALL_LIMIT = 0.2
 NET_IMMIGRATION = 42_997  # relation 68 in the first interval
 
 
@@ -136,10 +138,12 @@ def _rises_in_parity(sex: str) -> Rates:
 
 
 def _falls_in_parity(sex: str) -> Rates:
+    """Tables A4.7 and A4.8 on their way up. Their decline would keep children at home for life."""
     published = read("table-a4.7-a4.8-falls").query("sex == @sex").set_index("age")
     for family in (COHABITING, MARRIED, SINGLE):
         for children in (1, 2, 3):
-            yield family[children], family[children - 1], _schedule(published[family[children]])
+            rising = np.maximum.accumulate(_schedule(published[family[children]]))
+            yield family[children], family[children - 1], FALL_LIMIT * np.tanh(rising / FALL_LIMIT)
 
 
 def _leaving_home(sex: str) -> Rates:
@@ -154,7 +158,7 @@ def _leaving_home(sex: str) -> Rates:
     rest = total * (1 - sum(unions.values()) * into_union)
     yield "CHLD", "SIN0", 0.7 * rest
     yield "CHLD", "OTHR", 0.3 * rest
-    young = (COHORTS >= 10) & (COHORTS <= 20)
+    young = (COHORTS >= 10) & (COHORTS <= 15)
     yield "SIN0", "CHLD", _bump(0.05, 15, 5, 6) * young
     yield "OTHR", "CHLD", np.where(young, _bump(0.08, 15, 5, 6), 0.15 * (COHORTS < 10))
 

@@ -7,6 +7,8 @@ import pandas as pd
 
 INPUTS = Path(__file__).parent / "inputs"
 MODEL = Path(__file__).parents[2] / "models" / "norway-1990"
+PARAMETERS = Path(__file__).parent / "parameters.csv"
+FACTORS = Path(__file__).parent / "factors.csv"
 
 SEXES = ("F", "M")
 COHABITING = [f"COH{children}" for children in range(4)]
