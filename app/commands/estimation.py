@@ -1,5 +1,104 @@
-"""Commands."""
+"""kinfold rates: estimate rates from events, from transitions, or from births."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..terminal import remark, show
+from .options import Format, Method
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+EXACT = 1e-6  # a smaller error in a probability is not worth a warning
+
 commands = typer.Typer()
+rates = typer.Typer(help="Estimate rates from data.", no_args_is_help=True)
+commands.add_typer(rates, name="rates")
+
+
+@rates.command("from-events")
+def from_events(
+    events: Annotated[
+        Path, typer.Argument(help="kind, sex, age, origin, destination, events, and maybe start.")
+    ],
+    model: Annotated[
+        str, typer.Option("--model", metavar="MODEL", help="A model. It need not have rates yet.")
+    ],
+    population: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The stocks. Default: the model's.")
+    ] = None,
+    method: Method = None,
+    form: Format = "table",
+) -> None:
+    """Occurrence-exposure rates from events and stocks."""
+    from ..estimation import rates_from_events
+
+    frame = rates_from_events(events, model=model, population=population, method=method)
+    _print(frame, form)
+    methods = frame["method"].value_counts()
+    if set(methods.index) - {method or "exponential"}:
+        counts = ", ".join(f"{name} for {count:,}" for name, count in methods.items())
+        remark(f"Person-years are {counts} of the rates.")
+
+
+@rates.command("from-transitions")
+def from_transitions(
+    transitions: Annotated[
+        Path, typer.Argument(help="origin, destination, and count or probability.")
+    ],
+    years: Annotated[float, typer.Option(help="The time between the two dates.")],
+    exits: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Default: the states that nobody leaves.")
+    ] = None,
+    possible: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The only events: origin, destination.")
+    ] = None,
+    form: Format = "table",
+) -> None:
+    """Rates from positions at two dates, and how well they fit."""
+    from ..estimation import rates_from_transitions
+
+    names = None if exits is None else [name for name in exits.split(",") if name.strip()]
+    frame = rates_from_transitions(transitions, years=years, exits=names, possible=possible)
+    _print(frame, form)
+    if exits is None and (found := frame.loc[frame["kind"] == "X", "destination"]).size:
+        remark(f"Taken as exits, since nobody leaves them: {', '.join(found.unique())}.")
+    if (frame["error"] > EXACT).any():
+        worst = frame.loc[frame["error"].idxmax()]
+        group = "".join(f", {key} {worst[key]}" for key in ("start", "sex", "age") if key in worst)
+        remark(
+            "No rates were found that give these transitions exactly. The likeliest miss a "
+            f"probability by at most {worst['error']:.2g} (origin {worst['origin']}{group})."
+        )
+
+
+@rates.command("parity-falls")
+def falls(
+    births: Annotated[
+        Path, typer.Argument(help="age, origin, destination, rate: mothers' moves at a birth.")
+    ],
+    leaving_home: Annotated[
+        Path, typer.Option(metavar="FILE", help="age, rate: children who leave home or die.")
+    ],
+    step: Annotated[int, typer.Option(help="The width of the age groups.")] = 5,
+    ever: Annotated[float, typer.Option(help="The share of mothers who have each fall.")] = 0.99,
+    age_gap: Annotated[float, typer.Option(help="How much older fathers are.")] = 2.5,
+    form: Format = "table",
+) -> None:
+    """Parents' falls in parity, from births and leaving home."""
+    from ..estimation import parity_falls
+
+    _print(
+        parity_falls(births, leaving_home=leaving_home, step=step, ever=ever, age_gap=age_gap), form
+    )
+
+
+def _print(frame: pd.DataFrame, form: str) -> None:
+    if form == "csv":
+        typer.echo(frame.to_csv(index=False), nl=False)
+    else:
+        show(frame, decimals=5)
