@@ -1,3 +1,86 @@
-"""kinfold"""
+"""Household projections: a macro engine, a bridge to single years, and a microsimulation.
+
+The names in ``__all__`` are the public API. The subpackages are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from .app.calibration import Calibration as Calibration
+    from .app.calibration import calibrate as calibrate
+    from .app.checks import check_model as check_model
+    from .app.checks import check_run as check_run
+    from .app.comparison import compare as compare
+    from .app.estimation import parity_falls as parity_falls
+    from .app.estimation import rates_from_events as rates_from_events
+    from .app.estimation import rates_from_transitions as rates_from_transitions
+    from .app.exports import export as export
+    from .app.life_tables import LifeTable as LifeTable
+    from .app.life_tables import life_table as life_table
+    from .app.lipro import read_lipro as read_lipro
+    from .app.lipro import write_lipro as write_lipro
+    from .app.pipeline import run as run
+    from .app.profiles import apply_profile as apply_profile
+    from .app.projecting import project as project
+    from .app.reports import plot as plot
+    from .app.reports import report as report
+    from .app.sensitivity import solve_factor as solve_factor
+    from .app.sensitivity import sweep as sweep
+    from .app.tables import sql as sql
+    from .app.tables import table as table
+    from .app.tables import variables as variables
+    from .bridge.graduation import graduate as graduate
+    from .data.errors import InputError as InputError
+    from .data.loading import load_model as load_model
+    from .data.model import Model as Model
+    from .data.runs import Run as Run
+    from .data.runs import open_run as open_run
+    from .macro.projection import Projection as Projection
+
+# Each name is imported when it is first used, so that the command line starts at once.
+_MODULES = {
+    "Calibration": "app.calibration",
+    "InputError": "data.errors",
+    "LifeTable": "app.life_tables",
+    "Model": "data.model",
+    "Projection": "macro.projection",
+    "Run": "data.runs",
+    "apply_profile": "app.profiles",
+    "calibrate": "app.calibration",
+    "check_model": "app.checks",
+    "check_run": "app.checks",
+    "compare": "app.comparison",
+    "export": "app.exports",
+    "graduate": "bridge.graduation",
+    "life_table": "app.life_tables",
+    "load_model": "data.loading",
+    "open_run": "data.runs",
+    "parity_falls": "app.estimation",
+    "plot": "app.reports",
+    "project": "app.projecting",
+    "rates_from_events": "app.estimation",
+    "rates_from_transitions": "app.estimation",
+    "read_lipro": "app.lipro",
+    "report": "app.reports",
+    "run": "app.pipeline",
+    "solve_factor": "app.sensitivity",
+    "sql": "app.tables",
+    "sweep": "app.sensitivity",
+    "table": "app.tables",
+    "variables": "app.tables",
+    "write_lipro": "app.lipro",
+}
+__all__ = list(_MODULES)
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f".{_MODULES[name]}", __name__), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -2,13 +2,13 @@
 
 import signal
 import sys
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from .. import __version__
 from ..data.errors import InputError
-from .commands import calibration, checks, estimation, life_tables, lipro, profiles, run, scenarios
 
 app = typer.Typer(
     help="Project households: by cohort, by single year, and person by person.",
@@ -17,8 +17,21 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for module in (run, checks, scenarios, life_tables, profiles, calibration, estimation, lipro):
-    app.add_typer(module.commands)
+# In the order of the help text
+for name in (
+    "run",
+    "checks",
+    "tables",
+    "reports",
+    "exports",
+    "scenarios",
+    "life_tables",
+    "profiles",
+    "calibration",
+    "estimation",
+    "lipro",
+):
+    app.add_typer(import_module(f".commands.{name}", __package__).commands)
 
 
 def _print_version(wanted: bool) -> None:

@@ -67,6 +67,9 @@ def progress_bars() -> Iterator[Progress]:
         tasks: dict[str, progress.TaskID] = {}
 
         def update(task: str, done: int, total: int) -> None:
+            if total == 0:
+                console.print(task)
+                return
             if task not in tasks:
                 tasks[task] = bars.add_task(task, total=total)
             bars.update(tasks[task], completed=done, total=total)

@@ -37,7 +37,7 @@ class Attempt(NamedTuple):
 ATTEMPTS = (Attempt(5.0, False), Attempt(2.0, True), Attempt(0.3, True))
 
 
-def graduate(macro: Projection, progress: Progress = silent) -> Projection:
+def graduate(macro: Projection, *, progress: Progress = silent) -> Projection:
     """The same projection by single years and single ages."""
     stocks, years = split_stocks(macro.model), []
     for index in range(len(macro.intervals)):
@@ -52,7 +52,10 @@ def graduate(macro: Projection, progress: Progress = silent) -> Projection:
         years += result
         stocks = as_age_groups(np.maximum(years[-1].end, 0))
     progress("Bridge", len(macro.intervals), len(macro.intervals))
-    return Projection(macro.model, macro.space.annual, "exponential", tuple(years), ())
+    annual = macro.space.annual
+    return Projection(
+        macro.model, annual, "exponential", tuple(years), (), macro.scenario, macro.notes
+    )
 
 
 class _Graduation:

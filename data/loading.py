@@ -62,17 +62,17 @@ def load_model(
     }
     if isinstance(source, Model):
         return _build(_Folder(source.folder, source.files, given)) if given else source
-    return _build(_Folder(str(_locate(source)), None, given))
+    return _build(_Folder(str(locate_model(source)), None, given))
 
 
 def load_space(source: ModelSource) -> StateSpace:
     """A model's state space, for which its folder need hold only model.toml."""
     if isinstance(source, Model):
         return source.space
-    return _space(parse_settings(*_Folder(str(_locate(source)), None, {}).text(SETTINGS_FILE)))
+    return _space(parse_settings(*_Folder(str(locate_model(source)), None, {}).text(SETTINGS_FILE)))
 
 
-def _locate(source: str | os.PathLike[str]) -> Path:
+def locate_model(source: str | os.PathLike[str]) -> Path:
     path = Path(source)
     if path.name == SETTINGS_FILE and path.is_file():
         return path.parent

@@ -1,7 +1,6 @@
 """The tables of a model folder, checked row by row and turned into arrays."""
 
-from collections.abc import Callable, Hashable
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from .limits import event_ages, position_ages, within_cohorts
 from .meanings import ADULT_AGE, NO_AGE_LIMIT, OLDEST_MOTHER, Meanings
 from .settings import Settings
 from .space import Floats, Mask, StateSpace
-from .tables import Row, read_rows, refuse_thousands_marks
+from .tables import Row, read_rows, refuse_duplicate, refuse_thousands_marks
 
 HIGHEST_RATE = 100.0
 
@@ -24,11 +23,11 @@ def read_population(
     stocks = np.zeros(space.stock_shape)
     allowed = position_ages(space, meanings)
     group = np.minimum(space.annual.ages, space.open_age) // space.step
-    seen: dict[Hashable, int] = {}
+    seen: dict[object, int] = {}
     for row in rows:
         position = read_label(row, "position", "position", space.positions)
         sex, age = read_sex(row), read_age_group(row, space)
-        _refuse_duplicate(row, (sex, age, position), seen)
+        refuse_duplicate(row, (sex, age, position), seen)
         stocks[sex, age, position] = persons = row.amount("persons")
         if meanings and persons and not allowed[group == age, position].any():
             raise row.error(f"impossible at this age: {_limits(meanings, position)}")
@@ -42,10 +41,10 @@ def read_single_ages(content: bytes, file: str, space: StateSpace) -> Floats:
     rows = read_rows(content, file, ("sex", "age", "persons"))
     refuse_thousands_marks(rows, "persons")
     persons = np.zeros(space.annual.stock_shape[:2])
-    seen: dict[Hashable, int] = {}
+    seen: dict[object, int] = {}
     for row in rows:
         cell = read_sex(row), read_age_group(row, space.annual)
-        _refuse_duplicate(row, cell, seen)
+        refuse_duplicate(row, cell, seen)
         persons[cell] = row.amount("persons")
     return persons
 
@@ -53,11 +52,11 @@ def read_single_ages(content: bytes, file: str, space: StateSpace) -> Floats:
 def read_possible_moves(content: bytes, file: str, space: StateSpace) -> Mask:
     """The changes of position that a model allows, by (origin, destination)."""
     possible = np.zeros((len(space.positions),) * 2, dtype=bool)
-    seen: dict[Hashable, int] = {}
+    seen: dict[object, int] = {}
     for row in read_rows(content, file, ("origin", "destination")):
         origin = read_label(row, "origin", "position", space.positions)
         destination = read_label(row, "destination", "position", space.positions)
-        _refuse_duplicate(row, (origin, destination), seen)
+        refuse_duplicate(row, (origin, destination), seen)
         possible[origin, destination] = True
     return possible
 
@@ -143,11 +142,11 @@ class FlowReader:
 
     def _flows(self, rows: list[Row], read: Callable[[Row], tuple[int, int, float]]) -> Floats:
         by_interval: dict[int, Floats] = {}
-        seen: dict[Hashable, int] = {}
+        seen: dict[object, int] = {}
         for row in rows:
             position, column, value = read(row)
             interval, sex, cohort = self._interval(row), read_sex(row), read_cohort(row, self.space)
-            _refuse_duplicate(row, (interval, sex, cohort, position, column), seen)
+            refuse_duplicate(row, (interval, sex, cohort, position, column), seen)
             if value and (refusal := self.rules.refusal(sex, cohort, position, column)):
                 raise row.error(refusal)
             if interval not in by_interval:
@@ -176,9 +175,3 @@ def _limits(meanings: Meanings, position: int) -> str:
     youngest, oldest = (int(limit[position]) for limit in meanings.age_limits)
     ages = f"from age {youngest}" if oldest == NO_AGE_LIMIT else f"up to age {oldest}"
     return f"{meanings.positions[position]} is held only {ages}"
-
-
-def _refuse_duplicate(row: Row, cell: Any, seen: dict[Hashable, int]) -> None:
-    if cell in seen:
-        raise row.error(f"duplicate of row {seen[cell]}")
-    seen[cell] = row.line

@@ -8,7 +8,7 @@ import numpy as np
 
 from .errors import InputError
 from .labels import find_label, read_age_group, read_cohort, read_event, read_label, read_sex
-from .loading import SETTINGS_FILE, ModelSource, _locate
+from .loading import SETTINGS_FILE, ModelSource, locate_model
 from .model import Model
 from .settings import Settings, parse_settings
 from .sources import Table, open_table
@@ -48,7 +48,7 @@ def read_outline(source: ModelSource, population: Table | None) -> Outline:
     if isinstance(source, Model):
         own = population or open_table(source.population, "population")
         return Outline(source.settings, source.space, own)
-    folder = _locate(source)
+    folder = locate_model(source)
     content, file, _ = open_table(folder / SETTINGS_FILE, "model")
     settings = parse_settings(decode(content, file), file)
     labels = tuple(settings.positions), tuple(settings.exits)

@@ -83,7 +83,7 @@ class StateSpace:
     @cached_property
     def annual(self) -> "StateSpace":
         """The same positions by single years of age."""
-        oldest = max(OLDEST_SINGLE_AGE, self.open_age + self.step)
+        oldest = max(OLDEST_SINGLE_AGE, self.open_age + self.step - 1)
         return StateSpace(self.positions, self.exits, step=1, open_age=oldest)
 
     @cached_property

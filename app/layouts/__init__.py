@@ -1,0 +1,1 @@
+"""The layouts that a run can be exported in."""

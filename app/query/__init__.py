@@ -1,0 +1,1 @@
+"""SQL views and variables over a run folder."""

@@ -1,0 +1,168 @@
+"""Kernels: children are born, come of age, return home and are fostered."""
+
+from ..data.meanings import ADULT_AGE, ALONE, LONE_PARENT, PARTNER
+from ..data.space import FEMALE, Ints
+from .chance import Key, mix, uniform
+from .households import Rules, count_wards, lives_privately, move_in, set_up_home, touch
+from .jit import inner, kernel
+from .people import NOBODY, ORPHANED, People, find_row
+
+AGE_OF_MAJORITY = 18
+FOSTER_AGES = (25, 60)
+PROBES = 200
+
+
+@kernel
+def add_children(people: People, children: Ints, parents: Ints) -> None:
+    """New records join their parents. A partner of the other sex is a parent too, if old enough."""
+    for index in range(len(children)):
+        child, parent = children[index], parents[index]
+        people.guardian[parent] = NOBODY  # a child with a child of her own heads a family
+        _take_in(people, child, parent)
+        partner = people.partner[parent]
+        _record_parent(people, child, parent)
+        if (
+            partner != NOBODY
+            and people.sex[partner] != people.sex[parent]
+            and people.age[partner] - people.age[child] >= ADULT_AGE
+        ):
+            _record_parent(people, child, partner)
+
+
+@kernel
+def foster(people: People, children: Ints, guardians: Ints) -> None:
+    for index in range(len(children)):
+        _take_in(people, children[index], guardians[index])
+
+
+@kernel
+def come_of_age(people: People, child_limit: int) -> None:
+    """Children at the limit stay where they live, but no longer belong to the family."""
+    for person in range(len(people.age)):
+        if people.age[person] >= child_limit and people.guardian[person] != NOBODY:
+            people.guardian[person] = NOBODY
+            touch(people, person)
+
+
+@inner
+def parental_home(people: People, rules: Rules, person: int) -> int:
+    """The parent to whose family a person could return, or NOBODY."""
+    if people.guardian[person] != NOBODY or people.partner[person] != NOBODY:
+        return NOBODY
+    if people.absent_partner[person] != NOBODY or count_wards(people, person):
+        return NOBODY
+    for parent_id in (people.mother_id[person], people.father_id[person]):
+        parent = find_row(people, parent_id)
+        if _can_raise(people, parent):
+            role = rules.role[people.position[parent]]
+            if role == PARTNER or role == LONE_PARENT or role == ALONE:  # noqa: SIM109
+                return parent
+    return NOBODY
+
+
+@kernel
+def return_home(people: People, rules: Rules, persons: Ints) -> None:
+    for person in persons:
+        parent = parental_home(people, rules, person)
+        if parent != NOBODY:
+            _take_in(people, person, parent)
+
+
+@kernel
+def place_orphans(people: People, rules: Rules, orphans: Ints, key: Key) -> None:
+    """Minors go to a parent, an adult at home, a grandparent or a foster family, in that order."""
+    for orphan in orphans:
+        if people.age[orphan] >= AGE_OF_MAJORITY:
+            _release(people, rules, orphan)
+    for orphan in orphans:
+        if people.guardian[orphan] != ORPHANED:
+            continue
+        guardian = _relative(people, orphan)
+        if guardian == NOBODY:
+            guardian = _foster_parent(people, rules, orphan, key)
+        if guardian == NOBODY and people.age[orphan] < ADULT_AGE:
+            guardian = _any_adult(people, orphan, key)
+            _release(people, rules, guardian)
+        if guardian == NOBODY:
+            _release(people, rules, orphan)
+        else:
+            _take_in(people, orphan, guardian)
+
+
+@inner
+def _take_in(people: People, child: int, guardian: int) -> None:
+    move_in(people, child, guardian)
+    people.guardian[child] = guardian
+
+
+@inner
+def _record_parent(people: People, child: int, parent: int) -> None:
+    ids = people.mother_id if people.sex[parent] == FEMALE else people.father_id
+    ids[child] = people.person_id[parent]
+    people.children_born[parent] = min(people.children_born[parent] + 1, 127)
+
+
+@inner
+def _release(people: People, rules: Rules, person: int) -> None:
+    people.guardian[person] = NOBODY
+    touch(people, person)
+    if people.household_id[person] == NOBODY:
+        set_up_home(people, rules, person)
+
+
+@inner
+def _can_raise(people: People, adult: int) -> bool:
+    return lives_privately(people, adult) and people.guardian[adult] == NOBODY
+
+
+@inner
+def _relative(people: People, orphan: int) -> int:
+    mother = find_row(people, people.mother_id[orphan])
+    father = find_row(people, people.father_id[orphan])
+    for parent in (mother, father):
+        if _can_raise(people, parent):
+            return parent
+    member = people.next_member[orphan]
+    while member != orphan:
+        if people.age[member] >= AGE_OF_MAJORITY and _can_raise(people, member):
+            return member
+        member = people.next_member[member]
+    for parent in (mother, father):
+        if parent != NOBODY:
+            for grandparent_id in (people.mother_id[parent], people.father_id[parent]):
+                grandparent = find_row(people, grandparent_id)
+                if _can_raise(people, grandparent):
+                    return grandparent
+    return NOBODY
+
+
+@inner
+def _search_stream(people: People, orphan: int) -> int:
+    """Orphans of one household search alike, and so stay together."""
+    household_id = people.household_id[orphan]
+    return mix(people.stream[orphan], 0) if household_id == NOBODY else mix(household_id, 1)
+
+
+@inner
+def _foster_parent(people: People, rules: Rules, orphan: int, key: Key) -> int:
+    stream = _search_stream(people, orphan)
+    for probe in range(PROBES):
+        adult = int(uniform(mix(stream, probe), key) * len(people.age))
+        if _can_raise(people, adult) and FOSTER_AGES[0] <= people.age[adult] <= FOSTER_AGES[1]:
+            role = rules.role[people.position[adult]]
+            if role == PARTNER or role == LONE_PARENT:  # noqa: SIM109
+                return adult
+    return NOBODY
+
+
+@inner
+def _any_adult(people: People, orphan: int, key: Key) -> int:
+    """The last resort. The caller sees to it that one is left."""
+    size = len(people.age)
+    first = int(uniform(_search_stream(people, orphan), key) * size)
+    for step in range(size):
+        adult = (first + step) % size
+        unplaced = people.guardian[adult] == ORPHANED
+        if people.age[adult] >= ADULT_AGE and (unplaced or lives_privately(people, adult)):
+            return adult
+    return NOBODY

@@ -1,0 +1,72 @@
+"""The one place that sets Numba's options."""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba.core import cgutils, event
+from numba.extending import intrinsic
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Kernels allocate nothing, so they can do without reference counts, which would cost more than
+# the work itself each time a tuple of arrays is passed on.
+_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+# Numba notices a change in a kernel's own file, but not in the files of those it calls.
+_HERE = Path(__file__).parent
+_SOURCES = [path.read_bytes() for path in sorted(_HERE.glob("*.py"))]
+_SOURCES = [text for text in _SOURCES if b"@kernel" in text or b"@inner" in text]
+_SOURCES.append((_HERE.parent / "data" / "meanings.py").read_bytes())
+_STAMP = hashlib.sha256(b"".join(_SOURCES)).hexdigest()[:12]
+_CACHE = Path(numba.config.CACHE_DIR or _HERE / "__pycache__") / f"kernels-{_STAMP}"
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and keep it on disk where that is possible."""
+    users_choice, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_CACHE)
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # no folder can be written to
+        return numba.njit(**_OPTIONS)(function)
+    finally:
+        numba.config.CACHE_DIR = users_choice
+
+
+def inner(function: Function) -> Function:
+    """Compile a function that only kernels call."""
+    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+
+
+@intrinsic
+def move_bytes(_: Any, content: Any, to: Any, start: Any, count: Any) -> Any:
+    """In a kernel, ``move_bytes(content, to, start, count)`` is C's memmove within an array."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        target, source = (builder.gep(data, [offset]) for offset in arguments[1:3])
+        cgutils.raw_memmove(builder, target, source, arguments[3], 1)
+
+    return numba.void(content, numba.int64, numba.int64, numba.int64), generate
+
+
+@contextmanager
+def on_first_compilation(announce: Callable[[], None]) -> Iterator[None]:
+    """Call `announce` once if any kernel has to be compiled."""
+
+    class Listener(event.Listener):
+        announced = False
+
+        def on_start(self, _: object) -> None:
+            if not self.announced:
+                self.announced = True
+                announce()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield

@@ -1,0 +1,53 @@
+"""Kernels: people set up home, lodge with a family or share with others."""
+
+from ..data.meanings import LONE_PARENT, PARTNER
+from ..data.space import Ints
+from .chance import Key, mix, uniform
+from .households import Rules, count_wards, lives_privately, move_in, set_up_home
+from .jit import kernel
+from .people import NOBODY, People
+
+PROBES = 200
+
+
+@kernel
+def move_out(people: People, rules: Rules, heads: Ints) -> None:
+    for head in heads:
+        set_up_home(people, rules, head)
+
+
+@kernel
+def move_together(people: People, rules: Rules, heads: Ints, joins_previous: Ints) -> None:
+    """Each run of persons, with their families, shares the home of the first of them."""
+    for index in range(len(heads)):
+        head = heads[index]
+        if joins_previous[index]:
+            if people.partner[head] != heads[index - 1]:
+                move_in(people, head, heads[index - 1])
+        else:
+            set_up_home(people, rules, head)
+
+
+@kernel
+def lodge(people: People, rules: Rules, persons: Ints, key: Key) -> None:
+    """Each person moves in with a family. One who finds none stays, or gets a home alone."""
+    for person in persons:
+        for probe in range(PROBES):
+            host = int(uniform(mix(people.stream[person], probe), key) * len(people.age))
+            if (
+                lives_privately(people, host)
+                and people.household_id[host] != people.household_id[person]
+                and (people.partner[host] != NOBODY or count_wards(people, host) > 0)
+            ):
+                role = rules.role[people.position[host]]
+                if role == PARTNER or role == LONE_PARENT:  # noqa: SIM109
+                    move_in(people, person, host)
+                    break
+        if people.household_id[person] == NOBODY:
+            set_up_home(people, rules, person)
+
+
+@kernel
+def count_children(people: People, adults: Ints, counts: Ints) -> None:
+    for index in range(len(adults)):
+        counts[index] = count_wards(people, adults[index])
