@@ -12,6 +12,7 @@ from .errors import InputError, unknown
 from .frames import flow_frame, rate_frame, stock_frame
 from .meanings import Meanings
 from .model_tables import EventRules
+from .notebook import html_card
 from .scenarios import UNCHANGED, Scenario
 from .settings import Settings
 from .space import Floats, StateSpace
@@ -39,6 +40,15 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {self.start}-{self.end}, {len(self.positions)} positions>"
+
+    def _repr_html_(self) -> str:
+        facts = {
+            "Description": self.settings.description,
+            "Years": f"{self.start}-{self.end}, in steps of {self.space.step}",
+            "Scenarios": ", ".join(self.named_scenarios),
+        }
+        persons = pd.DataFrame(self.stocks.sum(axis=1).T, self.positions, ["women", "men"])
+        return html_card(f"Model {self.name}", facts, persons.rename_axis(columns=str(self.start)))
 
     @property
     def name(self) -> str:

@@ -14,6 +14,7 @@ import pyarrow.parquet as pq
 from .errors import InputError, unknown
 from .loading import load_model
 from .model import Model
+from .notebook import html_card, totals_by_year
 
 RUN_FORMAT = 1
 MANIFEST = "run.json"
@@ -44,6 +45,18 @@ class Run:
 
     def __repr__(self) -> str:
         return f"<Run of {self.info['model']} in {self.path}>"
+
+    def _repr_html_(self) -> str:
+        facts = {
+            "Folder": self.path,
+            "Scenario": self.info["options"]["scenario"],
+            "Snapshots": ", ".join(map(str, self.snapshots)),
+            "Tables": ", ".join(self.tables),
+            "Notes": " ".join(self.info["notes"]),
+            "Below": "the macro stage's totals",
+        }
+        totals = totals_by_year(self.read("macro/households"), self.read("macro/population"))
+        return html_card(f"Run of {self.info['model']}", facts, totals)
 
     @cached_property
     def model(self) -> Model:

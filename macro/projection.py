@@ -9,6 +9,7 @@ import pandas as pd
 from ..data.errors import InputError
 from ..data.frames import flow_frame, probability_frame, rate_frame, stock_frame
 from ..data.model import Model
+from ..data.notebook import html_card, totals_by_year
 from ..data.options import MacroOptions
 from ..data.scenarios import Scenario
 from ..data.settings import Method
@@ -40,6 +41,15 @@ class Projection:
         span = f"{self.years[0]}-{self.years[-1]}"
         name = self.model.name + (f", {self.scenario}" if self.scenario else "")
         return f"<Projection {name}: {span} in {self.space.step}-year steps>"
+
+    def _repr_html_(self) -> str:
+        facts = {
+            "Scenario": self.scenario,
+            "Frames": "population, households, events, rates, probabilities",
+            "Notes": " ".join(self.notes),
+        }
+        totals = totals_by_year(self.households, self.population)
+        return html_card(f"Projection of {self.model.name}", facts, totals)
 
     @property
     def years(self) -> Ints:
