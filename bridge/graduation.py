@@ -4,6 +4,7 @@ A rate is its age curve times a factor for the cohort and a factor for the year.
 from the person-years, and the person-years from the rates, so the two are iterated.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..data.errors import InputError
 from ..data.limits import cohort_of_age
 from ..data.progress import Progress, silent
 from ..data.space import FEMALE, Floats
-from ..macro.engine import Interval, as_age_groups, as_cohorts, outflow, project_interval
+from ..macro.engine import Interval, as_age_groups, as_cohorts, exposure, outflow, project_interval
 from ..macro.inversion import exposure_demand, newton_correction, newton_step
 from ..macro.projection import Projection
 from .ages import split_stocks
@@ -49,13 +50,10 @@ def graduate(macro: Projection, *, progress: Progress = silent) -> Projection:
                 break
         else:
             raise graduation.failure(result)
-        years += result
+        years += map(graduation.aged_out, result)
         stocks = as_age_groups(np.maximum(years[-1].end, 0))
     progress("Bridge", len(macro.intervals), len(macro.intervals))
-    annual = macro.space.annual
-    return Projection(
-        macro.model, annual, "exponential", tuple(years), (), macro.scenario, macro.notes
-    )
+    return replace(macro, space=macro.space.annual, method="exponential", intervals=tuple(years), systems=(), inputs=(), ageing=graduation.ageing)
 
 
 class _Graduation:
@@ -64,13 +62,17 @@ class _Graduation:
     def __init__(self, macro: Projection, index: int, stocks: Floats, attempt: Attempt) -> None:
         self.macro, self.index, self.stocks = macro, index, stocks
         self.space = space = macro.space
-        self.interval = interval = macro.intervals[index]
+        # Children who age out are moved by force, and so are no part of the rates' events.
+        interval = macro.intervals[index]
+        by_rates = np.maximum(interval.rates * exposure(space, interval.person_years), 0)
+        self.interval = interval = interval._replace(events=by_rates)
+        self.ageing = macro.ageing.by_single_ages() if macro.ageing else None
         happens = interval.rates.sum(axis=1) > 0
         self.sex, self.position, self.column = np.nonzero(happens)
         self.is_entry = self.column == space.immigrants
         is_birth = (self.column >= space.births.start) & ~self.is_entry
         self.sex_at_risk = np.where(is_birth, FEMALE, self.sex)
-        self.totals = np.maximum(self._flows(interval.events), 0)
+        self.totals = self._flows(interval.events)
         self.rounding = min(1e-10 * interval.start.sum(), 1e-3)
 
         self.cohort = cohort_of_age(space)
@@ -122,6 +124,9 @@ class _Graduation:
             short = interval.person_years / 30 / self._by_cohort(person_years)
             person_years *= self._spread_cells(np.maximum(short, 1))
         return years, False
+
+    def aged_out(self, year: Interval) -> Interval:
+        return self.ageing.apply(year) if self.ageing else year
 
     def failure(self, years: list[Interval]) -> InputError:
         missed = self._missed(self._events(years))
@@ -201,7 +206,7 @@ class _Graduation:
             flows = np.zeros(annual.flow_shape)
             flows[self.sex, :, self.position, self.column] = of_year.T
             years.append(project_interval(annual, as_cohorts(stocks), flows, "exponential"))
-            stocks = as_age_groups(np.maximum(years[-1].end, 0))
+            stocks = as_age_groups(np.maximum(self.aged_out(years[-1]).end, 0))
         return years
 
     def _events(self, years: list[Interval]) -> Floats:

@@ -48,6 +48,33 @@ class Meanings:
         """The position by (role, union, children), or -1. The last count means "or more"."""
         return _first_match(self._matches(), self.role)
 
+    def single_with(self, children: int) -> int:
+        """The position of an adult who has no partner and this many children."""
+        most = self.position_of.shape[2] - 1
+        return int(self.position_of[LONE_PARENT if children else ALONE, NO_UNION, min(children, most)])
+
+    def family_sizes(self, position: int, room: int = 1) -> range:
+        """A position's numbers of children; if open, up to `room` times all that are told apart."""
+        least = int(self.children[position])
+        return range(least, room * self.position_of.shape[2] if self.open_ended[position] else least + 1)
+
+    @cached_property
+    def childs_position(self) -> Ints:
+        """By the position of a mother or father, that of a child who lives with them."""
+        union = np.where(self.role == PARTNER, np.maximum(self.union, COHABITING), NO_UNION)
+        in_family = self.has_role(ALONE, PARTNER, LONE_PARENT)
+        return np.where(in_family, self.position_of[CHILD, union, 0], self.position_of[OTHER, 0, 0])
+
+    @cached_property
+    def after_birth(self) -> Ints:
+        """By position, the one that another child leads to."""
+        role = np.where(self.role == ALONE, LONE_PARENT, self.role)
+        union = np.where(self.role == PARTNER, self.union, NO_UNION)
+        union = np.where(union == ANY_UNION, COHABITING, union)
+        following = self.position_of[role, union, self.children + 1]
+        in_family = self.has_role(ALONE, PARTNER, LONE_PARENT)
+        return np.where(in_family, following, np.arange(len(role)))
+
     @property
     def age_limits(self) -> tuple[Ints, Ints]:
         """The youngest and the oldest age at which each position may be held."""
@@ -117,6 +144,12 @@ def build_meanings(settings: HouseholdSettings, positions: tuple[str, ...]) -> M
         open_ended=np.array([open_ended for _, open_ended in ranges]),
     )
     meanings._check_situations()
+    for label, size in settings.immigrant_children.items():
+        position = positions.index(label) if label in positions else None
+        if position is None or not meanings.open_ended[position]:
+            raise InputError(f"immigrant_children names {label}, which is no open position")
+        if size < meanings.children[position]:
+            raise InputError(f"immigrant_children gives {label} too few children, {size:g}")
     return meanings
 
 

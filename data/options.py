@@ -6,9 +6,9 @@ from typing import Any, Literal, Self, get_args
 
 from .errors import InputError, unknown
 from .model import Model
-from .settings import Method
+from .settings import Method, row_of_key
 
-Consistency = Literal["none", "relations"]
+Consistency = Literal["none", "relations", "closed"]
 Mode = Literal["aligned", "free"]
 Stage = Literal["macro", "bridge", "micro"]
 
@@ -33,15 +33,31 @@ class MacroOptions:
                 f"and so on, at most {LONGEST_HORIZON} years on"
             )
         has_relations = model.settings.consistency.relations is not None
-        consistency = self.consistency or ("relations" if has_relations else "none")
+        usual = "relations" if has_relations else "closed" if model.meanings else "none"
+        consistency = self.consistency or usual
         method = self.method or model.settings.method
         check_choice("consistency", consistency, Consistency)
         check_choice("method", method, Method)
         if consistency == "relations" and not has_relations:
             cause = "consistency by relations needs the key relations under [consistency]"
             raise InputError(cause, model.path_of("model.toml"))
+        if consistency == "closed":
+            _check_closed(model)
         model.scenario_named(self.scenario)
         return replace(self, end=end, method=method, consistency=consistency)
+
+
+def _check_closed(model: Model) -> None:
+    if model.meanings is None:
+        cause = "closed consistency needs the positions' meanings, under [households]"
+        raise InputError(cause, model.path_of("model.toml"))
+    limit, space = model.meanings.settings.child_limit, model.space
+    if limit % space.step or limit > space.open_age:
+        raise InputError(
+            f"closed consistency needs a child_limit at which an age group begins, not {limit}",
+            model.path_of("model.toml"),
+            row_of_key(model.text_of("model.toml"), "households", "child_limit"),
+        )
 
 
 @dataclass(frozen=True)

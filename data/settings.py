@@ -37,6 +37,7 @@ class Section(BaseModel):
 class ConsistencySettings(Section):
     relations: str | None = None
     mean: Mean = "harmonic"
+    closed_keeps: Annotated[list[str], BeforeValidator(lambda value: _one_or_more(value))] = []
 
 
 class Meaning(Section):
@@ -68,6 +69,8 @@ class HouseholdSettings(Section):
     institution_age: int = Field(default=65, ge=15, le=110)
     other_size: float = Field(default=2.8, ge=2, le=50)
     lodger_share: Share = 0.5
+    immigrant_children: dict[str, float] = {}
+    same_sex_share: Share = 0.0
     age_gap_mean: float = Field(default=2.5, ge=-20, le=20)
     age_gap_sd: float = Field(default=4.0, ge=0.5, le=30)
 

@@ -49,7 +49,7 @@ def explain_conflict(
     elif len(rows) == 1:
         empty = not abs(matrix[rows]).sum()
         cause += ": the rates give none of its events" if empty else " without negative events"
-    return InputError(cause, file, relations[rows[-1]].line)
+    return InputError(cause, file, relations[rows[-1]].line or None)
 
 
 def _needed(items: list[int], still_fails: Callable[[list[int]], bool]) -> list[int]:
@@ -64,4 +64,6 @@ def _needed(items: list[int], still_fails: Callable[[list[int]], bool]) -> list[
 
 
 def _name(relation: Relation) -> str:
+    if not relation.line:
+        return f"the closed relation on {relation.name}"
     return f"row {relation.line}" + (f" {{{relation.name}}}" if relation.name else "")

@@ -14,11 +14,13 @@ from ..data.options import MacroOptions
 from ..data.scenarios import Scenario
 from ..data.settings import Method
 from ..data.space import Floats, Ints, StateSpace
+from .closed.ageing import AgeingOut
+from .closed.closure import Closure
 from .consistency import make_consistent
 from .engine import Interval, as_age_groups, as_cohorts, project_interval, transition_probabilities
 from .notes import fixed_totals, negative_probabilities, past_the_end
 from .relations import LinearSystem, RelationReader
-from .scenarios import carried_forward, scenario_inputs, scenario_statements
+from .scenarios import carried_forward, kept_when_closed, scenario_inputs, scenario_statements
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,6 +38,7 @@ class Projection:
     scenario: str | None = None
     notes: tuple[str, ...] = ()  # what the user must be told
     inputs: tuple[Floats, ...] = ()  # each interval's flows before the relations adjusted them
+    ageing: AgeingOut | None = None  # the forced transfer at each interval's end, if closed
 
     def __repr__(self) -> str:
         span = f"{self.years[0]}-{self.years[-1]}"
@@ -85,7 +88,10 @@ class Projection:
             transition_probabilities(self.space, interval.rates, self.method)
             for interval in self.intervals
         ]
-        return probability_frame(self.space, self.years, np.stack(matrices))
+        probabilities = np.stack(matrices)
+        if self.ageing:
+            probabilities = self.ageing.redirect(probabilities)
+        return probability_frame(self.space, self.years, probabilities)
 
     @property
     def households(self) -> pd.DataFrame:
@@ -126,24 +132,29 @@ def project_scenario(model: Model, options: MacroOptions, scenario: Scenario | N
 
     given = scenario_inputs(model, scenario, count, benchmark)
     reader, notes = _relation_reader(model, options, scenario, count)
+    closure = Closure(model, method) if options.consistency == "closed" else None
     stocks, systems, inputs = model.stocks, [], []
     intervals: list[Interval] = []
     for index, flows in enumerate(given.flows):
         year = model.year_of(index)
         if index and given.carry_rates == "consistent":
             flows = carried_forward(intervals[-1].rates, given.flows[index - 1], flows)
+        if closure:
+            flows = closure.completed(flows)
         interval = project_interval(space, as_cohorts(stocks), flows, method)
         _refuse_impossible_stocks(model, interval, year + space.step)
         system = reader.system(index, interval) if reader else None
-        if system is not None and not system.relations:
-            system = None
-        if system is not None:
-            mean = model.settings.consistency.mean
-            try:
+        try:
+            if closure and system:
+                interval, system = closure.make_consistent(interval, system)
+            elif system and system.relations:
+                mean = model.settings.consistency.mean
                 interval = make_consistent(space, interval, system, method, mean)
-            except InputError as error:
-                cause = f"{error.cause} (interval {year}-{year + space.step})"
-                raise InputError(cause, error.file, error.row) from None
+            else:
+                system = None
+        except InputError as error:
+            cause = f"{error.cause} (interval {year}-{year + space.step})"
+            raise InputError(cause, error.file, error.row) from None
         stocks = as_age_groups(np.maximum(interval.end, 0))
         intervals.append(interval)
         systems.append(system)
@@ -153,7 +164,8 @@ def project_scenario(model: Model, options: MacroOptions, scenario: Scenario | N
         notes += negative_probabilities(model, intervals)
     name = scenario.name if scenario else None
     return Projection(
-        model, space, method, tuple(intervals), tuple(systems), name, tuple(notes), tuple(inputs)
+        model, space, method, tuple(intervals), tuple(systems), name, tuple(notes), tuple(inputs),
+        closure.ageing if closure else None,
     )
 
 
@@ -167,7 +179,9 @@ def _relation_reader(
     statements = scenario_statements(model, scenario, count)
     if options.consistency == "none":
         return None, ["Without consistency, changes to totals and relations have no effect."]
-    file = model.path_of(str(model.settings.consistency.relations))
+    if options.consistency == "closed":
+        statements = kept_when_closed(model, statements)
+    file = model.path_of(model.settings.consistency.relations or "model.toml")
     reader = RelationReader(statements, file, model.interval_count)
     return reader, past_the_end(model, statements, count)
 

@@ -39,3 +39,9 @@ def norway_folder(tmp_path):
 @pytest.fixture(scope="session")
 def norway_macro():
     return kinfold.project("norway-1990")
+
+
+@pytest.fixture(scope="session")
+def small_run(tmp_path_factory):
+    out = tmp_path_factory.mktemp("runs") / "small"
+    return kinfold.run("norway-1990", out=out, end=2000, scale=0.003, replicates=2, snapshots="all")

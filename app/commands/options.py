@@ -14,8 +14,8 @@ Method = Annotated[
     Literal["exponential", "linear"] | None, typer.Option(help="Default: the model's.")
 ]
 Consistency = Annotated[
-    Literal["none", "relations"] | None,
-    typer.Option(help="Default: the model's relations, if it has any."),
+    Literal["none", "relations", "closed"] | None,
+    typer.Option(help="Default: the model's relations, else closed for a household model."),
 ]
 Scenario = Annotated[
     str | None, typer.Option(metavar="NAME", help="One of the model's scenarios. Default: none.")

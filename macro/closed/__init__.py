@@ -1,0 +1,1 @@
+"""Closed consistency: relations that follow from the positions' meanings."""

@@ -1,0 +1,98 @@
+"""One interval under closed consistency."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...data.errors import InputError
+from ...data.meanings import ADULT_AGE, INSTITUTION, PARTNER
+from ...data.model import Model
+from ...data.settings import Method
+from ...data.space import FEMALE, MALE, Floats
+from ..consistency import make_consistent
+from ..engine import Interval
+from ..inversion import negligible
+from ..relations import LinearSystem
+from .ageing import AgeingOut
+from .children import birth_rows, child_balances
+from .couples import couple_rows
+from .rows import joined
+
+MOST_ROUNDS = 60
+# Assumed, for a model with no rates of its own: the yearly rate at which parents see a child go.
+FALLS_BY_AGE = ((30, 50, 110), (0, 0.15, 0.15))
+
+
+class Closure:
+    def __init__(self, model: Model, method: Method) -> None:
+        assert model.meanings is not None
+        self.space, self.meanings, self.method = model.space, model.meanings, method
+        self.mean = model.settings.consistency.mean
+        self.ageing = AgeingOut(self.space, self.meanings)
+        self.equations, self.floors = couple_rows(self.space, self.meanings)
+        self.equations += birth_rows(self.space, self.meanings)
+
+    def completed(self, rates: Floats) -> Floats:
+        """The rates, with what follows from the meanings filled in.
+
+        A relation can scale a flow but not create one. Without this, a model that left out a
+        consequence would lose the cause too: no widowhood, and so no deaths among the married.
+        """
+        space, meanings, rates = self.space, self.meanings, rates.copy()
+        births = rates[..., space.births].sum(axis=-1)
+        rates[..., space.births] = births[..., None] * np.eye(len(space.positions))[meanings.childs_position]
+        mean_age = space.cohorts + space.step
+
+        def supply(sex: int, origin: int, destination: int, schedule: Floats) -> None:
+            if not rates[sex, :, origin, destination].any():
+                rates[sex, :, origin, destination] = schedule * (mean_age + space.step > ADULT_AGE)
+
+        for position, raised in enumerate(meanings.after_birth):
+            if raised != position:
+                rates[FEMALE, :, position, raised] = births[:, :, position].sum(axis=0)
+                for sex in (FEMALE, MALE):
+                    supply(sex, raised, position, np.interp(mean_age, *FALLS_BY_AGE))
+        lost = rates[..., space.death] + rates[..., space.moves] @ (meanings.role == INSTITUTION)
+        for couple in np.flatnonzero(meanings.role == PARTNER):
+            raised = meanings.after_birth[couple]
+            if raised != couple:
+                supply(MALE, couple, raised, rates[FEMALE, :, couple, raised])
+            survivor = meanings.single_with(meanings.children[couple])
+            for sex in (FEMALE, MALE):
+                supply(sex, couple, survivor, lost[1 - sex, :, couple])
+        return rates
+
+    def make_consistent(self, unadjusted: Interval, kept: LinearSystem) -> tuple[Interval, LinearSystem]:
+        """Solve, and again while a floor is broken or the number who age out has moved."""
+        balances = child_balances(self.space, self.meanings, unadjusted.start)
+        kept, rounding = self._with_births_redirected(kept), 1e3 * negligible(unadjusted)
+        aged_out, binding = self._aged_out(unadjusted), set[int]()
+        for _ in range(MOST_ROUNDS):
+            rows = [row for b in balances for row in b.equations(aged_out[b.child])]
+            floors = self.floors + [b.floor(aged_out[b.child]) for b in balances]
+            system = joined(self.equations + rows + [floors[i] for i in sorted(binding)], kept)
+            interval = make_consistent(self.space, unadjusted, system, self.method, self.mean)
+
+            assumed, aged_out = aged_out, self._aged_out(interval)
+            floors = self.floors + [b.floor(aged_out[b.child]) for b in balances]
+            shortfalls = {i: -row.excess(interval.events) for i, row in enumerate(floors)}
+            broken = {i for i, shortfall in shortfalls.items() if shortfall > rounding}
+            # A small error in the number who age out only changes the open families' mean size.
+            if not broken and np.abs(aged_out - assumed).sum() <= 0.01 * assumed.sum() + rounding:
+                return self.ageing.apply(interval), system
+            if broken - binding:
+                binding.add(max(broken - binding, key=shortfalls.__getitem__))
+        raise InputError("closed consistency did not converge", kept.file)
+
+    def _aged_out(self, interval: Interval) -> Floats:
+        return self.ageing.over_age(interval.end).sum(axis=(0, 1))
+
+    def _with_births_redirected(self, kept: LinearSystem) -> LinearSystem:
+        """A relation on births covers the position that the newborn now take."""
+        space, mothers = self.space, np.arange(len(self.space.positions))
+        coefficients = kept.coefficients.reshape(-1, 2, *space.flow_shape[2:]).copy()
+        births = coefficients[..., space.births]
+        strongest = np.take_along_axis(births, np.abs(births).argmax(axis=-1)[..., None], axis=-1)
+        births[..., mothers, self.meanings.childs_position] = strongest[..., 0]
+        coefficients = coefficients.reshape(kept.coefficients.shape)
+        return replace(kept, coefficients=coefficients, named=kept.named | (coefficients != 0))
