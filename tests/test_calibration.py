@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from models import total, write_model
-from pytest import approx
 from scipy.optimize import minimize_scalar
 
 import kinfold
@@ -40,11 +39,13 @@ def test_the_fit_weighs_the_target_against_the_pull(decay):
 
     best = minimize_scalar(lambda log: ((stay(log) - 400) / 50) ** 2 + (log / 0.2) ** 2).x
     assert result.converged
-    assert result.factors["factor"][0] == approx(np.exp(best), rel=1e-3)
+    assert result.factors["factor"][0] == pytest.approx(np.exp(best), rel=1e-3)
     slope = stay(best) * 0.5 * np.exp(best) / 50
-    assert result.factors["standard_error"][0] == approx((slope**2 + 25) ** -0.5, rel=1e-2)
+    assert result.factors["standard_error"][0] == pytest.approx((slope**2 + 25) ** -0.5, rel=1e-2)
     expected = [stay(0), stay(best), (stay(best) - 400) / 50]
-    assert result.fit[["before", "after", "miss"]].iloc[0].tolist() == approx(expected, rel=1e-2)
+    assert result.fit[["before", "after", "miss"]].iloc[0].tolist() == pytest.approx(
+        expected, rel=1e-2
+    )
 
 
 def test_known_factors_are_recovered_from_every_kind_of_target():
@@ -73,9 +74,9 @@ def test_known_factors_are_recovered_from_every_kind_of_target():
     rows = "".join(",".join(str(cell or "") for cell in row) + ",0.001%\n" for row in targets)
     curves = "divorce,MARR:DIVO,,,25 50,\nbirths,*:BIRTH,,,,\nimmigrants,ABROAD:*,,,,"
     result = fit(model, rows, curves, **options)
-    assert result.factors["factor"].tolist() == approx([1.6, 0.7, 1.2, 1.3], rel=1e-4)
+    assert result.factors["factor"].tolist() == pytest.approx([1.6, 0.7, 1.2, 1.3], rel=1e-4)
     assert result.fit["miss"].abs().max() < 0.1
-    assert result.model.inputs == approx(truth.inputs, rel=1e-4)
+    assert result.model.inputs == pytest.approx(truth.inputs, rel=1e-4)
 
 
 def test_households_are_counted_as_the_projection_counts_them(norway_macro):
@@ -83,7 +84,7 @@ def test_households_are_counted_as_the_projection_counts_them(norway_macro):
     result = fit("norway-1990", rows, "divorce,MAR0:SIN0,,,,", rounds=0)
     households = norway_macro.households.query("year == 1995").set_index("type")["households"]
     expected = [households[["MAR0", "MAR1"]].sum(), households.sum()]
-    assert result.fit["after"].tolist() == approx(expected)
+    assert result.fit["after"].tolist() == pytest.approx(expected)
 
 
 def test_a_curve_fades_to_one_at_its_age_limits(decay):
@@ -91,24 +92,24 @@ def test_a_curve_fades_to_one_at_its_age_limits(decay):
     curve = "leaving,A:B,F,10-29,15 20,\nleaving,A:B,M,,10 30,"
     result = fit(decay, "persons,2005,,,A,1,1", curve, initial=initial, rounds=0)
     rates = result.model.rates
-    assert rates.query("sex == 'F'")["rate"].tolist() == approx(
+    assert rates.query("sex == 'F'")["rate"].tolist() == pytest.approx(
         0.1 * np.array([1, 1, 2, 4, 9, 3, 1, 1, 1])
     )
-    assert total(rates, sex="M") == approx(0.05 * 6)
+    assert total(rates, sex="M") == pytest.approx(0.05 * 6)
 
 
 def test_imbalance_settles_what_the_targets_leave_open(decay):
     curves = "women,A:B,F,,,5\nmen,A:B,M,,,5"
     result = fit(decay, "events,2000,F,,A:B,300,1", curves, imbalance=0.01)
     rate = -np.log(0.7) / 5
-    assert result.factors["factor"].tolist() == approx([rate / 0.1, rate / 0.05], rel=1e-3)
+    assert result.factors["factor"].tolist() == pytest.approx([rate / 0.1, rate / 0.05], rel=1e-3)
 
 
 def test_rates_that_cannot_be_run_are_avoided(decay):
     """Nobody is left at a rate of 0.4, and above it the linear method refuses."""
     options = {"method": "linear", "consistency": "none"}
     result = fit(decay, "events,2000,F,,A:B,1200,1", "leaving,A:B,F,,,", **options)
-    assert result.factors["factor"][0] == approx(4, rel=0.01)
+    assert result.factors["factor"][0] == pytest.approx(4, rel=0.01)
 
 
 @pytest.mark.parametrize(
@@ -144,7 +145,7 @@ def test_the_command_saves_a_model_that_gives_the_reported_fit(cli, decay, tmp_p
     result = cli(*command, "--out", out)
     assert "1 of 1 targets" in result.err
     reached = total(kinfold.project(out).population, year=2005, position="B")
-    assert reached == approx(900.5, abs=0.1)
+    assert reached == pytest.approx(900.5, abs=0.1)
     again = cli(*command, "--initial", out / "factors.csv", "--rounds", 0, "--format", "csv")
-    assert table(again.out)["after"].item() == approx(reached)
+    assert table(again.out)["after"].item() == pytest.approx(reached)
     assert cli(*command, "--out", out).code == 2

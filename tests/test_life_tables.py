@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from models import total, write_model
-from pytest import approx
 from scipy.linalg import expm
 
 import kinfold
@@ -36,37 +35,39 @@ def constant(tmp_path):
 def test_years_and_mean_ages_have_their_closed_forms(constant):
     fast = DEATH + MOVE + RETURN
     in_b = MOVE / (MOVE + RETURN) * (1 / DEATH - 1 / fast)
-    assert total(constant.years, sex="M", position="B") == approx(in_b)
-    assert total(constant.years, sex="F") == approx(1 / DEATH)
-    assert total(constant.years_by_age, sex="F") == approx(1 / DEATH)
+    assert total(constant.years, sex="M", position="B") == pytest.approx(in_b)
+    assert total(constant.years, sex="F") == pytest.approx(1 / DEATH)
+    assert total(constant.years_by_age, sex="F") == pytest.approx(1 / DEATH)
     returns = constant.events.query("sex == 'F' and destination == 'A'").iloc[0]
-    assert returns["events"] == approx(RETURN * in_b)
-    assert returns["mean_age"] == approx(1 / DEATH + 1 / fast)
+    assert returns["events"] == pytest.approx(RETURN * in_b)
+    assert returns["mean_age"] == pytest.approx(1 / DEATH + 1 / fast)
     assert set(constant.events["destination"]) == {"A", "B", "DEAD"}
 
 
 def test_survivors_are_those_of_a_cohort_born_throughout_a_step(constant):
     alive = (np.exp(-20 * DEATH) - np.exp(-25 * DEATH)) / (5 * DEATH)
-    assert total(constant.survivors, sex="F", age=20) == approx(alive)
+    assert total(constant.survivors, sex="F", age=20) == pytest.approx(alive)
 
 
 def test_the_first_event_has_its_closed_form(constant):
     ever = constant.ever("A:B").iloc[0]
-    assert ever["probability"] == approx(MOVE / (MOVE + DEATH))
-    assert ever["mean_age"] == approx(1 / (MOVE + DEATH))
+    assert ever["probability"] == pytest.approx(MOVE / (MOVE + DEATH))
+    assert ever["mean_age"] == pytest.approx(1 / (MOVE + DEATH))
     # The cohorts under 20 end at the ages 20 to 25.
     rate = MOVE + DEATH
     untouched = (np.exp(-20 * rate) - np.exp(-25 * rate)) / (5 * rate)
-    assert constant.ever("B", age="<20")["probability"][0] == approx(MOVE / rate * (1 - untouched))
+    assert constant.ever("B", age="<20")["probability"][0] == pytest.approx(
+        MOVE / rate * (1 - untouched)
+    )
     after = constant.experience("A:B").years
-    assert total(after, sex="F") == approx(1 / DEATH - 1 / rate)
+    assert total(after, sex="F") == pytest.approx(1 / DEATH - 1 / rate)
 
 
 def test_birth_into_a_position_counts_unless_an_origin_is_named(constant):
-    assert constant.ever("A").iloc[0, 1:].tolist() == approx([1, 0])
-    assert constant.ever("BIRTH:A")["probability"][0] == approx(1)
+    assert constant.ever("A").iloc[0, 1:].tolist() == pytest.approx([1, 0])
+    assert constant.ever("BIRTH:A")["probability"][0] == pytest.approx(1)
     there_and_back = MOVE / (MOVE + DEATH) * RETURN / (RETURN + DEATH)
-    assert constant.ever("B:A")["probability"][0] == approx(there_and_back)
+    assert constant.ever("B:A")["probability"][0] == pytest.approx(there_and_back)
 
 
 def test_the_six_fertility_indicators(tmp_path):
@@ -80,8 +81,8 @@ def test_the_six_fertility_indicators(tmp_path):
     expected = [10 * (GIRLS + BOYS), years * (GIRLS + BOYS), 10 * GIRLS, years * GIRLS, mean_age]
     expected.append(np.log(years * GIRLS) / mean_age)
     fertility = table.fertility.set_index("position")
-    assert fertility.loc["all"].tolist() == approx(expected)
-    assert fertility.loc["A"].tolist() == approx(expected)
+    assert fertility.loc["all"].tolist() == pytest.approx(expected)
+    assert fertility.loc["A"].tolist() == pytest.approx(expected)
     assert fertility.loc["B", "children"] == 0
 
 
@@ -89,7 +90,7 @@ def test_ever_a_mother(tmp_path):
     births = everywhere("B", "A", "A", GIRLS, "FM", [20, 25])
     old_age = everywhere("X", "A", "DEAD", 0.1, ages=[40])
     ever = kinfold.life_table(toy(tmp_path, births + old_age)).ever("*:BIRTH")
-    assert ever["probability"].tolist() == approx([1 - np.exp(-20 * GIRLS), 0])
+    assert ever["probability"].tolist() == pytest.approx([1 - np.exp(-20 * GIRLS), 0])
 
 
 def test_the_stable_radix_is_where_a_long_projection_leads(tmp_path):
@@ -101,7 +102,7 @@ def test_the_stable_radix_is_where_a_long_projection_leads(tmp_path):
     radix = kinfold.life_table(folder).radix
     for sex in "FM":
         share = total(born, sex=sex, destination="B") / total(born, sex=sex)
-        assert total(radix, sex=sex, position="B") == approx(share)
+        assert total(radix, sex=sex, position="B") == pytest.approx(share)
 
 
 def test_the_linear_method_follows_the_projection(tmp_path):
@@ -111,7 +112,7 @@ def test_the_linear_method_follows_the_projection(tmp_path):
     born = total(projection.events, start=2000, kind="B", sex="M")
     alive = total(projection.population, year=2020, sex="M", age=15, position="B")
     survivors = kinfold.life_table(folder).survivors
-    assert total(survivors, sex="M", age=15, position="B") == approx(alive / born)
+    assert total(survivors, sex="M", age=15, position="B") == pytest.approx(alive / born)
 
 
 def test_norway_against_small_steps_with_a_doubled_state_space():
@@ -132,11 +133,11 @@ def test_norway_against_small_steps_with_a_doubled_state_space():
             years += middle / 40
     table = kinfold.life_table(model)
     women = table.years.query("sex == 'F'")["years"].to_numpy()
-    assert women == approx(years[:count] + years[count:], abs=0.01)
+    assert women == pytest.approx(years[:count] + years[count:], abs=0.01)
     after = table.experience("SIN1..SIN3").years.query("sex == 'F'")["years"].to_numpy()
-    assert after == approx(years[count:], abs=0.002)
+    assert after == pytest.approx(years[count:], abs=0.002)
     deaths = table.events.query("sex == 'F' and kind == 'X'")
-    assert np.average(deaths["mean_age"], weights=deaths["events"]) == approx(women.sum())
+    assert np.average(deaths["mean_age"], weights=deaths["events"]) == pytest.approx(women.sum())
 
 
 def test_adjusted_rates_come_from_a_model_or_its_projection(norway_macro):

@@ -24,7 +24,7 @@ KEEP_CHILDREN = {"F": 0.93, "M": 0.19}
 RETURN_WEIGHTS = (1, 0.9, 0.7, 0.4, 0.1, 0)
 # Section 3.3.2 sets the rate of entry into an institution to the death rate. That would fill the
 # places several times over, so it is scaled until entries and exits about balance in 1990-1995.
-ENTRY_FACTOR = {"F": 0.55, "M": 0.25}
+ENTRY_FACTOR = {"F": 0.45, "M": 0.28}
 # Assumed: an older parent's children leave at no more than about this rate.
 FALL_LIMIT = 0.2
 NET_IMMIGRATION = 42_997  # relation 68 in the first interval
@@ -65,6 +65,7 @@ def immigrants(population: Population) -> Population:
         at_start = population[sex].reindex(COHORTS, fill_value=0)
         persons = at_start + at_start.shift(-1, fill_value=0)
         persons["INST"] = 0
+        persons.loc[20:, "CHLD"] = 0
         persons.loc[:10] = 0
         persons.loc[:10, "CHLD"] = 1
         shares = persons.div(persons.sum(axis=1), axis=0)
@@ -149,7 +150,7 @@ def _falls_in_parity(sex: str) -> Rates:
 def _leaving_home(sex: str) -> Rates:
     total = _schedule(read("table-a4.2-leaving-home").set_index("age")["rate"])
     # Assumed: the cohorts on either side of Table A4.2, and every destination.
-    total = np.select([COHORTS == 10, COHORTS > 25], [0.02, 1.0], total)
+    total = np.select([COHORTS == 10, COHORTS > 25], [0.02, 0.0], total)
     into_union = np.where(COHORTS == 10, 0.25, 1) * (1 if sex == "F" else 0.6)
     unions = {"COH0": 0.3, "COH1": 0.01, "COH2": 0.002, "COH3": 0.0003}
     unions |= {"MAR0": 0.04, "MAR1": 0.002, "MAR2": 0.0005, "MAR3": 0.0001}
@@ -158,6 +159,8 @@ def _leaving_home(sex: str) -> Rates:
     rest = total * (1 - sum(unions.values()) * into_union)
     yield "CHLD", "SIN0", 0.7 * rest
     yield "CHLD", "OTHR", 0.3 * rest
+    # Whoever still lives with the parents at 25 is no longer a child.
+    yield "CHLD", "OTHR", 0.35 * (COHORTS == 20) + 0.5 * (COHORTS > 25)
     young = (COHORTS >= 10) & (COHORTS <= 15)
     yield "SIN0", "CHLD", _bump(0.05, 15, 5, 6) * young
     yield "OTHR", "CHLD", np.where(young, _bump(0.08, 15, 5, 6), 0.15 * (COHORTS < 10))
@@ -165,7 +168,7 @@ def _leaving_home(sex: str) -> Rates:
 
 def _new_unions(sex: str) -> Rates:
     """Assumed. Partners mostly bring no children, and those who do are older."""
-    childless = _bump(0.15, 24, 5, 8) if sex == "F" else _bump(0.1, 27, 5, 11)
+    childless = _of_sex(sex, _bump(0.15 if sex == "F" else 0.11, 24, 5, 9))
     joins_parent = _bump(0.002 if sex == "F" else 0.016, 37, 8, 9)
     lone_parent = _bump(0.1, 26 if sex == "F" else 30, 6, 11)
     for family, level in ((COHABITING, 1), (MARRIED, 0.18)):

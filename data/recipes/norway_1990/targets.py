@@ -13,8 +13,8 @@ IN_THE_TEXT = [
     ("events", 1990, "F", "<65", SEPARATIONS, 59_000, 1_500),
     ("persons", 2020, "", "65+", "SIN0", 475_000, 10_000),
     ("persons", 2020, "", "80+", "", 227_000, 10_000),
-    ("years", None, "F", "65+", "SIN0", 8.0, 0.4),
-    ("years", None, "M", "65+", "SIN0", 2.0, 0.4),
+    ("years", None, "F", "65+", "SIN0", 8.0, 1.0),
+    ("years", None, "M", "65+", "SIN0", 2.0, 0.5),
     ("ever", None, "F", "<65", SEPARATIONS, 0.378, 0.02),
 ]
 
@@ -56,7 +56,7 @@ def _long(table: pd.DataFrame, keys: list[str], unit: float = 1) -> pd.DataFrame
 
 def _households() -> pd.DataFrame:
     cells = _long(read("basic-households"), ["year"], 1000)
-    tolerance = np.where(cells["of"] == "", 0.001, 0.006) * cells["value"]
+    tolerance = np.where(cells["of"] == "", 0.0015, 0.008) * cells["value"]
     return cells.assign(measure="households", tolerance=tolerance.clip(lower=600))
 
 
@@ -66,16 +66,23 @@ def _persons() -> pd.DataFrame:
     children = _long(read("basic-persons").query("year > 1990")[["year", "CHLD"]], ["year"], 1000)
     return pd.concat(
         [
-            cells.assign(tolerance=np.hypot(3_000, 0.06 * cells["value"])),
+            cells.assign(tolerance=np.hypot(3_000, 0.1 * cells["value"])),
             children.assign(tolerance=0.01 * children["value"]),
         ]
     ).assign(measure="persons")
 
 
+def _trust(cells: pd.DataFrame) -> pd.Series:
+    """A relative tolerance. The report's rates rest on six cohorts of women, but two of men."""
+    return cells["sex"].map({"F": 0.05, "M": 0.12})
+
+
 def _table_3() -> pd.DataFrame:
     cells = _long(read("table-3-life-table"), ["measure", "sex"])
     floor = np.where(cells["measure"] == "years", 0.15, 0.01)
-    tolerance = np.hypot(floor, np.where(cells["of"] == "", 0.005, 0.04) * cells["value"])
+    tolerance = np.hypot(
+        floor, np.where(cells["of"] == "", 0.005, 1.5 * _trust(cells)) * cells["value"]
+    )
     # The projection holds the places constant, so only this table tells what the rates would fill.
     places = (cells["measure"] == "years") & (cells["of"] == "INST")
     return cells.assign(tolerance=tolerance.mask(places, 0.05))
@@ -85,4 +92,6 @@ def _table_4() -> pd.DataFrame:
     table = read("table-4-experience").rename(columns={"events": "of", "cohorts": "age"})
     cells = table.melt(["of", "age"], var_name="sex")
     value = cells["value"] / 100
-    return cells.assign(measure="ever", value=value, tolerance=np.hypot(0.01, 0.05 * value))
+    return cells.assign(
+        measure="ever", value=value, tolerance=np.hypot(0.01, _trust(cells) * value)
+    )
