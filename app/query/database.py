@@ -1,0 +1,194 @@
+"""DuckDB over the Parquet files of one run."""
+
+import glob
+import os
+import re
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import TypeAlias
+
+import duckdb
+import pandas as pd
+import pyarrow as pa
+
+from ...data.errors import InputError
+from ...data.meanings import Meanings
+from ...data.runs import Run, open_run, partition
+from ..machine import available_cores
+from .stata import LARGEST_EXACT
+
+RunSource: TypeAlias = Run | str | os.PathLike[str]
+MOST_THREADS = 8
+MEGABYTES_PER_THREAD = 512  # beyond these and as many again, DuckDB spills to disk
+
+
+def as_run(run: RunSource) -> Run:
+    if not isinstance(run, Run | str | os.PathLike):
+        raise InputError(f"a run or the path of its folder is needed, not {type(run).__name__}")
+    return run if isinstance(run, Run) else open_run(run)
+
+
+def quoted(name: str) -> str:
+    """A column's name in SQL."""
+    return '"' + name.replace('"', '""') + '"'
+
+
+def literal(text: str) -> str:
+    """Text in SQL."""
+    return "'" + text.replace("'", "''").replace("\0", "' || chr(0) || '") + "'"
+
+
+def literals(texts: Iterable[str]) -> str:
+    return f"[{', '.join(map(literal, texts))}]"
+
+
+class Database:
+    """A connection, and the SQL that reads each kind of record. Get one from `connect`."""
+
+    def __init__(self, run: Run, connection: duckdb.DuckDBPyConnection) -> None:
+        self.run, self.connection = run, connection
+        self.replicates = list(range(run.info["options"].get("replicates") or 1))
+        self.event_years: list[int] = run.info["event_years"]
+        self.years = range(run.info["start"], run.info["options"]["end"] + 1)
+
+    def require_records(self, events: bool = False) -> None:
+        if not self.run.snapshots:
+            cause = "this run has no person records: it stopped before the micro stage."
+            raise InputError(cause, str(self.run.path))
+        if events and not self.event_years:
+            cause = "this run has no event log. Run it again without --no-events."
+            raise InputError(cause, str(self.run.path))
+
+    @property
+    def meanings(self) -> Meanings:
+        assert self.run.model.meanings is not None  # there are no person records without them
+        return self.run.model.meanings
+
+    @property
+    def weight(self) -> str:
+        return f"{1 / self.run.info['options']['scale']!r}::DOUBLE"
+
+    @cached_property
+    def person_columns(self) -> dict[str, str]:
+        """The type of each column in the persons files."""
+        files = self._files("persons", [0], self.run.snapshots[:1])
+        return self.types(f"FROM {read_files(files[:1])}")
+
+    @cached_property
+    def has_long_ids(self) -> bool:
+        """Whether some id has more digits than a double holds."""
+        if not self.run.snapshots:
+            return False
+        persons = self.records("persons", self.replicates, self.run.snapshots[-1:])
+        largest = "max(greatest(abs(person_id), abs(household_id), mother_id, father_id))"
+        query = f"SELECT coalesce({largest}, 0) > {LARGEST_EXACT} FROM {persons}"
+        return self.connection.sql(query).fetchall() == [(True,)]
+
+    def records(
+        self, kind: str, replicates: Sequence[int], years: Sequence[int], ordered: bool = False
+    ) -> str:
+        """The files' columns with replicate and year. If `ordered`, _file and file_row_number."""
+        source = read_files(
+            self._files(kind, replicates, years), f", filename='_file', file_row_number={ordered}"
+        )
+        # Not DuckDB's own partitioning, which would also read a key=value folder above the run.
+        patterns = {"replicate": r"=(\d+).year=-?\d+[^=]*$", "year": r"=(-?\d+)[^=]*$"}
+        keys = [
+            f"({values[0] if len(values) == 1 else f'regexp_extract(_file, {literal(pattern)}, 1)'})"
+            f"::INTEGER AS {key}"
+            for (key, pattern), values in zip(patterns.items(), (replicates, years), strict=True)
+        ]
+        return f"(SELECT {', '.join(keys)}, * {'' if ordered else 'EXCLUDE (_file)'} FROM {source})"
+
+    def departed(self, replicates: Sequence[int], until: int) -> str:
+        """Those who have died or emigrated by the end of a year."""
+        if years := [year for year in self.years[1:] if year <= until]:
+            return self.records("departed", replicates, years)
+        nobody = self.records("persons", replicates, self.run.snapshots[:1])
+        return f"(SELECT replicate, year, person_id, sex, age, mother_id, father_id FROM {nobody} LIMIT 0)"
+
+    def lives(self, replicates: Sequence[int]) -> str:
+        """What never changes about a person: one row for each who is in any record."""
+        last = self.run.snapshots[-1]
+        columns = "replicate, person_id, sex, year - age AS birth_year, mother_id, father_id"
+        # Whoever departs after the last snapshot may be in it too.
+        union = "UNION ALL" if last == self.years[-1] else "UNION"
+        return f"""(
+            SELECT {columns} FROM {self.records("persons", replicates, [last])}
+            {union} SELECT {columns} FROM {self.departed(replicates, self.years[-1])})"""
+
+    def types(self, query: str) -> dict[str, str]:
+        relation = self.connection.sql(query)
+        return dict(zip(relation.columns, map(str, relation.types), strict=True))
+
+    def batches(self, query: str) -> Iterator[pa.RecordBatch]:
+        """A result in pieces, of which there is at least one."""
+        reader = pa.RecordBatchReader.from_stream(self.connection.sql(query))
+        empty = True
+        try:
+            for batch in reader:
+                empty = False
+                yield batch
+        except (OSError, pa.ArrowException) as error:  # how Arrow passes on DuckDB's errors
+            raise duckdb.Error(str(error)) from None
+        if empty:
+            yield pa.RecordBatch.from_pylist([], reader.schema)
+
+    def _files(self, kind: str, replicates: Sequence[int], years: Sequence[int]) -> list[Path]:
+        files = []
+        for replicate in replicates:
+            for year in years:
+                folder = self.run.path / partition(kind, replicate, year)
+                if not (found := sorted(folder.glob("*.parquet"))):
+                    raise InputError("the run's files are missing from this folder", str(folder))
+                files += found
+        return files
+
+
+def read_files(files: Sequence[Path], options: str = "") -> str:
+    paths = literals(glob.escape(str(file.absolute())) for file in files)
+    return f"read_parquet({paths}, hive_partitioning=false{options})"
+
+
+def as_frame(batches: Iterable[pa.RecordBatch]) -> pd.DataFrame:
+    """Whole numbers and booleans keep their type where some are missing, so ids stay exact."""
+    table = pa.Table.from_batches(batches)
+    columns = []
+    for column in table.columns:
+        if pa.types.is_decimal(column.type):  # DuckDB's sums of whole numbers, and literals
+            column = column.cast(pa.float64() if column.type.scale else pa.int64(), safe=False)
+        if pa.types.is_integer(column.type):
+            column = column.cast(pa.int64())
+        nullable = {pa.int64(): pd.Int64Dtype(), pa.bool_(): pd.BooleanDtype()}.get
+        columns.append(column.to_pandas(types_mapper=nullable if column.null_count else None))
+    return pd.concat(columns, axis=1).set_axis(table.column_names, axis=1)
+
+
+@contextmanager
+def connect(source: RunSource) -> Iterator[Database]:
+    run, threads = as_run(source), min(available_cores(), MOST_THREADS)
+    with tempfile.TemporaryDirectory(prefix="kinfold-") as spill:
+        connection = duckdb.connect(
+            config={
+                "threads": threads,
+                "memory_limit": f"{MEGABYTES_PER_THREAD * (threads + 1)}MB",
+                "temp_directory": spill,
+                "autoinstall_known_extensions": False,
+            }
+        )
+        try:
+            connection.execute("SET enable_progress_bar = false")
+            connection.execute("SET python_enable_replacements = false")
+            yield Database(run, connection)
+        except duckdb.InterruptException:
+            raise KeyboardInterrupt from None
+        except duckdb.OutOfMemoryException as error:
+            raise MemoryError(str(error).splitlines()[0]) from None
+        except duckdb.Error as error:
+            cause = re.split(r"\n+\s*(?:LINE \d|Candidate functions)", str(error))[0]
+            raise InputError(" ".join(cause.split()), str(run.path)) from None
+        finally:
+            connection.close()

@@ -1,0 +1,325 @@
+"""The variables of persons, households, couples and events."""
+
+import re
+from collections.abc import Sequence
+from functools import cached_property
+
+from ...data.meanings import ALONE, LONE_PARENT, OTHER, PARTNER, ROLES
+from ...data.space import ABROAD, KINDS, SEXES
+from . import kin
+from .database import Database, literal, literals, quoted
+from .units import Relative, Unit, Variable, alongside, join, kind_of
+
+UNITS = ("persons", "households", "couples", "events")
+MARITAL_STATUSES = ("never_married", "married", "divorced", "widowed")
+STORED = {
+    "person_id": "For life, never reused",
+    "household_id": "Missing in an institution",
+    "sex": "F or M",
+    "age": "Completed years on 31 December",
+    "position": "The household position",
+    "partner_id": "The partner in the same household",
+    "mother_id": "The mother, alive or not",
+    "father_id": "The father, alive or not",
+    "guardian_id": "The adult in whose family a dependent child lives",
+    "weight": "Real persons per record",
+    "marital_status": "Legal marital status",
+    "children_born": "Children ever born or fathered",
+    "union_start": "The year in which the present union began",
+    "position_start": "The year in which the present position was taken up",
+}
+_KEYS = {
+    "replicate": Variable("u.replicate", "integer", "Counted from 0"),
+    "year": Variable("u.year", "integer", "The year"),
+}
+# Of the partners u and p, u is the woman, or the younger of two women or two men.
+_FIRST = "(u.sex, u.age, u.person_id) < (p.sex, p.age, p.person_id)"
+
+
+def own_columns(database: Database) -> dict[str, str]:
+    """The user's columns in the persons files, with their types."""
+    return {name: type_ for name, type_ in database.person_columns.items() if name not in STORED}
+
+
+class Catalogue:
+    """The units over some replicates and years. With `to`, persons are followed to that year."""
+
+    def __init__(
+        self,
+        database: Database,
+        replicates: Sequence[int],
+        years: Sequence[int],
+        to: int | None = None,
+    ) -> None:
+        self.database, self.replicates, self.years, self.to = database, replicates, years, to
+        self.meanings = database.meanings
+        self.positions = self.meanings.positions
+
+    def unit(self, name: str) -> Unit:
+        unit: Unit = getattr(self, name)
+        return unit
+
+    @cached_property
+    def _snapshots(self) -> str:
+        return self.database.records("persons", self.replicates, self.years)
+
+    def _by_position(self, values: Sequence[str]) -> str:
+        cases = zip(map(literal, self.positions), values, strict=True)
+        return f"CASE u.position {' '.join(f'WHEN {a} THEN {b}' for a, b in cases)} END"
+
+    @cached_property
+    def persons(self) -> Unit:
+        database, persons = self.database, self._snapshots
+        values = {"sex": SEXES, "position": self.positions, "marital_status": MARITAL_STATUSES}
+        stored = {
+            name: Variable(
+                f"u.{quoted(name)}",
+                kind_of(type_),
+                STORED.get(name, "The model's own column"),
+                values=values.get(name, ()),
+            )
+            for name, type_ in database.person_columns.items()
+        }
+        roles = self._by_position([literal(ROLES[role]) for role in self.meanings.role])
+        derived = {
+            "role": Variable(roles, "text", "What the position means", values=ROLES),
+            "birth_year": Variable("u.year - u.age", "integer", "The year of birth"),
+            "has_partner": Variable("u.partner_id IS NOT NULL", "boolean", "Lives with a partner"),
+            "dependent": Variable("u.guardian_id IS NOT NULL", "boolean", "Has a guardian"),
+            "union_duration": Variable("u.year - u.union_start", "integer", "Years in the union"),
+            "position_duration": Variable(
+                "u.year - u.position_start", "integer", "Years in the position"
+            ),
+            "known_parents": Variable(
+                "(u.mother_id IS NOT NULL)::INTEGER + (u.father_id IS NOT NULL)::INTEGER",
+                "integer",
+                "Parents whom the records name, alive or not",
+            ),
+        }
+        joins, departed = {}, database.departed(self.replicates, max(self.years))
+        for name, words in kin.KIN.items():
+            counts = kin.kin_counts(name, persons, departed)
+            joins[name] = join(counts, name, f"{name}.person_id = u.person_id")
+            living, together = f"coalesce({name}.living, 0)", f"coalesce({name}.together, 0)"
+            for label, sql, place in (
+                (f"living_{name}", living, "in the population"),
+                (f"{name}_in_household", together, "in the same household"),
+                (f"{name}_elsewhere", f"{living} - {together}", "outside the household"),
+            ):
+                derived[label] = Variable(sql, "integer", f"{words} {place}", (name,))
+        relatives = {"household_": self._household} | {
+            f"{name}_": Relative(
+                lambda: self.persons, "person_id", f"u.{name}_id", f"Of the {name}, if living"
+            )
+            for name in ("partner", "mother", "father", "guardian")
+        }
+        if self.to is not None:
+            later = Catalogue(database, self.replicates, [self.to])
+            relatives["to_"] = Relative(
+                lambda: later.persons, "person_id", "u.person_id", "In the later year", (), False
+            )
+            joins["fate"], derived["to_position"] = self._fates(self.to)
+        # A column of the user's own hides a derived variable of that name.
+        taken = {name.casefold() for name in stored}
+        derived = {name: value for name, value in derived.items() if name not in taken}
+        return Unit("persons", f"{persons} u", _KEYS | stored | derived, joins, relatives)
+
+    @property
+    def _household(self) -> Relative:
+        return Relative(
+            lambda: self.households, "household_id", "u.household_id", "Of the household"
+        )
+
+    def _fates(self, year: int) -> tuple[str, Variable]:
+        """The position in a later year, or else the way out of the population."""
+        database, exits = self.database, self.database.run.model.space.exits
+        fates = f"SELECT replicate, person_id, position FROM {database.records('persons', self.replicates, [year])}"
+        if logged := [y for y in database.event_years if min(self.years) < y <= year]:
+            events = database.records("events", self.replicates, logged)
+            fates += f" UNION ALL SELECT replicate, person_id, destination FROM {events} WHERE kind = 'X'"
+        return (
+            f"LEFT JOIN ({fates}) fate ON fate.replicate = u.replicate AND fate.person_id = u.person_id",
+            Variable(
+                "coalesce(fate.position, 'departed')",
+                "text",
+                "The later position, or the exit",
+                ("fate",),
+                (*self.positions, *(exits if logged else ["departed"])),
+            ),
+        )
+
+    @cached_property
+    def households(self) -> Unit:
+        persons, meanings = self._snapshots, self.meanings
+        naming = meanings.has_role(ALONE, PARTNER, LONE_PARENT)
+        types = [name for name, names in zip(self.positions, naming, strict=True) if names]
+        rank = self._by_position(
+            [str(types.index(name) + 2) if name in types else "1" for name in self.positions]
+        )
+        other = self.positions[list(meanings.role).index(OTHER)]
+        child_age = "CASE WHEN u.guardian_id IS NOT NULL THEN u.age END"
+        keys, grouping = _KEYS, "u.replicate, u.year, u.household_id"
+        if len(self.replicates) == len(self.years) == 1:  # a narrow key is much faster
+            keys = {
+                name: _KEYS[name]._replace(sql=f"({values[0]})::INTEGER")
+                for name, values in (("replicate", self.replicates), ("year", self.years))
+            }
+            grouping = "u.household_id"
+        variables = keys | {
+            "household_id": Variable("u.household_id", "integer", "Never reused"),
+            "weight": Variable("min(u.weight)", "number", "Real households per record"),
+            "type": Variable(
+                f"{literals([other, *types])}[max({rank})]",
+                "text",
+                "The position of the family's adults, or of the one member",
+                values=tuple(name for name in self.positions if name in (other, *types)),
+            ),
+            "size": Variable("count(*)", "integer", "Members"),
+            "children": Variable("count(u.guardian_id)", "integer", "Dependent children"),
+            "oldest_age": Variable("max(u.age)", "integer", "Age of the oldest member"),
+            "youngest_age": Variable("min(u.age)", "integer", "Age of the youngest member"),
+            "oldest_child_age": Variable(f"max({child_age})", "integer", "Of dependent children"),
+            "youngest_child_age": Variable(f"min({child_age})", "integer", "Of dependent children"),
+            "couples": Variable("count(u.partner_id) // 2", "integer", "Couples"),
+            "age_gap": Variable(
+                "CASE WHEN count(u.partner_id) = 2 THEN "
+                f"max(CASE WHEN p.age IS NOT NULL AND {_FIRST} THEN p.age - u.age END) END",
+                "integer",
+                "As for couples; missing unless there is exactly one",
+                ("partner",),
+            ),
+            "generations": Variable(
+                "coalesce(max(line.generations), 1)",
+                "integer",
+                "The longest line of parents or guardians and their children",
+                ("line",),
+            ),
+            "step_family": Variable(
+                "coalesce(max(family.stepchildren), 0) > 0",
+                "boolean",
+                "A couple has a dependent child of only one of them",
+                ("family",),
+            ),
+        }
+        for name in ("sex", *own_columns(self.database)):
+            column = self.persons.variables[name]
+            oldest = f"first({column.sql} ORDER BY u.age DESC, u.person_id)"
+            variables.setdefault(
+                f"oldest_{name}", column._replace(sql=oldest, description="Of the oldest member")
+            )
+            if column.kind != "text":
+                total = Variable(f"sum({column.sql}::DOUBLE)", "number", "Sum over the members")
+                if column.kind != "number":
+                    total = total._replace(sql=f"sum({column.sql}::BIGINT)::BIGINT", kind="integer")
+                variables[f"total_{name}"] = total
+        joins = {
+            "partner": join(persons, "p", "p.person_id = u.partner_id"),
+            "line": join(kin.generations(persons), "line", "line.household_id = u.household_id"),
+            "family": join(kin.families(persons), "family", "family.person_id = u.person_id"),
+        }
+        ending = f"WHERE u.household_id IS NOT NULL GROUP BY {grouping}"
+        return Unit("households", f"{persons} u", variables, joins, {}, ending, _members_by_age)
+
+    @cached_property
+    def couples(self) -> Unit:
+        persons = self._snapshots
+        variables = _KEYS | {
+            name: self.persons.variables[name]
+            for name in ("household_id", "position", "union_start", "union_duration")
+        }
+        variables |= {
+            "weight": Variable("u.weight", "number", "Real couples per record"),
+            "sexes": Variable("u.sex || p.sex", "text", "FM, FF or MM", values=("FM", "FF", "MM")),
+            "same_sex": Variable("u.sex = p.sex", "boolean", "Two women or two men"),
+            "married": Variable(
+                "coalesce(u.marital_status = 'married' AND p.marital_status = 'married', false)",
+                "boolean",
+                "Married, not cohabiting",
+            ),
+            "age_gap": Variable(
+                "p.age - u.age", "integer", "His age less hers; the older's less the younger's"
+            ),
+            "older_age": Variable("greatest(u.age, p.age)", "integer", "Of the older partner"),
+            "younger_age": Variable("least(u.age, p.age)", "integer", "Of the younger partner"),
+            "children": Variable(
+                "coalesce(family.children, 0)", "integer", "Dependent children", ("family",)
+            ),
+            "stepchildren": Variable(
+                "coalesce(family.stepchildren, 0)", "integer", "Of one partner only", ("family",)
+            ),
+        }
+        relatives = {"household_": self._household} | {
+            f"{name}_": Relative(
+                lambda: self.persons,
+                "person_id",
+                f"CASE WHEN u.sex <> p.sex THEN {alias}.person_id END",
+                f"Of the {name}; missing in a same-sex couple",
+            )
+            for name, alias in (("woman", "u"), ("man", "p"))
+        }
+        family = "family.person_id = least(u.person_id, p.person_id)"
+        return Unit(
+            "couples",
+            f"{persons} u JOIN {persons} p ON {alongside('p')} AND p.person_id = u.partner_id",
+            variables,
+            {"family": join(kin.families(persons), "family", family)},
+            relatives,
+            f"WHERE u.partner_id IS NOT NULL AND p.partner_id IS NOT NULL AND {_FIRST}",
+        )
+
+    @cached_property
+    def events(self) -> Unit:
+        database = self.database
+        places = tuple(dict.fromkeys((*self.positions, *database.run.model.space.exits, ABROAD)))
+        variables = _KEYS | {
+            "person_id": Variable("u.person_id", "integer", "For a birth, the child"),
+            "kind": Variable(
+                "u.kind", "text", "I change, X exit, B birth, N immigration", (), KINDS
+            ),
+            "origin": Variable("u.origin", "text", "For a birth, the mother's", values=places),
+            "destination": Variable("u.destination", "text", "A position or exit", values=places),
+            "cause": Variable("u.cause", "text", "The household event behind the row"),
+            "household_id": Variable("u.household_id", "integer", "After the event"),
+            "partner_id": Variable("u.partner_id", "integer", "After the event"),
+            "weight": Variable(database.weight, "number", "Real events per record"),
+            "sex": Variable("self.sex", "text", "F or M", ("self",), SEXES),
+            "age": Variable("u.year - self.birth_year", "integer", "At the year's end", ("self",)),
+            "birth_year": Variable("self.birth_year", "integer", "The year of birth", ("self",)),
+        }
+        links = {
+            "self": "u.person_id",
+            "partner": "u.partner_id",
+            "mother": "self.mother_id",
+            "father": "self.father_id",
+        }
+        for name, link in list(links.items())[1:]:
+            variables[f"{name}_age"] = Variable(
+                f"u.year - {name}.birth_year",
+                "integer",
+                f"The age that the {name} has, or would have, at the year's end",
+                ("self", name) if link.startswith("self") else (name,),
+            )
+        lives = database.lives(self.replicates)
+        joins = {
+            name: f"LEFT JOIN {lives} {name} ON {name}.replicate = u.replicate AND {name}.person_id = {link}"
+            for name, link in links.items()
+        }
+        events = database.records("events", self.replicates, self.years)
+        return Unit("events", f"{events} u", variables, joins)
+
+
+AGE_PATTERNS = {
+    "children_A_B": "Dependent children aged A to B, as in children_0_5",
+    "members_A_B": "Members aged A to B, as in members_67_120",
+}
+
+
+def _members_by_age(name: str) -> Variable | None:
+    if not (match := re.fullmatch(r"(children|members)_([0-9]{1,3})_([0-9]{1,3})", name)):
+        return None
+    who, youngest, oldest = match.groups()
+    if int(youngest) > int(oldest):
+        return None
+    counted = "u.guardian_id" if who == "children" else "u.age"
+    sql = f"count(CASE WHEN u.age BETWEEN {youngest} AND {oldest} THEN {counted} END)"
+    return Variable(sql, "integer", AGE_PATTERNS[f"{who}_A_B"])
