@@ -6,14 +6,13 @@ from numbers import Integral
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from ..data.errors import InputError, unknown
 from ..data.progress import Progress, silent
 from ..data.runs import Run
 from .query.choices import Edges, Names, Years, lower_bound, name_list
 from .query.crosstab import Crosstab, Request
-from .query.database import RunSource, as_frame, as_run, connect
+from .query.database import RunSource, as_batch, as_frame, as_run, connect
 from .query.variables import AGE_PATTERNS, UNITS, Catalogue
 from .query.views import prepare
 from .query.writing import check_destination, write_file
@@ -104,7 +103,7 @@ def table(
         frame = _spread(frame, keys, figure, is_mean=bool(request.means))
     frame.attrs["years"] = next(iter(years.values()))
     if path:
-        write_file([pa.RecordBatch.from_pandas(frame, preserve_index=False)], path)
+        write_file([as_batch(frame)], path)
     return frame
 
 
@@ -115,7 +114,7 @@ def variables(run: RunSource, *, unit: str | None = None) -> pd.DataFrame:
     """
     if unit is not None:
         _check_unit(unit)
-    rows = []
+    rows: list[tuple[str, ...]] = []
     with connect(run) as database:
         database.require_records(events=unit == "events")
         for name in [unit] if unit else UNITS:

@@ -165,10 +165,10 @@ def _print(
     frame: pd.DataFrame, output: str, whole: tuple[str, ...] = (), alike: bool = False
 ) -> None:
     """Columns in `whole` get no decimals. The others get five digits or so, each or all `alike`."""
-    import pyarrow as pa
+    from ..query.database import as_batch
 
     if output == "csv":
-        _print_csv(pa.RecordBatch.from_pandas(frame, preserve_index=False))
+        _print_csv(as_batch(frame))
         return
     # Laid out here because Rich takes seconds over the thousands of rows of a table by single age.
     columns = []

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from numbers import Integral
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from ...data.errors import InputError
 from .database import quoted
@@ -30,7 +30,7 @@ def name_list(names: Names) -> list[str]:
 
 
 def choose_years(wanted: Years, available: Sequence[int], what: str) -> list[int]:
-    """`wanted` may be text: all, last, 2020, 2000,2020 or 2000-2020. A range takes what there is."""
+    """`wanted` may be text: all, last, 2020, 2000,2020 or 2000-2020 (those there are)."""
     years: list[int] = []
     parts = wanted.split(",") if isinstance(wanted, str) else wanted
     for part in parts if isinstance(parts, Iterable) else [parts]:
@@ -61,8 +61,9 @@ class Bins:
             raise InputError(f"{name} is not a number, so it cannot be put in bins")
         self.name, self.whole = name, variable.kind == "integer"
         listed = isinstance(edges, Iterable) and not isinstance(edges, str)
+        given: Any = edges if listed else [edges]
         try:
-            numbers = [float(edge) for edge in (edges if listed else [edges])]  # type: ignore
+            numbers = [float(edge) for edge in given]
         except (TypeError, ValueError):
             numbers = []
         if not numbers or not all(map(math.isfinite, numbers)):
@@ -71,7 +72,7 @@ class Bins:
             raise InputError(f"the bins of {name} need a positive width, or rising bounds")
         if self.whole and not all(number.is_integer() for number in numbers):
             raise InputError(f"{name} is a whole number, and so must its bins be")
-        self.width, self.bounds = (None, numbers) if listed else (numbers[0], [])
+        self.width, self.bounds = (0.0, numbers) if listed else (numbers[0], [])
 
     @property
     def sql(self) -> str:

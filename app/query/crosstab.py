@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ...data.errors import InputError
 from ...data.progress import Progress
@@ -78,7 +79,7 @@ class Crosstab:
     def frame(self, progress: Progress) -> pd.DataFrame:
         spans = [self.years] if self.unit.name == "events" else [[year] for year in self.years]
         pieces = [(replicate, years) for replicate in self.database.replicates for years in spans]
-        batches = []
+        batches: list[pa.RecordBatch] = []
         for done, (replicate, years) in enumerate(pieces):
             progress("Tabulating", done, len(pieces))
             batches += self.database.batches(self._sums(replicate, years))

@@ -96,11 +96,10 @@ class Database:
         )
         # Not DuckDB's own partitioning, which would also read a key=value folder above the run.
         patterns = {"replicate": r"=(\d+).year=-?\d+[^=]*$", "year": r"=(-?\d+)[^=]*$"}
-        keys = [
-            f"({values[0] if len(values) == 1 else f'regexp_extract(_file, {literal(pattern)}, 1)'})"
-            f"::INTEGER AS {key}"
-            for (key, pattern), values in zip(patterns.items(), (replicates, years), strict=True)
-        ]
+        keys = []
+        for (key, pattern), values in zip(patterns.items(), (replicates, years), strict=True):
+            value = f"regexp_extract(_file, '{pattern}', 1)" if len(values) > 1 else values[0]
+            keys.append(f"({value})::INTEGER AS {key}")
         return f"(SELECT {', '.join(keys)}, * {'' if ordered else 'EXCLUDE (_file)'} FROM {source})"
 
     def departed(self, replicates: Sequence[int], until: int) -> str:
@@ -108,7 +107,8 @@ class Database:
         if years := [year for year in self.years[1:] if year <= until]:
             return self.records("departed", replicates, years)
         nobody = self.records("persons", replicates, self.run.snapshots[:1])
-        return f"(SELECT replicate, year, person_id, sex, age, mother_id, father_id FROM {nobody} LIMIT 0)"
+        columns = "replicate, year, person_id, sex, age, mother_id, father_id"
+        return f"(SELECT {columns} FROM {nobody} LIMIT 0)"
 
     def lives(self, replicates: Sequence[int]) -> str:
         """What never changes about a person: one row for each who is in any record."""
@@ -165,6 +165,11 @@ def as_frame(batches: Iterable[pa.RecordBatch]) -> pd.DataFrame:
         nullable = {pa.int64(): pd.Int64Dtype(), pa.bool_(): pd.BooleanDtype()}.get
         columns.append(column.to_pandas(types_mapper=nullable if column.null_count else None))
     return pd.concat(columns, axis=1).set_axis(table.column_names, axis=1)
+
+
+def as_batch(frame: pd.DataFrame) -> pa.RecordBatch:
+    table = pa.table([pa.array(values) for _, values in frame.items()], names=list(frame))
+    return pa.record_batch([column.combine_chunks() for column in table.columns], list(frame))
 
 
 @contextmanager

@@ -169,9 +169,7 @@ class _Parser:
                 self.fail(unknown(one.source, other.source, one.values))
         if (left.kind == "text") != (right.kind == "text"):
             text, number = (left, right) if left.kind == "text" else (right, left)
-            self.fail(
-                f"{text.source!r} is text, and cannot be compared with {number.source or 'a number'}."
-            )
+            self.fail(f"{text.source!r} is text, and {number.source or 'the other side'} is not.")
         return f"{left.sql} {operator} {right.sql}"
 
     def between(self, term: Term, low: Term, high: Term) -> str:

@@ -20,8 +20,10 @@ def kin_counts(kin: str, persons: str, departed: str) -> str:
         descents = _grandchildren(persons, departed) if "grand" in kin else _children(persons)
         ego = "d.person_id" if kin.endswith("parents") else "d.elder_id"
         pairs = f"""
-            SELECT d.replicate, d.year, {ego} AS person_id, d.household_id = e.household_id AS shared
-            FROM {descents} d JOIN {persons} e ON {alongside("e", "d")} AND e.person_id = d.elder_id"""
+            SELECT d.replicate, d.year, {ego} AS person_id,
+                d.household_id = e.household_id AS shared
+            FROM {descents} d JOIN {persons} e
+                ON {alongside("e", "d")} AND e.person_id = d.elder_id"""
     return f"""(
         SELECT replicate, year, person_id, count(*) AS living, count(*) FILTER (shared) AS together
         FROM ({pairs}) GROUP BY ALL)"""
@@ -95,4 +97,5 @@ def _sibling_pairs(persons: str) -> str:
     return f"""
         {pairs} AND a.mother_id = b.mother_id
         UNION ALL
-        {pairs} AND a.father_id = b.father_id WHERE NOT coalesce(a.mother_id = b.mother_id, false)"""
+        {pairs} AND a.father_id = b.father_id
+        WHERE NOT coalesce(a.mother_id = b.mother_id, false)"""

@@ -3,7 +3,7 @@
 import re
 import struct
 from collections.abc import Iterator
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
@@ -14,14 +14,17 @@ from ...data.errors import InputError
 LARGEST_EXACT = 2**53  # Stata has no 64-bit integer, and a double holds no more
 _NAME_BYTES = 129
 # By NumPy type: Stata's code for it, its display format and its missing value
-_TYPES = {
+_TYPES: dict[str, tuple[int, str, Any]] = {
     "i1": (65530, "%8.0g", 101),
     "<i2": (65529, "%8.0g", 32741),
     "<i4": (65528, "%12.0g", 2147483621),
     "<f8": (65526, "%18.0g", 2.0**1023),
     "S20": (20, "%20s", ""),
 }
-_RESERVED = "_all _b byte _coef _cons double float if in int long _n _N _pi _pred _rc _se _skip strL using with"
+_RESERVED = (
+    r"_(all|b|coef|cons|n|N|pi|pred|rc|se|skip)|byte|double|float|if|in|int|long|str(L|\d+)"
+    r"|using|with"
+)
 
 
 def write_stata(
@@ -110,7 +113,7 @@ def _legal_names(names: list[str]) -> list[str]:
     legal: list[str] = []
     for name in names:
         stem = re.sub(r"\W", "_", name)
-        if not stem.isidentifier() or stem in _RESERVED.split() or re.fullmatch(r"str\d+", stem):
+        if not stem.isidentifier() or re.fullmatch(_RESERVED, stem):
             stem = "_" + re.sub(r"\W", "_", stem, flags=re.ASCII)
         candidate, number = stem[:32], 1
         while candidate in legal:

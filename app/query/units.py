@@ -20,6 +20,12 @@ class Variable(NamedTuple):
     values: tuple[str, ...] = ()  # all that a text can be, in their order, if that is known
 
 
+KEYS = {
+    "replicate": Variable("u.replicate", "integer", "Counted from 0"),
+    "year": Variable("u.year", "integer", "The year"),
+}
+
+
 class Relative(NamedTuple):
     """Another unit, whose variables are had by a prefix."""
 
@@ -33,7 +39,7 @@ class Relative(NamedTuple):
 
 @dataclass
 class Unit:
-    """`source` is the FROM clause, whose first table is called u. `joins` are in a working order."""
+    """`source` is the FROM clause, whose first table is u. A join may use earlier ones."""
 
     name: str
     source: str

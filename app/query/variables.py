@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from ...data.meanings import ALONE, LONE_PARENT, OTHER, PARTNER, ROLES
-from ...data.space import ABROAD, KINDS, SEXES
+from ...data.space import SEXES
 from . import kin
 from .database import Database, literal, literals, quoted
-from .units import Relative, Unit, Variable, alongside, join, kind_of
+from .events import event_unit
+from .units import KEYS, Relative, Unit, Variable, alongside, join, kind_of
 
 UNITS = ("persons", "households", "couples", "events")
 MARITAL_STATUSES = ("never_married", "married", "divorced", "widowed")
@@ -27,10 +28,6 @@ STORED = {
     "children_born": "Children ever born or fathered",
     "union_start": "The year in which the present union began",
     "position_start": "The year in which the present position was taken up",
-}
-_KEYS = {
-    "replicate": Variable("u.replicate", "integer", "Counted from 0"),
-    "year": Variable("u.year", "integer", "The year"),
 }
 # Of the partners u and p, u is the woman, or the younger of two women or two men.
 _FIRST = "(u.sex, u.age, u.person_id) < (p.sex, p.age, p.person_id)"
@@ -122,7 +119,7 @@ class Catalogue:
         # A column of the user's own hides a derived variable of that name.
         taken = {name.casefold() for name in stored}
         derived = {name: value for name, value in derived.items() if name not in taken}
-        return Unit("persons", f"{persons} u", _KEYS | stored | derived, joins, relatives)
+        return Unit("persons", f"{persons} u", KEYS | stored | derived, joins, relatives)
 
     @property
     def _household(self) -> Relative:
@@ -133,12 +130,16 @@ class Catalogue:
     def _fates(self, year: int) -> tuple[str, Variable]:
         """The position in a later year, or else the way out of the population."""
         database, exits = self.database, self.database.run.model.space.exits
-        fates = f"SELECT replicate, person_id, position FROM {database.records('persons', self.replicates, [year])}"
+        survivors = database.records("persons", self.replicates, [year])
+        fates = f"SELECT replicate, person_id, position FROM {survivors}"
         if logged := [y for y in database.event_years if min(self.years) < y <= year]:
             events = database.records("events", self.replicates, logged)
-            fates += f" UNION ALL SELECT replicate, person_id, destination FROM {events} WHERE kind = 'X'"
+            fates += f"""
+                UNION ALL SELECT replicate, person_id, destination FROM {events} WHERE kind = 'X'
+            """
         return (
-            f"LEFT JOIN ({fates}) fate ON fate.replicate = u.replicate AND fate.person_id = u.person_id",
+            f"LEFT JOIN ({fates}) fate "
+            "ON fate.replicate = u.replicate AND fate.person_id = u.person_id",
             Variable(
                 "coalesce(fate.position, 'departed')",
                 "text",
@@ -158,10 +159,10 @@ class Catalogue:
         )
         other = self.positions[list(meanings.role).index(OTHER)]
         child_age = "CASE WHEN u.guardian_id IS NOT NULL THEN u.age END"
-        keys, grouping = _KEYS, "u.replicate, u.year, u.household_id"
+        keys, grouping = KEYS, "u.replicate, u.year, u.household_id"
         if len(self.replicates) == len(self.years) == 1:  # a narrow key is much faster
             keys = {
-                name: _KEYS[name]._replace(sql=f"({values[0]})::INTEGER")
+                name: KEYS[name]._replace(sql=f"({values[0]})::INTEGER")
                 for name, values in (("replicate", self.replicates), ("year", self.years))
             }
             grouping = "u.household_id"
@@ -223,7 +224,7 @@ class Catalogue:
     @cached_property
     def couples(self) -> Unit:
         persons = self._snapshots
-        variables = _KEYS | {
+        variables = KEYS | {
             name: self.persons.variables[name]
             for name in ("household_id", "position", "union_start", "union_duration")
         }
@@ -269,43 +270,7 @@ class Catalogue:
 
     @cached_property
     def events(self) -> Unit:
-        database = self.database
-        places = tuple(dict.fromkeys((*self.positions, *database.run.model.space.exits, ABROAD)))
-        variables = _KEYS | {
-            "person_id": Variable("u.person_id", "integer", "For a birth, the child"),
-            "kind": Variable(
-                "u.kind", "text", "I change, X exit, B birth, N immigration", (), KINDS
-            ),
-            "origin": Variable("u.origin", "text", "For a birth, the mother's", values=places),
-            "destination": Variable("u.destination", "text", "A position or exit", values=places),
-            "cause": Variable("u.cause", "text", "The household event behind the row"),
-            "household_id": Variable("u.household_id", "integer", "After the event"),
-            "partner_id": Variable("u.partner_id", "integer", "After the event"),
-            "weight": Variable(database.weight, "number", "Real events per record"),
-            "sex": Variable("self.sex", "text", "F or M", ("self",), SEXES),
-            "age": Variable("u.year - self.birth_year", "integer", "At the year's end", ("self",)),
-            "birth_year": Variable("self.birth_year", "integer", "The year of birth", ("self",)),
-        }
-        links = {
-            "self": "u.person_id",
-            "partner": "u.partner_id",
-            "mother": "self.mother_id",
-            "father": "self.father_id",
-        }
-        for name, link in list(links.items())[1:]:
-            variables[f"{name}_age"] = Variable(
-                f"u.year - {name}.birth_year",
-                "integer",
-                f"The age that the {name} has, or would have, at the year's end",
-                ("self", name) if link.startswith("self") else (name,),
-            )
-        lives = database.lives(self.replicates)
-        joins = {
-            name: f"LEFT JOIN {lives} {name} ON {name}.replicate = u.replicate AND {name}.person_id = {link}"
-            for name, link in links.items()
-        }
-        events = database.records("events", self.replicates, self.years)
-        return Unit("events", f"{events} u", variables, joins)
+        return event_unit(self.database, self.replicates, self.years)
 
 
 AGE_PATTERNS = {

@@ -1,0 +1,168 @@
+"""Snapshots in the layouts of EUROMOD, LIAM2 and IPUMS."""
+
+from collections.abc import Iterator, Sequence
+
+from ...data.errors import InputError
+from ..query.database import Database, literal, quoted
+from ..query.units import kind_of
+from ..query.variables import own_columns
+from .conventions import (
+    EUROMOD,
+    EUROMOD_LARGEST_HOUSEHOLD,
+    IPUMS,
+    IPUMS_CONSENS,
+    IPUMS_GQ,
+    IPUMS_RELATE,
+    LIAM2,
+    LINKS,
+    Conventions,
+)
+
+
+def euromod(database: Database, replicate: int, years: Sequence[int]) -> Iterator[str]:
+    if len(years) > 1:
+        raise InputError("a EUROMOD file holds one year. Export each to a file of its own.")
+    persons = _number_households(database, replicate, years[0])
+    largest = database.connection.sql("SELECT max(line) FROM roster").fetchall()[0][0] or 0
+    if largest > EUROMOD_LARGEST_HOUSEHOLD:
+        cause = f"a household has {largest} members, and EUROMOD takes {EUROMOD_LARGEST_HOUSEHOLD}"
+        raise InputError(cause, str(database.run.path))
+    columns = _columns(
+        EUROMOD,
+        household_id="r.serial",
+        person_id="100 * r.serial + r.line",
+        institution="(u.household_id IS NULL)::INTEGER",
+        **{link: f"100 * r.serial + {link}s.line" for link in LINKS},
+    )
+    own = {
+        name: f"coalesce({sql}::{'DOUBLE' if kind == 'number' else 'BIGINT'}, 0)"
+        for name, (sql, kind) in _own(database).items()
+        if kind != "text"
+    }
+    columns["person_id"] = "u.person_id"
+    yield f"{_select(columns, own)} FROM {persons} ORDER BY r.serial, r.line"
+
+
+def ipums(database: Database, replicate: int, years: Sequence[int]) -> Iterator[str]:
+    for year in years:
+        persons = _number_households(database, replicate, year)
+        columns = _columns(
+            IPUMS,
+            household_id="r.serial",
+            person_id="r.line",
+            institution=_coded("if(u.household_id IS NULL, 'institution', 'household')", IPUMS_GQ),
+            marital_status=_coded(
+                "if(u.partner_id IS NULL, u.marital_status, 'married')",
+                IPUMS.marital_status,
+                IPUMS.unknown_status,
+            ),
+            **{link: f"{link}s.line" for link in LINKS},
+        )
+        union = """CASE WHEN u.partner_id IS NULL THEN 'none'
+            WHEN u.marital_status = 'married' THEN 'married' ELSE 'cohabiting' END"""
+        elders = "u.mother_id, u.father_id, u.guardian_id"
+        relation = f"""CASE WHEN r.line = 1 THEN 'head'
+            WHEN u.partner_id = head.person_id THEN 'partner'
+            WHEN head.person_id IN ({elders}) OR head.partner_id IN ({elders}) THEN 'child'
+            WHEN u.person_id IN (head.mother_id, head.father_id)
+                OR u.mother_id = head.mother_id OR u.father_id = head.father_id THEN 'relative'
+            ELSE 'other' END"""
+        columns |= {
+            "CONSENS": _coded(union, IPUMS_CONSENS),
+            "RELATE": _coded(relation, IPUMS_RELATE),
+            "HHWT": "u.weight",
+            "person_id": "u.person_id",
+        }
+        own = {name: sql for name, (sql, _) in _own(database).items()}
+        yield f"""
+            {_select(columns, own)} FROM {persons} JOIN (
+                SELECT serial, person_id, partner_id, mother_id, father_id
+                FROM roster WHERE line = 1
+            ) head ON head.serial = r.serial
+            ORDER BY r.serial, r.line"""
+
+
+def liam2(database: Database, replicate: int, years: Sequence[int]) -> Iterator[str]:
+    """LIAM2 indexes arrays by id, so persons and households are numbered from 0 without gaps."""
+    for key in ("person_id", "household_id"):
+        database.connection.execute(f"""
+            CREATE TEMP TABLE {key}s AS
+            SELECT id, row_number() OVER (ORDER BY id) - 1 AS number FROM (
+                SELECT DISTINCT {key} AS id FROM {database.records("persons", [replicate], years)}
+            ) WHERE id IS NOT NULL""")
+    keys = {"household_id": "household_ids"} | dict.fromkeys(("person_id", *LINKS), "person_ids")
+    joins = " ".join(
+        f"LEFT JOIN {numbers} new_{key} ON new_{key}.id = u.{key}" for key, numbers in keys.items()
+    )
+    columns = _columns(LIAM2, **{key: f"new_{key}.number" for key in keys})
+    own = {name: sql for name, (sql, kind) in _own(database).items() if kind != "text"}
+    for year in years:
+        yield f"""
+            {_select(columns | {"person_id": "u.person_id"}, own)}
+            FROM {database.records("persons", [replicate], [year])} u {joins}
+            ORDER BY u.person_id"""
+
+
+def _number_households(database: Database, replicate: int, year: int) -> str:
+    """Fill `roster` with a serial and a line for everyone, and return the persons joined to it.
+
+    A resident of an institution gets a serial alone. The head, on line 1, is the oldest adult of a
+    family, or else the oldest member. The head's partner comes next, and the rest by age.
+    """
+    persons = database.records("persons", [replicate], [year])
+    database.connection.execute(f"""
+        CREATE OR REPLACE TEMP TABLE roster AS
+        WITH members AS (
+            SELECT person_id, partner_id, mother_id, father_id, age, household_id,
+                household_id IS NULL AS resident, coalesce(household_id, person_id) AS home,
+                partner_id IS NOT NULL OR person_id IN (
+                    SELECT guardian_id FROM {persons} WHERE guardian_id IS NOT NULL
+                ) AS has_family
+            FROM {persons}
+        ), homes AS (
+            SELECT resident, home, row_number() OVER (ORDER BY resident, home) AS serial,
+                first(person_id ORDER BY has_family DESC, age DESC, person_id) AS head_id
+            FROM members GROUP BY resident, home
+        )
+        SELECT person_id, partner_id, mother_id, father_id, serial, row_number() OVER (
+            PARTITION BY serial
+            ORDER BY person_id <> head_id, partner_id IS DISTINCT FROM head_id, age DESC, person_id
+        )::INTEGER AS line
+        FROM members JOIN homes USING (resident, home)""")
+    links = " ".join(
+        f"LEFT JOIN roster {link}s ON {link}s.person_id = u.{link} AND {link}s.serial = r.serial"
+        for link in LINKS
+    )
+    return f"{persons} u JOIN roster r ON r.person_id = u.person_id {links}"
+
+
+def _columns(layout: Conventions, **given: str) -> dict[str, str]:
+    """SQL by the layout's column names. What is not `given` comes straight from the snapshot."""
+    values = {
+        "sex": _coded("u.sex", layout.sex),
+        "marital_status": _coded("u.marital_status", layout.marital_status, layout.unknown_status),
+    } | given
+    for link in ("household_id", *LINKS):
+        values[link] = f"coalesce({values[link]}, {layout.no_link})"
+    return {theirs: values.get(ours, f"u.{ours}") for ours, theirs in layout.columns.items()}
+
+
+def _coded(value: str, codes: dict[str, int], otherwise: int | None = None) -> str:
+    cases = " ".join(f"WHEN {literal(name)} THEN {code}" for name, code in codes.items())
+    return f"CASE {value} {cases} ELSE {'NULL' if otherwise is None else otherwise} END"
+
+
+def _own(database: Database) -> dict[str, tuple[str, str]]:
+    return {
+        name: (f"u.{quoted(name)}", kind_of(type_)) for name, type_ in own_columns(database).items()
+    }
+
+
+def _select(columns: dict[str, str], own: dict[str, str]) -> str:
+    """The user's columns come last, and yield to the layout's if they share a name."""
+    columns = dict(columns)
+    for name, sql in own.items():
+        while name.casefold() in map(str.casefold, columns):
+            name = f"own_{name}"
+        columns[name] = sql
+    return "SELECT " + ", ".join(f"{sql} AS {quoted(name)}" for name, sql in columns.items())
