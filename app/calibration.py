@@ -14,9 +14,9 @@ from ..data.model import Model
 from ..data.options import Consistency, MacroOptions
 from ..data.progress import Progress, silent
 from ..data.settings import Method
+from ..data.sources import TableSource, open_table
+from ..data.space import Floats
 from ..macro.calibration import Problem, least_squares
-
-Table = pd.DataFrame | str | os.PathLike[str]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,10 +51,10 @@ class Calibration:
 def calibrate(
     model: ModelSource,
     *,
-    targets: Table,
-    parameters: Table,
+    targets: TableSource,
+    parameters: TableSource,
     imbalance: float | None = None,
-    initial: Table | None = None,
+    initial: TableSource | None = None,
     rounds: int = 10,
     method: Method | None = None,
     consistency: Consistency | None = None,
@@ -64,8 +64,8 @@ def calibrate(
 
     Parameters
     ----------
-    targets : a frame or CSV file of measure, value and tolerance, with year, sex, age and of.
-    parameters : a frame or CSV file of name and events, with sex, age, knots and spread.
+    targets : a frame or file of measure, value and tolerance, with year, sex, age and of.
+    parameters : a frame or file of name and events, with sex, age, knots and spread.
     imbalance : also keep the input rates near the relations, with this tolerance (0.05 is 5%).
     initial : the `factors` of an earlier calibration, from which the search starts.
     rounds : the most times that derivatives are taken. 0 only applies the initial factors.
@@ -83,16 +83,16 @@ def calibrate(
         raise InputError(f"the rounds must be 0 or more, not {rounds}")
     if imbalance is not None and not imbalance > 0:
         raise InputError(f"the imbalance must be above 0, not {imbalance}")
-    if imbalance is not None and options.consistency == "none":
-        raise InputError("without consistency there are no relations, and so no imbalance")
-    aims = read_targets(*_content(targets, "targets"), model)
-    curves = read_parameters(*_content(parameters, "parameters"), model)
+    if imbalance is not None and options.consistency != "relations":
+        raise InputError("the imbalance is that of a relations file: choose consistency relations")
+    aims = read_targets(open_table(targets, "targets"), model)
+    curves = read_parameters(open_table(parameters, "parameters"), model)
     factors = pd.DataFrame(
         [(curve.name, knot) for curve in curves for knot in curve.knots], columns=["name", "age"]
     )
-    logs = np.zeros(len(factors))
+    logs: Floats = np.zeros(len(factors))
     if initial is not None:
-        logs = read_factors(*_content(initial, "initial"), curves)
+        logs = read_factors(open_table(initial, "initial"), curves)
 
     problem = Problem(model, aims, curves, options, imbalance)
     before = problem.values(model)
@@ -102,10 +102,7 @@ def calibrate(
     fit = pd.DataFrame([aim.row.cells for aim in aims])[list(TARGET_LABELS)].assign(
         measure=[aim.measure for aim in aims],
         year=pd.array(
-            [
-                None if aim.index is None else model.start + model.space.step * aim.index
-                for aim in aims
-            ],
+            [None if aim.period is None else model.year_of(aim.period) for aim in aims],
             dtype="Int64",
         ),
         value=problem.wanted,
@@ -116,15 +113,6 @@ def calibrate(
     )
     factors = factors.assign(factor=np.exp(solution.logs), standard_error=solution.standard_errors)
     return Calibration(fitted, fit, factors, solution.converged)
-
-
-def _content(table: Table, name: str) -> tuple[bytes, str]:
-    if isinstance(table, pd.DataFrame):
-        return table.to_csv(index=False).encode(), f"the {name} frame"
-    try:
-        return Path(table).read_bytes(), str(table)
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}", str(table)) from None
 
 
 def _with_files(model: Model, fitted: Model) -> Model:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.errors import InputError
-from ..data.event_sets import EventSet, cohort_set, event_set
+from ..data.event_sets import EventSet, cohort_set, experiences
 from ..data.frames import flow_frame, labelled, stock_frame
 from ..data.labels import find_label
 from ..data.loading import ModelSource, load_model
@@ -16,6 +16,7 @@ from ..data.settings import Method
 from ..data.space import FEMALE, SEXES, Floats, StateSpace
 from ..macro.life_table import LifeCourse, life_course, within
 from ..macro.projection import Projection, project_model
+from .projecting import warn
 
 ALL = "all"
 _NO_YEAR = np.zeros(1, dtype=int)
@@ -71,15 +72,13 @@ class LifeTable:
     @property
     def events_by_age(self) -> pd.DataFrame:
         """kind, sex, age, origin, destination, events, mean_age"""
-        events, ages = (self._course.events(self._part(name)) for name in ("years", "age_years"))
-        return self._event_frame(events, ages)
+        return self._event_frame(self._part("events"), self._part("event_ages"))
 
     @property
     def events(self) -> pd.DataFrame:
         """Over the whole life: kind, sex, origin, destination, events, mean_age"""
         events, ages = (
-            self._course.events(self._part(name)).sum(axis=1, keepdims=True)
-            for name in ("years", "age_years")
+            self._part(name).sum(axis=1, keepdims=True) for name in ("events", "event_ages")
         )
         return self._event_frame(events, ages).drop(columns="age")
 
@@ -119,10 +118,8 @@ class LifeTable:
         ``"COH0:MAR0 COH1:MAR1"``. `age`, such as ``"<65"``, counts only the events of some cohorts.
         Returns sex, probability, mean_age.
         """
-        course, chosen = self._course, self._chosen(events, age)
-        never = course.never(chosen)
-        probability = course.ever(chosen, cohort_set(age, course.space))
-        ages = never.first_events(chosen, never.age_years).sum(axis=1)
+        chosen = self._chosen(events, age)
+        probability, ages = self._course.ever(chosen), self._course.ages_at_first(chosen)
         return pd.DataFrame(
             {"sex": SEXES, "probability": probability, "mean_age": _ratio(ages, probability)}
         )
@@ -135,10 +132,7 @@ class LifeTable:
         if self._never is not None:
             raise InputError("this is an experience table already: start from the whole table")
         space = self._course.space
-        chosen = event_set(events, space)
-        if chosen.flows[:, space.immigrants].any():
-            raise InputError("a life table has no immigrants")
-        return within(space, chosen, cohort_set(age, space))
+        return within(experiences(events, space), cohort_set(age, space))
 
     def _part(self, name: str) -> Floats:
         whole = getattr(self._course, name)
@@ -186,18 +180,21 @@ def life_table(
     if isinstance(source, Projection):
         if consistency or scenario or method:
             raise InputError("a projection has its own consistency, scenario and method")
-        space, method = source.space, source.method
-        rates = source.intervals[_interval(source.model.start, start, space, source)].rates
+        projection, index = source, _interval(source.model.start, start, source.space, source)
     else:
         model = load_model(source)
-        space, index = model.space, _interval(model.start, start, model.space)
-        end = model.start + space.step * (index + 1)
-        options = MacroOptions(end, method, consistency or "none", scenario).completed(model)
-        assert options.method is not None
-        method, rates = options.method, model.inputs_in(index)
-        if scenario or options.consistency != "none":
-            rates = project_model(model, options).intervals[index].rates
-    return LifeTable(life_course(space, rates, method, _radix(radix, space)))
+        index = _interval(model.start, start, model.space)
+        options = MacroOptions(model.year_of(index + 1), method, consistency or "none", scenario)
+        if scenario is None and options.consistency == "none":
+            method = options.completed(model).method
+            assert method is not None
+            rates = model.inputs_in(index)
+            return LifeTable(life_course(model.space, rates, method, _radix(radix, model.space)))
+        projection = project_model(model, options)
+        warn(projection.notes)
+    space, rates = projection.space, projection.intervals[index].rates
+    course = life_course(space, rates, projection.method, _radix(radix, space), projection.ageing)
+    return LifeTable(course)
 
 
 def _interval(

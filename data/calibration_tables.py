@@ -2,18 +2,20 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from .errors import InputError, unknown
-from .event_sets import EventSet, cohort_set, event_set, position_set
+from .event_sets import EventSet, cohort_set, event_set, experiences, position_set
 from .labels import read_label, read_sex
 from .model import Model
 from .options import LONGEST_HORIZON
+from .sources import Table
 from .space import FEMALE, Floats, Mask, StateSpace
-from .tables import Row, read_rows, refuse_thousands_marks
+from .tables import Row, refuse_thousands_marks
 
 STOCK_MEASURES = ("persons", "households")
 LIFE_TABLE_MEASURES = ("years", "children", "ever", "mean_age")
@@ -25,7 +27,7 @@ DEFAULT_SPREAD = 0.5
 class Target(NamedTuple):
     row: Row
     measure: str
-    index: int | None  # of the year or the interval; None for the life table of the input rates
+    period: int | None  # steps from the model's start; None for the input rates' life table
     sexes: Mask
     cohorts: Mask
     of: Mask | EventSet
@@ -42,11 +44,12 @@ class Parameter(NamedTuple):
     weights: Floats  # (knot, *flows): what each knot's log factor adds to each log rate
 
 
-def read_targets(content: bytes, file: str, model: Model) -> list[Target]:
+def read_targets(table: Table, model: Model) -> list[Target]:
     columns = ("measure", "value", "tolerance")
-    rows = _rows(content, file, columns, ("year", "sex", "age", "of"), "targets")
+    rows = _rows(table, columns, ("year", "sex", "age", "of"))
     counts = [row for row in rows if row.cells["measure"].casefold() not in LIFE_TABLE_MEASURES]
-    refuse_thousands_marks(counts, "value")
+    if not table.typed:
+        refuse_thousands_marks(counts, "value")
     targets = []
     for row in rows:
         with _blaming(row):
@@ -58,8 +61,11 @@ def _target(row: Row, model: Model) -> Target:
     space, text = model.space, row.cells["of"]
     measure = MEASURES[read_label(row, "measure", "measure", MEASURES)]
     sexes, cohorts = _sexes(row), cohort_set(row.cells["age"], space)
-    of_events = measure in ("events", "ever", "mean_age")
-    of = event_set(text, space) if of_events else position_set(text, space)
+    of: Mask | EventSet
+    if measure in ("events", "mean_age"):
+        of = _with_origins(text, space)
+    else:
+        of = experiences(text, space) if measure == "ever" else position_set(text, space)
     if measure in STOCK_MEASURES and not cohorts[1:].any():
         raise InputError("the newborn cohort is not yet part of a population")
     if measure == "households" and model.meanings is None:
@@ -73,14 +79,14 @@ def _target(row: Row, model: Model) -> Target:
     if measure == "ever" and value > 1:
         raise InputError(f"a probability is at most 1: write {value:g}% as {value / 100:g}")
     cell = row.cells["tolerance"]
-    plain = Row(row.file, row.line, {"tolerance": cell.rstrip("% ")}, row.decimal_comma)
+    plain = replace(row, cells={"tolerance": cell.rstrip("% ")})
     tolerance = plain.amount("tolerance") * (value / 100 if cell.endswith("%") else 1)
     if not tolerance:
         raise InputError("the tolerance must be above 0")
-    return Target(row, measure, _index(row, measure, model), sexes, cohorts, of, value, tolerance)
+    return Target(row, measure, _period(row, measure, model), sexes, cohorts, of, value, tolerance)
 
 
-def _index(row: Row, measure: str, model: Model) -> int | None:
+def _period(row: Row, measure: str, model: Model) -> int | None:
     if measure in LIFE_TABLE_MEASURES and not row.cells["year"]:
         return None
     row.text("year")
@@ -93,11 +99,11 @@ def _index(row: Row, measure: str, model: Model) -> int | None:
     return int(year - model.start) // step
 
 
-def read_parameters(content: bytes, file: str, model: Model) -> list[Parameter]:
+def read_parameters(table: Table, model: Model) -> list[Parameter]:
     """Rows with one name share their factors, knot by knot."""
     optional = ("sex", "age", "knots", "spread")
     by_name: dict[str, Parameter] = {}
-    for row in _rows(content, file, ("name", "events"), optional, "parameters"):
+    for row in _rows(table, ("name", "events"), optional):
         with _blaming(row):
             new = _parameter(row, model)
             old = by_name.setdefault(new.name, new)
@@ -115,13 +121,12 @@ def read_parameters(content: bytes, file: str, model: Model) -> list[Parameter]:
 def _parameter(row: Row, model: Model) -> Parameter:
     space = model.space
     cohorts = cohort_set(row.cells["age"], space)
-    flows = flows_of(space, _sexes(row), cohorts, event_set(row.text("events"), space))
+    flows = flows_of(space, _sexes(row), cohorts, _with_origins(row.text("events"), space))
     flows &= model.inputs.any(axis=0)
     if not flows.any():
         raise InputError("the model has no rates above 0 for these events, so no factor helps")
     knots = [
-        Row(row.file, row.line, {"knot": cell}, row.decimal_comma).amount("knot")
-        for cell in row.cells["knots"].split()
+        replace(row, cells={"knot": cell}).amount("knot") for cell in row.cells["knots"].split()
     ]
     if any(first >= second for first, second in pairwise(knots)):
         raise InputError("the knots must be rising ages, parted by blanks")
@@ -143,11 +148,11 @@ def _tents(space: StateSpace, knots: list[float], cohorts: Mask) -> Floats:
     return np.stack([np.interp(space.cohorts, [*below, *knots, *above], tent) for tent in values])
 
 
-def read_factors(content: bytes, file: str, parameters: list[Parameter]) -> Floats:
+def read_factors(table: Table, parameters: list[Parameter]) -> Floats:
     """The log factors of an earlier calibration. Those that it lacks are 0."""
     by_name = {parameter.name: parameter for parameter in parameters}
     logs = {parameter.name: np.zeros(len(parameter.knots)) for parameter in parameters}
-    for row in _rows(content, file, ("name", "factor"), ("age",), "factors"):
+    for row in _rows(table, ("name", "factor"), ("age",)):
         if (name := row.text("name")) not in by_name:
             raise row.error(unknown("parameter", name, by_name))
         knots = by_name[name].knots
@@ -167,19 +172,25 @@ def flows_of(space: StateSpace, sexes: Mask, cohorts: Mask, events: EventSet) ->
     return flows
 
 
+def _with_origins(text: str, space: StateSpace) -> EventSet:
+    events = event_set(text, space)
+    if events.born_into.any():
+        raise InputError(
+            f"{text!r} needs an origin for each event: *:POSITION for moves, *:BIRTH for births"
+        )
+    return events
+
+
 def _sexes(row: Row) -> Mask:
     return np.arange(2) == read_sex(row) if row.cells["sex"] else np.ones(2, dtype=bool)
 
 
-def _rows(
-    content: bytes, file: str, columns: tuple[str, ...], optional: tuple[str, ...], what: str
-) -> list[Row]:
+def _rows(table: Table, columns: tuple[str, ...], optional: tuple[str, ...]) -> list[Row]:
     """The rows, with empty cells for the optional columns that the table lacks."""
-    rows = read_rows(content, file, columns, optional=optional)
-    if not rows:
-        raise InputError(f"there are no {what} under the header", file)
     blank = dict.fromkeys(optional, "")
-    return [Row(file, row.line, blank | row.cells, row.decimal_comma) for row in rows]
+    return [
+        replace(row, cells=blank | row.cells) for row in table.rows(*columns, optional=optional)
+    ]
 
 
 @contextmanager

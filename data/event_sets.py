@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .errors import InputError
-from .labels import find_label
+from .labels import find_ages, find_label, find_span
 from .space import ABROAD, Mask, StateSpace
 
 BIRTH = "BIRTH"
-_AGES = re.compile(r"<(?P<below>\d+)|(?P<first>\d+)(\.0+)?(?P<rest>\+|-\d+)?", re.ASCII)
 
 
 class EventSet(NamedTuple):
@@ -45,27 +44,19 @@ def event_set(text: str, space: StateSpace) -> EventSet:
     return EventSet(flows, born_into)
 
 
+def experiences(text: str, space: StateSpace) -> EventSet:
+    """Events that a member of a life table can have."""
+    events = event_set(text, space)
+    if events.flows[:, space.immigrants].any():
+        raise InputError("a life table has no immigrants")
+    return events
+
+
 def cohort_set(text: str, space: StateSpace) -> Mask:
     """The cohorts in ages such as ``20-39``, ``65+``, ``<65``, ``20`` or ``newborn``."""
-    label, lower = _terms(text, joint="").replace("\N{EN DASH}", "-"), space.cohorts
-    if not label:
-        return np.ones(len(lower), dtype=bool)
-    if label.casefold() in ("newborn", str(-space.step)):
-        return lower < 0
-    if match := _AGES.fullmatch(label):
-        if match["below"]:
-            first, stop = -space.step, int(match["below"])
-        elif match["rest"] in (None, "+"):
-            first = int(match["first"])
-            stop = None if match["rest"] or first == space.open_age else first + space.step
-        else:
-            first, stop = int(match["first"]), int(match["rest"][1:]) + 1
-        if first in lower and (stop is None or (stop in lower and stop > first)):
-            return (lower >= first) & (stop is None or lower < stop)
-    raise InputError(
-        f"the ages {text!r} are not whole groups of the model. Write them like "
-        f"0-{2 * space.step - 1}, <{space.open_age} or {space.open_age}+"
-    )
+    cohorts = np.zeros(len(space.cohorts), dtype=bool)
+    cohorts[find_ages(text.strip(), space) if text.strip() else slice(None)] = True
+    return cohorts
 
 
 def _terms(text: str, joint: str) -> str:
@@ -80,11 +71,7 @@ def _members(text: str, labels: tuple[str, ...], positions: int) -> Mask:
         if part == "*":
             members[:positions] = True
         elif ".." in part:
-            ends = part.split("..", 1)
-            first, last = (find_label("position", end, labels[:positions]) for end in ends)
-            if first > last:
-                raise InputError(f"the range {part} runs against the order of the positions")
-            members[first : last + 1] = True
+            members[find_span("position", part, labels[:positions])] = True
         else:
             members[find_label("position", part, labels)] = True
     return members

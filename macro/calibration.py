@@ -87,7 +87,7 @@ def least_squares(
     if not rounds:
         return Solution(logs, standard_errors, False)
     misses = misfit(logs)
-    cost = misses @ misses + logs @ prior @ logs
+    cost = float(misses @ misses + logs @ prior @ logs)
     for number in range(1, rounds + 1):
         task = f"Round {number}, misfit {cost:,.1f}"
         slopes = _derivatives(misfit, logs, misses, task, progress)
@@ -108,13 +108,14 @@ def least_squares(
             except InputError:  # rates that cannot be run are a step too far
                 trial_cost = np.inf
             else:
-                trial_cost = trial @ trial + (logs + step) @ prior @ (logs + step)
-            if trial_cost < cost:
+                trial_cost = float(trial @ trial + (logs + step) @ prior @ (logs + step))
+            if trial_cost < 2 * cost:
                 slopes += np.outer(trial - misses - slopes @ step, step / (step @ step))
+            if trial_cost < cost:
                 logs, misses, cost, damping = logs + step, trial, trial_cost, damping / 3
             else:
                 # Enough damping to about halve the step.
-                damping += 2 * damping + step @ curvature @ step / (step @ step)
+                damping += 2 * damping + float(step @ curvature @ step / (step @ step))
         if before - cost <= SETTLED * (1 + cost):
             return Solution(logs, standard_errors, True)
     return Solution(logs, standard_errors, False)

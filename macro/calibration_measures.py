@@ -11,7 +11,7 @@ from ..data.model import Model
 from ..data.options import MacroOptions
 from ..data.space import FEMALE, Floats
 from .engine import project_interval
-from .life_table import LifeCourse, life_course
+from .life_table import LifeCourse, life_course, within
 from .projection import Projection, project_model
 
 # A relation with fewer events than this share of the population may miss by relatively more.
@@ -41,32 +41,33 @@ class Measures:
 
         @cache
         def course(index: int | None) -> LifeCourse:
-            rates = model.inputs_in(0) if index is None else intervals[index].rates
-            return life_course(model.space, rates, method)
+            if index is None or projection is None:
+                return life_course(model.space, model.inputs_in(0), method)
+            return life_course(model.space, intervals[index].rates, method, None, projection.ageing)
 
         chances: dict[tuple[int | None, str, str], Floats] = {}  # both sexes come at one price
         values = np.empty(len(self.targets))
         for row, target in enumerate(self.targets):
             if row in self.sums:
-                assert target.index is not None
+                assert target.period is not None
                 is_stock = target.measure in STOCK_MEASURES
-                cells = stocks[target.index] if is_stock else intervals[target.index].events
+                cells = stocks[target.period] if is_stock else intervals[target.period].events
                 weights = self.sums[row]
                 values[row] = cells.ravel()[weights.indices] @ weights.data
             elif target.measure == "ever":
                 assert isinstance(target.of, EventSet)
-                key = target.index, target.row.cells["of"], target.row.cells["age"]
+                key = target.period, target.row.cells["of"], target.row.cells["age"]
                 if key not in chances:
-                    chances[key] = course(target.index).ever(target.of, target.cohorts)
+                    chances[key] = course(target.period).ever(within(target.of, target.cohorts))
                 values[row] = chances[key][target.sexes].sum()
             else:
-                values[row] = _of_life_table(course(target.index), target)
+                values[row] = _of_life_table(course(target.period), target)
         return values
 
 
 def intervals_needed(targets: list[Target]) -> int:
     return max(
-        0 if target.index is None else target.index + (target.measure not in STOCK_MEASURES)
+        0 if target.period is None else target.period + (target.measure not in STOCK_MEASURES)
         for target in targets
     )
 
@@ -77,11 +78,10 @@ def imbalances(model: Model, projection: Projection) -> Floats:
     Each interval counts by an equal part, so that the squares sum to a mean over time.
     """
     shares = [np.zeros(0)]
-    for index, (interval, system) in enumerate(
-        zip(projection.intervals, projection.systems, strict=True)
+    for interval, inputs, system in zip(
+        projection.intervals, projection.inputs, projection.systems, strict=True
     ):
         if system is not None:
-            inputs = model.inputs_in(index)
             events = project_interval(model.space, interval.start, inputs, projection.method).events
             terms = system.coefficients
             size = np.abs(terms) @ events.sum(axis=1).ravel() / 2 + FEW_EVENTS * model.stocks.sum()
@@ -106,9 +106,9 @@ def _of_life_table(course: LifeCourse, target: Target) -> float:
     space = course.space
     if isinstance(target.of, EventSet):
         flows = flows_of(space, target.sexes, target.cohorts, target.of)
-        if not (events := course.events(course.years)[flows].sum()):
+        if not (events := course.events[flows].sum()):
             raise target.row.error("the life table has none of these events, so no mean age")
-        return float(course.events(course.age_years)[flows].sum() / events)
+        return float(course.event_ages[flows].sum() / events)
     years = course.years * target.cohorts[:, None] * target.of
     if target.measure == "years":
         return float(years[target.sexes].sum())

@@ -59,7 +59,9 @@ class _Search:
     ) -> None:
         self.space, self.named, self.method = space, named, method
         self.correction = np.zeros((*shape, shape[-1]))
-        self.gap, self.change, self.errors = np.zeros(shape), np.zeros(shape), np.zeros(shape[:-1])
+        self.gap: Floats = np.zeros(shape)
+        self.change: Floats = np.zeros(shape)
+        self.errors: Floats = np.zeros(shape[:-1])
 
     def step(self, interval: Interval, gap: Floats, errors: Floats) -> Floats:
         far = np.abs(self.change).max(axis=-1) > NEAR

@@ -5,6 +5,7 @@ The table follows one girl and one boy, born at a uniform moment of a step, in a
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,15 @@ from ..data.errors import InputError
 from ..data.event_sets import EventSet
 from ..data.settings import Method
 from ..data.space import FEMALE, Floats, Mask, StateSpace
+from .closed.ageing import AgeingOut
 from .engine import exposure, intensity_matrix, years_per_person
+
+
+class _Lived(NamedTuple):
+    """Axes (..., sex, cohort, position)."""
+
+    years: Floats
+    ends: Floats  # before the forced transfers
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,33 +32,55 @@ class LifeCourse:
     method: Method
     rates: Floats
     intensities: Floats
+    transfers: Floats  # (cohort, origin, destination): the forced moves at each step's end
     radix: Floats  # (sex, position)
 
-    @cached_property
+    @property
     def years(self) -> Floats:
-        return _years_lived(self.intensities, self.radix, self.space.step, self.method)
+        return self._persons.years
 
-    @cached_property
+    @property
     def age_years(self) -> Floats:
-        """The person-years, each weighted by the exact age at which it is lived.
-
-        The sum of the ages in each position, a, obeys a' = a M + l. So it is a second half of the
-        state vector, and the book's approximation of mean ages (6.4) is not needed.
-        """
-        count = len(self.space.positions)
-        block = np.kron(np.eye(2), self.intensities) + np.eye(2 * count, k=count)
-        radix = np.concatenate([self.radix, np.zeros_like(self.radix)], axis=-1)
-        return _years_lived(block, radix, self.space.step, self.method)[..., count:]
+        """The person-years, each weighted by the exact age at which it is lived."""
+        return self._ages.years
 
     @property
     def survivors(self) -> Floats:
         """Stocks by age group: those alive at the end of each step."""
-        changes = np.einsum("scp,scpq->scq", self.years, self.intensities)
-        return (self.radix[:, None] + changes.cumsum(axis=1))[:, :-1]
+        return np.einsum("scp,cpq->scq", self._persons.ends, self.transfers)[:, :-1]
 
-    def events(self, years: Floats) -> Floats:
-        """The flows of these person-years. Of `age_years`, they are the events' sums of ages."""
-        return self.rates * exposure(self.space, years)
+    @property
+    def events(self) -> Floats:
+        return self._flows(self._persons, self.transfers)
+
+    @property
+    def event_ages(self) -> Floats:
+        """Each flow's sum of the ages at which its events happen."""
+        return self._flows(self._ages, self.transfers)
+
+    @cached_property
+    def _persons(self) -> _Lived:
+        return _follow(self.intensities, self.transfers, self.radix, self.space.step, self.method)
+
+    @cached_property
+    def _ages(self) -> _Lived:
+        """The sum of the ages in each position, a, obeys a' = a M + l.
+
+        So it is a second half of the state vector, and the book's approximation of mean ages (6.4)
+        is not needed.
+        """
+        count = len(self.space.positions)
+        block = np.kron(np.eye(2), self.intensities) + np.eye(2 * count, k=count)
+        radix = np.concatenate([self.radix, np.zeros_like(self.radix)], axis=-1)
+        transfers = np.kron(np.eye(2), self.transfers)
+        lived = _follow(block, transfers, radix, self.space.step, self.method)
+        return _Lived(lived.years[..., count:], lived.ends[..., count:])
+
+    def _flows(self, lived: _Lived, transfers: Floats) -> Floats:
+        flows = self.rates * exposure(self.space, lived.years)
+        forced = transfers * (1 - np.eye(len(self.space.positions)))
+        flows[..., self.space.moves] += lived.ends[..., None] * forced
+        return flows
 
     def never(self, events: EventSet) -> "LifeCourse":
         """The table of those who have not yet had any of the events (6.6)."""
@@ -58,34 +89,37 @@ class LifeCourse:
         # A birth of either sex ends the mother's inexperience, though it is no move of hers.
         births = ending[..., space.births].sum(axis=(0, -1))
         np.einsum("...pp->...p", intensities)[FEMALE] -= births
-        return replace(self, intensities=intensities, radix=self.radix * ~events.born_into)
+        stays = np.eye(len(space.positions), dtype=bool)
+        transfers = self.transfers * (stays | ~events.flows[..., space.moves])
+        radix = self.radix * ~events.born_into
+        return replace(self, intensities=intensities, transfers=transfers, radix=radix)
 
-    def first_events(self, events: EventSet, years: Floats) -> Floats:
-        """In a table from `never`, the events that end inexperience, by (sex, cohort)."""
-        return by_person_at_risk(self.space, self.events(years) * events.flows).sum(axis=(-2, -1))
+    def ever(self, events: EventSet) -> Floats:
+        """By sex, the chance of having at least one of the events."""
+        never = self.never(events)
+        return self._first(events, never._persons) + (self.radix - never.radix).sum(axis=1)
 
-    def ever(self, events: EventSet, cohorts: Mask) -> Floats:
-        """By sex, the chance of having one of the events while in one of the cohorts."""
-        never = self.never(within(self.space, events, cohorts))
-        first = never.first_events(events, never.years)[:, cohorts].sum(axis=1)
-        return first + (self.radix - never.radix).sum(axis=1)
+    def ages_at_first(self, events: EventSet) -> Floats:
+        """By sex, the mean age at the first of the events, times its chance."""
+        return self._first(events, self.never(events)._ages)
+
+    def _first(self, events: EventSet, inexperienced: _Lived) -> Floats:
+        flows = self._flows(inexperienced, self.transfers) * events.flows
+        births = flows[..., self.space.births].sum()
+        return flows[..., : self.space.leaving.stop].sum(axis=(1, 2, 3)) + np.array([births, 0])
 
 
-def within(space: StateSpace, events: EventSet, cohorts: Mask) -> EventSet:
+def within(events: EventSet, cohorts: Mask) -> EventSet:
     """The events that happen in these cohorts. Their flows gain an axis of cohorts."""
     return EventSet(events.flows & cohorts[:, None, None], events.born_into & cohorts[0])
 
 
-def by_person_at_risk(space: StateSpace, flows: Floats) -> Floats:
-    """Flows with all births under the mother's sex instead of the child's."""
-    result = flows.copy()
-    result[..., space.births] = 0
-    result[FEMALE, ..., space.births] = flows[..., space.births].sum(axis=0)
-    return result
-
-
 def life_course(
-    space: StateSpace, rates: Floats, method: Method, radix: Floats | None = None
+    space: StateSpace,
+    rates: Floats,
+    method: Method,
+    radix: Floats | None = None,
+    ageing: AgeingOut | None = None,
 ) -> LifeCourse:
     """The life table of these rates without migration. The default radix is the stable one."""
     rates = rates.copy()
@@ -95,9 +129,10 @@ def life_course(
     # A position that nobody leaves alive or dead is harmless as long as nobody gets there.
     endless = _endless(space, rates[:, -1])
     np.einsum("...pp->...p", intensities)[:, -1] -= endless
-    if radix is None:
-        radix = _stable_radix(space, rates, intensities, method)
-    course = LifeCourse(space, method, rates, intensities, radix)
+    transfers: Floats = np.tile(np.eye(len(space.positions)), (len(space.cohorts), 1, 1))
+    transfers = ageing.redirect(transfers) if ageing else transfers
+    course = LifeCourse(space, method, rates, intensities, transfers, np.zeros(0))
+    course = replace(course, radix=_stable_radix(course) if radix is None else radix)
 
     if (reached := endless & (course.years[:, -1] > 1e-12)).any():
         sex, position = np.argwhere(reached)[0]
@@ -126,17 +161,20 @@ def _endless(space: StateSpace, open_rates: Floats) -> Mask:
     return ~mortal
 
 
-def _stable_radix(space: StateSpace, rates: Floats, intensities: Floats, method: Method) -> Floats:
+def _stable_radix(course: LifeCourse) -> Floats:
     """The positions at birth that the daughters of such a cohort have again (6.2)."""
-    births = rates[..., space.births]
+    space = course.space
+    births = course.rates[..., space.births]
     born_into = np.flatnonzero(births.sum(axis=(0, 1, 2)))
     if not len(born_into):
         raise InputError("these rates have no births, so name the position at birth as the radix")
     units = np.eye(len(space.positions))[born_into]
     if len(units) == 1:
         return np.repeat(units, 2, axis=0)
-    years = _years_lived(intensities[:1], units[:, None], space.step, method)[:, FEMALE]
-    children = np.einsum("kcp,scpq->skq", years, births)
+    women = _follow(
+        course.intensities[:1], course.transfers, units[:, None], space.step, course.method
+    )
+    children = np.einsum("kcp,scpq->skq", women.years[:, FEMALE], births)
     values, vectors = np.linalg.eig(children[FEMALE][:, born_into].T)
     radix = np.abs(vectors[:, values.real.argmax()]) @ children
     if not radix.sum(axis=1).all():
@@ -147,12 +185,16 @@ def _stable_radix(space: StateSpace, rates: Floats, intensities: Floats, method:
     return radix / radix.sum(axis=1, keepdims=True)
 
 
-def _years_lived(intensities: Floats, radix: Floats, step: int, method: Method) -> Floats:
-    """Person-years by (..., sex, cohort, position), from a radix by (..., sex, position)."""
+def _follow(
+    intensities: Floats, transfers: Floats, radix: Floats, step: int, method: Method
+) -> _Lived:
+    """Take a radix by (..., sex, position) through all the cohorts."""
     per_person = years_per_person(intensities, step, method)
     per_person[:, -1] = np.linalg.inv(-intensities[:, -1])  # the open group, to its end (6.3)
-    alive, years = radix[..., None, :], []
-    for cohort in range(intensities.shape[1]):
+    alive, years, ends = radix[..., None, :], [], []
+    for cohort, transfer in enumerate(transfers):
         years.append(alive @ per_person[:, cohort])
-        alive = alive + years[-1] @ intensities[:, cohort]
-    return np.concatenate(years, axis=-2)
+        ends.append(alive + years[-1] @ intensities[:, cohort])
+        alive = ends[-1] @ transfer
+    ends[-1] = np.zeros_like(alive)
+    return _Lived(np.concatenate(years, axis=-2), np.concatenate(ends, axis=-2))

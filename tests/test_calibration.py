@@ -122,6 +122,7 @@ def test_rates_that_cannot_be_run_are_avoided(decay):
         ("persons,2005,,newborn,A,1,1", "", "not yet part"),
         ("households,2005,,,A,1,1", "", "meanings"),
         ("ever,,F,,A:B,37.8,1", "", "write 37.8% as 0.378"),
+        ("events,2000,,,B,30,1", "", "needs an origin"),
         ("years,,,,A,30,1", "", "write F or M"),
         ("", "x,B:A,,,,", "parameters frame, row 2: the model has no rates"),
         ("", "x,A:B,,,30 20,", "rising ages"),

@@ -140,6 +140,19 @@ def test_norway_against_small_steps_with_a_doubled_state_space():
     assert np.average(deaths["mean_age"], weights=deaths["events"]) == pytest.approx(women.sum())
 
 
+def test_under_closed_consistency_children_age_out(norway_folder):
+    """Here nobody leaves home before the limit, so all who reach it alive are moved by force."""
+    rates = kinfold.load_model(norway_folder).rates
+    rates.loc[rates.eval("kind == 'I' and origin == 'CHLD'"), "rate"] = 0
+    model = kinfold.load_model(norway_folder, rates=rates)
+    table = kinfold.life_table(model, consistency="closed", radix="CHLD")
+    assert total(table.survivors, age=25, position="CHLD") == 0
+    ever = table.ever("CHLD:OTHR").iloc[0]
+    assert ever["probability"] == pytest.approx(total(table.survivors, sex="F", age=25))
+    assert ever["mean_age"] == pytest.approx(27.5, abs=0.01)
+    assert total(table.events.drop(columns="mean_age"), kind="X") == pytest.approx(2)
+
+
 def test_adjusted_rates_come_from_a_model_or_its_projection(norway_macro):
     adjusted = kinfold.life_table("norway-1990", start=2015, consistency="relations").years
     pd.testing.assert_frame_equal(adjusted, kinfold.life_table(norway_macro, start=2015).years)
@@ -170,7 +183,7 @@ def test_impossible_tables_are_refused(tmp_path, rates, keywords, cause):
     [
         ("", "", "name some events"),
         ("A:B:A", "", "ORIGIN:DESTINATION"),
-        ("B..A", "", "against the order"),
+        ("B..A", "", "runs backwards"),
         ("ABROAD:A", "", "no immigrants"),
         ("B", "20-27", "not whole groups"),
         ("B", "45+", "not whole groups"),

@@ -7,6 +7,7 @@ import typer
 
 from ...data.errors import InputError
 from . import options
+from .output import print_csv
 
 commands = typer.Typer()
 
@@ -61,11 +62,15 @@ def calibrate(
         result.save(out)
 
     if form == "csv":
-        typer.echo(getattr(result, show or "fit").to_csv(index=False), nl=False)
+        print_csv(getattr(result, show or "fit"))
     else:
         if show != "factors":
+            # Counts of persons stand above probabilities, so each figure gets its own decimals.
             fit = result.fit.astype({"year": object})
-            terminal.show(fit, "Fit (miss is in tolerances)", decimals=2)
+            figures = ["value", "tolerance", "before", "after"]
+            fit[figures] = fit[figures].map(lambda x: f"{x:,.{0 if x >= 1000 else 3}f}")
+            fit[figures] = fit[figures].apply(lambda text: text.str.rjust(text.str.len().max()))
+            terminal.show(fit, "Fit (the miss is in tolerances)", decimals=2)
         if show is None:
             terminal.say("")
         if show != "fit":

@@ -8,6 +8,7 @@ import typer
 
 from ...data.errors import InputError
 from . import options
+from .output import print_csv, warnings_as_notes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,7 +49,7 @@ def life_table(
         int | None, typer.Option(metavar="YEAR", help="The interval's start. Default: the first.")
     ] = None,
     consistency: Annotated[
-        Literal["none", "relations"],
+        Literal["none", "relations", "closed"],
         typer.Option(help="none gives the input rates, the others the adjusted rates."),
     ] = "none",
     scenario: options.Scenario = None,
@@ -67,14 +68,16 @@ def life_table(
 
     if age and ever is None:
         raise InputError("--age says when the events of --ever count, so it needs --ever")
-    table = life_tables.life_table(
-        model,
-        start=start,
-        consistency=consistency,
-        scenario=scenario,
-        method=method,
-        radix=None if radix is None else _weights(radix),
-    )
+    weights = None if radix is None else _weights(radix)
+    with warnings_as_notes():
+        table = life_tables.life_table(
+            model,
+            start=start,
+            consistency=consistency,
+            scenario=scenario,
+            method=method,
+            radix=weights,
+        )
     if ever is not None and show is None:
         frame, title = table.ever(ever, age=age), f"Ever {ever}"
     else:
@@ -83,7 +86,7 @@ def life_table(
         frame = getattr(table, show.replace("-", "_"))
         title = TITLES[show] + ("" if ever is None else f", after {ever}")
     if form == "csv":
-        typer.echo(frame.to_csv(index=False), nl=False)
+        print_csv(frame)
     else:
         terminal.show(_wide(frame), title, decimals=2 if show == "years" else 3)
 
