@@ -1,5 +1,24 @@
-"""Commands."""
+"""kinfold report"""
+
+from pathlib import Path
+from typing import Annotated
 
 import typer
 
 commands = typer.Typer()
+
+
+@commands.command()
+def report(
+    runs: Annotated[
+        list[Path], typer.Argument(metavar="RUN...", help="A run folder, or several to compare.")
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Default: RUN/report.html, or report.html for several."),
+    ] = None,
+) -> None:
+    """Write a report: one HTML file that works offline."""
+    from .. import reports
+
+    typer.echo(reports.report(runs, out=out))
