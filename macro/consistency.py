@@ -8,7 +8,7 @@ from ..data.settings import Mean, Method
 from ..data.space import Floats, Ints, Mask, StateSpace
 from .conflicts import explain_conflict
 from .engine import Interval, inflow, outflow
-from .inversion import negligible, rates_for_events
+from .inversion import FAINT_FLOWS, negligible, rates_for_events
 from .least_change import least_change
 from .relations import LinearSystem
 
@@ -31,7 +31,7 @@ def make_consistent(
         counts = adjustment.solve(unnamed=np.where(named, 0, latest.events))
         counts[counts <= negligible(unadjusted)] = 0
         latest, converged = rates_for_events(space, unadjusted, counts, named, method)
-        if converged and latest.end.min() > -1e-6:
+        if converged and latest.end.min() > -1e-6 - FAINT_FLOWS * negligible(unadjusted):
             return latest
     missed = np.abs(np.where(named, latest.events - counts, 0)).sum(axis=-1) - np.minimum(
         latest.end, 0

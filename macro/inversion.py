@@ -12,6 +12,7 @@ from ..data.space import Floats, Mask, StateSpace
 from .engine import Interval, entrants, exposure, intensity_matrix, project_interval
 
 TOLERANCE = 1e-10  # relative, in each cell's events
+FAINT_FLOWS = 10  # as many as may meet in one cell
 NEAR = 0.2  # a step in log person-years that leaves Newton's matrix nearly as it was
 
 
@@ -31,6 +32,9 @@ def rates_for_events(
     faint = named & (guess.events <= negligible(guess))
     named = named & ~faint
     rounding, any_faint = negligible(guess), bool((guess.rates[faint] > 0).any())
+    # A cell with a sliver of a person may lack what faint flows were to bring. No rate makes that
+    # up, and the search for one would end at rates that spoil the whole cohort's precision.
+    excused = FAINT_FLOWS * rounding * (demand < 1e5 * rounding)
     result, search = guess, _Search(space, named, method, years.shape)
     for _ in range(60):
         rates = np.divide(counts, exposure(space, years), out=guess.rates.copy(), where=named)
@@ -39,8 +43,9 @@ def rates_for_events(
             np.minimum(rates, limit, out=rates, where=faint)
         result = project_interval(space, guess.start, rates, method)
         ratio = np.maximum(result.person_years, 1e-200) / years
-        gap = np.log(ratio) * (demand > rounding)
-        errors = (np.abs(ratio - 1) * demand / tolerance).max(axis=-1, where=gap != 0, initial=0)
+        missed = np.abs(ratio - 1) * demand
+        gap = np.log(ratio) * (demand > rounding) * (missed > excused)
+        errors = (missed / tolerance).max(axis=-1, where=gap != 0, initial=0)
         if errors.max() < 1:
             return result, True
         years = np.maximum(years * np.exp(search.step(result, gap, errors)), fewest_years)
