@@ -10,7 +10,7 @@ COLUMNS = ["measure", "year", "sex", "age", "of", "value", "tolerance"]
 SEPARATIONS = "MAR0..MAR3:SIN0..SIN3"
 # From the report's text.
 IN_THE_TEXT = [
-    ("events", 1990, "F", "<65", SEPARATIONS, 59_000, 1_500),
+    ("events", 1990, "F", "<65", SEPARATIONS, 59_000, 800),
     ("persons", 2020, "", "65+", "SIN0", 475_000, 10_000),
     ("persons", 2020, "", "80+", "", 227_000, 10_000),
     ("years", None, "F", "65+", "SIN0", 8.0, 1.0),
