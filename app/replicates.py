@@ -12,6 +12,7 @@ from ..data.run_writer import RunWriter
 from ..macro.projection import Projection
 from ..micro.jit import on_first_compilation
 from ..micro.log import Entries
+from ..micro.plan import Planner
 from ..micro.records import departed_batch, event_batch, person_batches
 from ..micro.simulation import Microsimulation
 from ..micro.summary import Summary
@@ -27,7 +28,7 @@ def run_replicates(
     progress: Progress,
 ) -> None:
     tables: dict[str, list[pd.DataFrame]] = defaultdict(list)
-    steps = len(bridge.years)
+    steps, planner = len(bridge.years), Planner(bridge)
     with (
         ThreadPoolExecutor(options.threads) as pool,
         on_first_compilation(lambda: progress(COMPILING, 0, 0)),
@@ -38,7 +39,7 @@ def run_replicates(
             def report(done: int, before: int = replicate * steps) -> None:
                 progress("Micro", before + done, options.replicates * steps)
 
-            summary = _run_replicate(bridge, options, replicate, snapshots, writer, pool, report)
+            summary = _run_replicate(planner, options, replicate, snapshots, writer, pool, report)
             for name, frame in summary.frames().items():
                 frame.insert(0, "replicate", replicate)
                 tables[name].append(frame)
@@ -47,7 +48,7 @@ def run_replicates(
 
 
 def _run_replicate(
-    bridge: Projection,
+    planner: Planner,
     options: MicroOptions,
     replicate: int,
     snapshots: Sequence[int],
@@ -55,7 +56,8 @@ def _run_replicate(
     pool: Executor,
     report: Callable[[int], None],
 ) -> Summary:
-    simulation = Microsimulation(bridge, options, replicate, pool if options.threads > 1 else None)
+    bridge = planner.bridge
+    simulation = Microsimulation(planner, options, replicate, pool if options.threads > 1 else None)
     summary, space = Summary(simulation), bridge.space
 
     def write_events(year: int, entries: list[Entries]) -> None:

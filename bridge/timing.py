@@ -1,6 +1,8 @@
 """Spread each cohort's events over the years of an interval, so that the relations hold in each."""
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 from ..data.space import Floats
 
@@ -20,6 +22,9 @@ class YearlyBalance:
         self.totals, self.coefficients = totals, coefficients
         self.target = coefficients @ totals.sum(axis=0) / years
         self.size = np.abs(coefficients) @ totals.sum(axis=0) / years
+        self._unit = 1 / np.sqrt(self.size + 1e-30)
+        scaled = sparse.csr_array(self._unit[:, None] * coefficients)
+        self._design = sparse.kron(scaled, sparse.eye_array(years), format="csr")
         self.multipliers = np.zeros((years, len(coefficients)))
 
     def spread(self, prior: Floats, rounding: float) -> Floats:
@@ -46,13 +51,12 @@ class YearlyBalance:
     def _newton_step(self, events: Floats) -> Floats:
         years, relations = self.multipliers.shape
         by_year = events.sum(axis=1)
-        shares = (events / np.maximum(self.totals, 1e-300)).transpose(2, 1, 0)
-        covariance = -(events.transpose(2, 0, 1) @ shares)
+        shares = events / np.maximum(self.totals, 1e-300)
+        covariance = -np.einsum("ycf,zcf->fyz", events, shares)
         np.einsum("fyy->yf", covariance)[...] += by_year
-        weighted = covariance.transpose(1, 2, 0)[:, :, None] * self.coefficients
-        hessian = (weighted @ self.coefficients.T).swapaxes(1, 2).reshape(years * relations, -1)
+        flows = np.arange(len(covariance) + 1)
+        blocks = sparse.bsr_array((covariance, flows[:-1], flows), shape=(self._design.shape[1],) * 2)
         # The ridge settles redundant relations, and the factor that all years have in common.
-        unit = np.tile(1 / np.sqrt(self.size + 1e-30), years)
-        hessian = unit[:, None] * hessian * unit + 1e-9 * np.eye(len(unit))
-        residual = (self.target - by_year @ self.coefficients.T).ravel()
-        return (unit * np.linalg.solve(hessian, unit * residual)).reshape(years, relations)
+        hessian = self._design @ blocks.tocsr() @ self._design.T + 1e-9 * sparse.eye_array(years * relations)
+        residual = (self.target - by_year @ self.coefficients.T) * self._unit
+        return spsolve(hessian.tocsc(), residual.T.ravel()).reshape(relations, years).T * self._unit

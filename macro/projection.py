@@ -1,5 +1,6 @@
 """The macro projection: one interval after another."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -15,7 +16,7 @@ from ..data.scenarios import Scenario
 from ..data.settings import Method
 from ..data.space import Floats, Ints, StateSpace
 from .closed.ageing import AgeingOut
-from .closed.closure import Closure
+from .closed.closure import Closure, Findings
 from .consistency import make_consistent
 from .engine import Interval, as_age_groups, as_cohorts, project_interval, transition_probabilities
 from .notes import fixed_totals, negative_probabilities, past_the_end
@@ -111,11 +112,18 @@ class Projection:
         )
 
 
-def project_model(model: Model, options: MacroOptions) -> Projection:
-    return project_scenario(model, options, model.scenario_named(options.scenario))
+def project_model(
+    model: Model, options: MacroOptions, pilot: Sequence[Findings] = ()
+) -> Projection:
+    return project_scenario(model, options, model.scenario_named(options.scenario), pilot)
 
 
-def project_scenario(model: Model, options: MacroOptions, scenario: Scenario | None) -> Projection:
+def project_scenario(
+    model: Model,
+    options: MacroOptions,
+    scenario: Scenario | None,
+    pilot: Sequence[Findings] = (),
+) -> Projection:
     """Project a scenario, which need not be one of the model's own."""
     space, options = model.space, options.completed(model)
     assert options.end is not None
@@ -141,12 +149,15 @@ def project_scenario(model: Model, options: MacroOptions, scenario: Scenario | N
             flows = carried_forward(intervals[-1].rates, given.flows[index - 1], flows)
         if closure:
             flows = closure.completed(flows)
+        if pilot:
+            flows = np.where(np.isnan(pilot[index].rates), flows, pilot[index].rates)
         interval = project_interval(space, as_cohorts(stocks), flows, method)
         _refuse_impossible_stocks(model, interval, year + space.step)
         system = reader.system(index, interval) if reader else None
         try:
             if closure and system:
-                interval, system = closure.make_consistent(interval, system)
+                surplus = pilot[index].surplus if pilot else None
+                interval, system = closure.make_consistent(interval, system, surplus)
             elif system and system.relations:
                 mean = model.settings.consistency.mean
                 interval = make_consistent(space, interval, system, method, mean)
@@ -164,7 +175,14 @@ def project_scenario(model: Model, options: MacroOptions, scenario: Scenario | N
         notes += negative_probabilities(model, intervals)
     name = scenario.name if scenario else None
     return Projection(
-        model, space, method, tuple(intervals), tuple(systems), name, tuple(notes), tuple(inputs),
+        model,
+        space,
+        method,
+        tuple(intervals),
+        tuple(systems),
+        name,
+        tuple(notes),
+        tuple(inputs),
         closure.ageing if closure else None,
     )
 

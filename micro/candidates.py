@@ -33,12 +33,7 @@ def with_family(
             people.partner[head] != NOBODY and people.side[head]
         ):
             weights[index] = 0
-        found, member = 0, people.next_member[head]
-        while member != head and found < companions.shape[1]:
-            if member == people.partner[head] or is_ward_of(people, member, head):
-                companions[index, found] = cell_of(people, rules, member)
-                found += 1
-            member = people.next_member[member]
+        _note_family(people, rules, head, companions, index, True)
 
 
 @kernel
@@ -61,7 +56,7 @@ def with_waiting_partner(
 def with_those_left(
     people: People, rules: Rules, rows: Ints, weights: Floats, companions: Ints
 ) -> None:
-    """A child's parents, if their position would fall; or the housemates of an "other"."""
+    """A child's parents, if their position would fall; or the children of an "other"."""
     for index in range(len(rows)):
         person = rows[index]
         role = rules.role[people.position[person]]
@@ -73,6 +68,17 @@ def with_those_left(
                     companions[index, 1] = cell_of(people, rules, people.partner[guardian])
         elif role == OTHER:
             weights[index] = 1 / _others_freed(people, rules, person)
+            _note_family(people, rules, person, companions, index, False)
+
+
+@inner
+def _note_family(people: People, rules: Rules, head: int, companions: Ints, index: int, partner_too: bool) -> None:
+    found, member = 0, people.next_member[head]
+    while member != head and found < companions.shape[1]:
+        if is_ward_of(people, member, head) or (partner_too and member == people.partner[head]):
+            companions[index, found] = cell_of(people, rules, member)
+            found += 1
+        member = people.next_member[member]
 
 
 @inner

@@ -58,10 +58,13 @@ def clear_market(
     together = np.minimum(np.add.outer(np.arange(most + 1), np.arange(most + 1)), most)
     anyone = np.ones((1, 1), dtype=bool)
     for position in np.flatnonzero(np.bincount(wishes)):
+        if count_brought and not meanings.children[position]:
+            continue
         fits = meanings.position_of[meanings.role[position], unions[position], together] == position
         match(wishes == position, unions[position], fits if count_brought else anyone)
         if not count_brought:
             match(free & (wishes == position), unions[position], anyone)
     for union in (COHABITING, MARRIED):
+        match(free & (unions[wishes] == union), union, np.array([[True, True], [True, False]]))
         match(free & (unions[wishes] == union), union, anyone)
     return candidates[free]

@@ -16,6 +16,7 @@ from .chance import Chance, Key, uniform
 from .households import Rules
 from .jit import kernel
 from .people import NOBODY, Column, People
+from .phases import FlowList
 from .rounding import round_in_order
 
 Describe = Callable[[People, Rules, Ints, Floats, Ints], None]
@@ -130,22 +131,23 @@ def round_events(expected: Floats, chance: Chance, *, by_age: bool) -> Ints:
     return np.ascontiguousarray(numbers if by_age else numbers.swapaxes(1, 2))
 
 
-def choose_columns(
-    people: People, chosen: Chosen, shares: Floats, chance: Chance, *, aligned: bool
-) -> Ints:
-    """A destination for each person: by quota within the cell if aligned, else by its shares."""
-    shares = shares.reshape(-1, shares.shape[-1])
-    shares = shares / (shares.sum(axis=1, keepdims=True) + 1e-300)
-    if aligned:
-        sizes = np.bincount(chosen.cells, minlength=len(shares))[:, None]
-        shares = round_in_order(shares * sizes, chance.generator().random(sizes.shape)).astype(
-            float
-        )
-    columns = np.empty(len(chosen.rows), np.int64)
-    _draw_from_urns(
-        shares, chosen.cells, chance.uniforms(people.stream[chosen.rows]), aligned, columns
-    )
-    return columns
+def choose_flows(
+    people: People, chosen: Chosen, flows: FlowList, shares: Floats, chance: Chance, *, aligned: bool
+) -> tuple[Ints, Floats]:
+    """A flow for each person: by quota within the cell if aligned, else by the cell's shares.
+
+    `shares` has the axes (sex, age, flow), and so have the numbers returned with the flows.
+    """
+    positions = flows.to_origin.shape[1]
+    sizes = np.bincount(chosen.cells, minlength=shares[..., 0].size * positions).reshape(2, -1, positions)
+    urns = shares * (sizes / (shares @ flows.to_origin + 1e-200))[..., flows.origin]
+    if aligned:  # the flows of one origin are neighbours, and add up to a whole number
+        urns = round_in_order(urns, chance.generator().uniform(1e-6, 1 - 1e-6, (*urns.shape[:2], 1))).astype(float)
+    flow = np.empty(len(chosen.rows), np.int64)
+    firsts = np.searchsorted(flows.origin, np.arange(positions + 1))
+    draws = chance.uniforms(people.stream[chosen.rows])
+    _draw_from_urns(urns.reshape(-1, len(flows.origin)).copy(), firsts, chosen.cells, draws, aligned, flow)
+    return flow, urns
 
 
 def _describe(people: People, rules: Rules, event: Event, rows: Ints) -> tuple[Floats, Ints]:
@@ -271,17 +273,18 @@ def _lowest_ranks(
 
 
 @kernel
-def _draw_from_urns(urns: Floats, cells: Ints, draws: Floats, use_up: bool, columns: Ints) -> None:
+def _draw_from_urns(urns: Floats, firsts: Ints, cells: Ints, draws: Floats, use_up: bool, flows: Ints) -> None:
     for index in range(len(cells)):
-        cell, total = cells[index], 0.0
-        for column in range(urns.shape[1]):
-            total += urns[cell, column]
-        rest, drawn = draws[index] * total, 0
-        for column in range(urns.shape[1]):
-            if urns[cell, column] > 0:
-                drawn = column
-                rest -= urns[cell, column]
+        band, origin = divmod(cells[index], len(firsts) - 1)
+        total = 0.0
+        for flow in range(firsts[origin], firsts[origin + 1]):
+            total += urns[band, flow]
+        rest, drawn = draws[index] * total, firsts[origin]
+        for flow in range(firsts[origin], firsts[origin + 1]):
+            if urns[band, flow] > 0:
+                drawn = flow
+                rest -= urns[band, flow]
                 if rest < 0:
                     break
-        columns[index] = drawn
-        urns[cell, drawn] -= use_up
+        flows[index] = drawn
+        urns[band, drawn] -= use_up

@@ -7,12 +7,11 @@ import numpy as np
 from ..data.errors import InputError
 from ..data.options import MicroOptions
 from ..macro.engine import as_cohorts
-from ..macro.projection import Projection
 from .chance import Chance
 from .households import Rules
 from .log import Bookkeeper
 from .people import UNKNOWN_YEAR, People, Register
-from .plan import Flows, plan_year
+from .plan import Planner
 from .positions import settle
 from .rounding import round_table
 from .selection import Selector
@@ -26,21 +25,19 @@ class Microsimulation:
 
     def __init__(
         self,
-        bridge: Projection,
+        planner: Planner,
         options: MicroOptions,
         replicate: int = 0,
         pool: Executor | None = None,
     ) -> None:
-        meanings = bridge.model.meanings
-        assert meanings is not None
-        self.bridge, self.options, self.meanings = bridge, options, meanings
+        self.planner, self.options, self.meanings = planner, options, planner.meanings
+        self.bridge = bridge = planner.bridge
         self.year = bridge.model.start
         self.chance = Chance((options.seed, replicate))
-        self.flows = Flows(bridge.space, meanings)
         self.keeper = Bookkeeper(bridge.space.flow_shape, keep_log=False)
         self.selector = Selector(self.keeper.persons, pool)
         kind = AlignedTargets if options.mode == "aligned" else FreeTargets
-        self.targets = kind(self.flows, options.scale, self.keeper.persons, self.keeper.events)
+        self.targets = kind(planner.phases, options.scale, self.keeper.persons, self.keeper.events)
         # Memory that is never written to is never claimed, so room to spare costs nothing.
         self.register = Register(
             int(1.2 * options.scale * bridge.stocks.sum(axis=(1, 2, 3)).max()) + 100
@@ -60,10 +57,10 @@ class Microsimulation:
         self.targets.close_year()
 
     def open_year(self) -> Year:
-        interval = self.bridge.intervals[self.year - self.bridge.model.start]
+        plan = self.planner.plan(self.year - self.bridge.model.start)
         self.year += 1
         self.keeper.new_year()
-        self.targets.open_year(plan_year(self.flows, interval))
+        self.targets.open_year(plan)
         chance = self.chance.of(self.year)
         year = Year(self.register, self._rules(), self.keeper, self.targets, self.selector, chance)
         self.unmatched = year.unmatched

@@ -1,37 +1,30 @@
-"""How many events each cell is to have in a phase, in either mode."""
-
-from typing import NamedTuple
+"""How many events each cell is to have in a phase, in either mode. All counts are of records."""
 
 import numpy as np
 
-from ..data.meanings import ADULT_AGE, Meanings
-from ..data.space import FEMALE, Floats, Ints, Mask
-from .carry import one_year_older, reroute
-from .plan import Flows, Phase, YearPlan
+from ..data.meanings import ADULT_AGE
+from ..data.space import FEMALE, Floats, Ints
+from .carry import Carry
+from .phases import Phase, Phases
+from .plan import YearPlan
 from .rounding import fill
 
+import os
 # In making up for earlier years, no cell gets more than this many times its expected events.
-CATCH_UP = 3.0
-# The phases whose flows also come about in other ways, later in the year.
+CATCH_UP = float(os.environ.get("CU", 3))
+# The phases whose flows also come about in other ways, later in the year
 ANTICIPATING = (Phase.RETURN_HOME, Phase.MOVE, Phase.FAMILY_MERGER)
 
 
-class Target(NamedTuple):
-    """Expected numbers of records, by (sex, age, position) and, for `shares`, column of flows."""
-
-    events: Floats
-    shares: Floats
-
-
 class FreeTargets:
-    """The bridge's risks, applied to the persons who are there."""
+    """The bridge's risks, applied to the persons who are there.
 
-    def __init__(self, flows: Flows, scale: float, persons: Ints, done: Ints) -> None:
-        self.flows, self.scale, self.persons, self.done = flows, scale, persons, done
+    `persons` by (sex, age, position) and `done`, the year's events so far, are kept up by others.
+    """
 
-    @property
-    def meanings(self) -> Meanings:
-        return self.flows.meanings
+    def __init__(self, phases: Phases, scale: float, persons: Ints, done: Ints) -> None:
+        self.phases, self.scale, self.persons, self.done = phases, scale, persons, done
+        self.space = phases.space
 
     def open_year(self, plan: YearPlan) -> None:
         self.plan = plan
@@ -40,126 +33,125 @@ class FreeTargets:
         pass
 
     def immigrants(self) -> Floats:
-        return self.scale * self.plan.events[..., self.flows.space.immigrants]
+        """By (sex, age, position)."""
+        return self.scale * self.plan.events[..., self.space.immigrants]
 
     def girls(self) -> float:
         """The share of girls among the births."""
-        return _share_of_girls(self.plan.events[..., self.flows.space.births])
+        return _share_of_girls(self.plan.events[..., self.space.births].sum(axis=(1, 2, 3)))
 
-    def target(self, phase: Phase) -> Target:
-        expected = self._expected(phase)
-        return Target(np.minimum(expected.sum(axis=-1), self.persons), expected)
+    def events(self, phase: Phase) -> Floats:
+        """By (sex, age, flow of the phase)."""
+        return self.plan.risks[phase] * self.persons[..., self.phases.drawn[phase].flows.origin]
 
-    def companions(self, mask: Mask, share: Floats | float = 1.0) -> Floats | None:
-        """The events wanted among those whom an event also moves, or None to leave it to chance."""
+    def companions(self, phase: Phase) -> Floats | None:
+        """By (sex, age, position), the events wanted among those whom the drawn ones move too."""
         return None
 
-    def note_drawn(self, phase: Phase, cells: Ints, columns: Ints) -> None:
-        pass
+    def note_drawn(self, phase: Phase, numbers: Floats) -> None:
+        """Learn how many were drawn, by (sex, age, flow of the phase)."""
 
-    def _expected(self, phase: Phase) -> Floats:
-        own, plan = self.flows.own[phase] & self.flows.allowed, self.plan
-        # A whisker of exposure lets the rate take over where the bridge has nobody at risk.
-        whisker = 1e-9
-        events = (plan.drawn + whisker * plan.rates) * own
-        if phase == Phase.BIRTH:
-            events[FEMALE] = events.sum(axis=0)
-        at_risk = np.maximum(plan.at_risk[phase] + whisker, events.sum(axis=-1))
-        return events * (self.persons * self.flows.drawable[phase] / at_risk)[..., None]
+    def excuse(self, events: Ints) -> None:
+        """Learn of events that are forced, and so are not to be made up for."""
 
 
 class AlignedTargets(FreeTargets):
     """The bridge's numbers of events, less what has come about already, plus what is carried."""
 
-    def __init__(self, flows: Flows, scale: float, persons: Ints, done: Ints) -> None:
-        super().__init__(flows, scale, persons, done)
+    def __init__(self, phases: Phases, scale: float, persons: Ints, done: Ints) -> None:
+        super().__init__(phases, scale, persons, done)
         self.due: Floats = np.zeros(done.shape)
-        self._lacking: Floats = np.zeros(persons.shape)
+        self.carry = Carry(phases, scale)
+        # What the later phases added to a phase's flows last year, they will add again.
+        self.anticipated = {phase: np.zeros(phases.drawn[phase].drawable.shape) for phase in ANTICIPATING}
+        self.late_falls: Floats = np.zeros(persons.shape)
         self._accounted: dict[Phase, Floats] = {}
-        self._anticipated = {phase: np.zeros(done.shape) for phase in ANTICIPATING}
 
     def open_year(self, plan: YearPlan) -> None:
         self.plan = plan
-        self.flows.come_of_age(self.due)
-        self.flows.come_of_age(self._lacking)
-        planned = self.scale * plan.events
-        carried, self._lacking = reroute(
-            self.flows,
-            self.due,
-            self._lacking,
-            planned,
-            self.scale * plan.drawn,
-            np.maximum(self.persons, self.scale * plan.at_risk[Phase.MOVE]),
-        )
-        self.due = planned + carried
+        self.due = self.scale * plan.events + self.carry.bring_forward(self.due, plan, self.persons)
 
     def close_year(self) -> None:
         for phase, accounted in self._accounted.items():
-            self._anticipated[phase] = self.done - accounted
-            self.flows.come_of_age(self._anticipated[phase])
-        self.due, self._lacking = one_year_older(self._remaining()), one_year_older(self._lacking)
+            self.anticipated[phase] = self.phases.drawn[phase].flows.of(self.done) - accounted
+        self.late_falls = self.phases.falls.by_origin(self.done) - self._falls_by_moves
+        self.due -= self.done
 
     def immigrants(self) -> Floats:
-        column = self.flows.space.immigrants
-        remaining, planned = self._remaining()[..., column], super().immigrants()
-        weights = (np.maximum(remaining, 0) + 1e-6 * planned + 1e-12) * self.flows.allowed[
-            ..., column
-        ]
-        by_age = np.maximum(remaining.sum(axis=2, keepdims=True), 0)
-        by_age = fill(by_age, by_age, remaining.sum(axis=(1, 2), keepdims=True), axis=1)
-        return weights * by_age / weights.sum(axis=2, keepdims=True)
+        """The totals by sex and age are made up for. Positions keep the bridge's shares."""
+        remaining = (self.due - self.done)[..., self.space.immigrants].sum(axis=2)
+        planned = super().immigrants()
+        by_age = np.maximum(remaining, 0) * (planned.sum(axis=2) > 0)
+        by_age = fill(by_age, 2 * by_age, remaining.sum(axis=1, keepdims=True), axis=1)
+        return planned * (by_age / (planned.sum(axis=2) + 1e-200))[..., None]
 
     def girls(self) -> float:
-        remaining = self._remaining()[..., self.flows.space.births].sum(axis=(1, 2, 3))
-        return _share_of_girls(np.maximum(remaining, 0))
+        due, done = (values[..., self.space.births].sum(axis=(1, 2, 3)) for values in (self.due, self.done))
+        return _share_of_girls(np.maximum(due - done, 0))
 
-    def target(self, phase: Phase) -> Target:
-        expected, remaining = self._expected(phase), self._remaining()
-        if phase in ANTICIPATING:
-            self._accounted[phase] = self.done.astype(float)
-            for group in self.flows.groups[phase]:
-                later = self._anticipated[phase] * group
-                remaining -= later * (later.sum(axis=(1, 3), keepdims=True) > 0)
+    def events(self, phase: Phase) -> Floats:
+        flows, to_group, group_origin, _ = self.phases.drawn[phase]
+        usual, done = super().events(phase), flows.of(self.done)
+        remaining = flows.of(self.due) - done
         if phase in (Phase.BIRTH, Phase.DEATH):
-            return Target(self._vital_events(phase, remaining, expected.sum(axis=-1)), expected)
-
-        shares = np.zeros_like(expected)
-        for group in self.flows.groups[phase]:
-            wanted, usual = (remaining * group).sum(axis=-1), (expected * group).sum(axis=-1)
-            planned = self.scale * (self.plan.drawn * group).sum(axis=-1) * (usual > 0)
-            limits = np.minimum(CATCH_UP * np.maximum(usual, planned), self.persons)
-            weights = (np.maximum(wanted, 0) + 1e-3 * usual) * (usual > 0)
-            events = fill(weights, limits, wanted[:, ADULT_AGE:].sum(axis=1, keepdims=True), axis=1)
-            # Among the group's own destinations, too, the carried events count only so far.
-            parts = np.clip(remaining, 1e-3 * expected, CATCH_UP * expected) * group
-            shares += parts * (events / (parts.sum(axis=-1) + 1e-200))[..., None]
-        return Target(np.minimum(shares.sum(axis=-1), self.persons), shares)
-
-    def companions(self, mask: Mask, share: Floats | float = 1.0) -> Floats:
-        return np.maximum((self._remaining() * mask).sum(axis=-1) * share, 0)
-
-    def note_drawn(self, phase: Phase, cells: Ints, columns: Ints) -> None:
+            return self._vital_events(phase, remaining, usual)
         if phase in ANTICIPATING:
-            flat = cells.astype(np.int64) * self.done.shape[-1] + columns
-            self._accounted[phase] += np.bincount(flat, minlength=self.done.size).reshape(
-                self.done.shape
-            )
+            later = self.anticipated[phase]
+            remaining -= later * ((later.sum(axis=1, keepdims=True) @ to_group > 0) @ to_group.T)
+            self._accounted[phase] = done.astype(float)
+        if phase == Phase.MOVE + 1:
+            self._falls_by_moves = self.phases.falls.by_origin(self.done)
 
-    def _remaining(self) -> Floats:
-        remaining = self.due - self.done
-        self.flows.come_of_age(remaining)
-        return remaining
+        wanted, expected = remaining @ to_group, usual @ to_group
+        planned = self.scale * self.plan.drawn[phase] @ to_group
+        limits = np.minimum(CATCH_UP * np.maximum(expected, planned) * (expected > 0), self.persons[..., group_origin])
+        weights = (np.maximum(wanted, 0) + 1e-3 * expected) * (expected > 0)
+        by_group = fill(weights, limits, wanted[:, ADULT_AGE:].sum(axis=1, keepdims=True), axis=1)
+        if phase == Phase.MOVE:
+            by_group = self._balance_market(by_group, planned)
+        # Among a group's own destinations, too, the carried events count only so far.
+        parts = np.clip(remaining, 1e-3 * usual, CATCH_UP * usual)
+        return parts * ((by_group / (parts @ to_group + 1e-200)) @ to_group.T)
+
+    def companions(self, phase: Phase) -> Floats | None:
+        if phase not in self.phases.companions:
+            return None
+        flows = self.phases.companions[phase]
+        remaining = flows.by_origin(self.due) - flows.by_origin(self.done)
+        if phase == Phase.MOVE:
+            remaining -= self.late_falls
+        return np.maximum(remaining * self.plan.bereaved.get(phase, 1), 0)
+
+    def note_drawn(self, phase: Phase, numbers: Floats) -> None:
+        if phase in ANTICIPATING:
+            self._accounted[phase] += numbers
+
+    def excuse(self, events: Ints) -> None:
+        self.due += events
+        for phase, accounted in self._accounted.items():
+            accounted += self.phases.drawn[phase].flows.of(events)
+
+    def _balance_market(self, wanted: Floats, planned: Floats) -> Floats:
+        """It takes two to make up for a union: both sexes get the mean of what they have carried."""
+        for groups in self.phases.markets:
+            totals, usual = (values[..., groups].sum(axis=(1, 2)) for values in (wanted, planned))
+            agreed = np.maximum(usual + (totals - usual).mean(), 0)
+            wanted[..., groups] *= (agreed / (totals + 1e-200))[:, None, None]
+        return wanted
 
     def _vital_events(self, phase: Phase, remaining: Floats, usual: Floats) -> Floats:
         """Births and deaths are held to their totals by sex and age, whatever the positions."""
-        wanted = (remaining * self.flows.own[phase]).sum(axis=-1)
+        flows = self.phases.drawn[phase].flows
+        wanted, expected = remaining @ flows.to_origin, usual @ flows.to_origin
         if phase == Phase.BIRTH:
             wanted = np.stack([wanted.sum(axis=0), np.zeros_like(wanted[FEMALE])])
-        limits = self.persons * (usual > 0)
-        by_age = np.maximum(wanted.sum(axis=2), 0) + 1e-3 * usual.sum(axis=2)
+        limits = self.persons * (expected > 0)
+        by_age = np.maximum(wanted.sum(axis=2), 0) + 1e-3 * expected.sum(axis=2)
         by_age = fill(by_age, limits.sum(axis=2), wanted.sum(axis=(1, 2))[:, None], axis=1)
-        return fill(np.clip(wanted, usual / 2, usual * 2), limits, by_age[..., None], axis=2)
+        weights = np.clip(wanted, expected / 2, expected * 2)
+        by_cell = fill(weights, limits, by_age[..., None], axis=2)
+        return usual * (by_cell / (expected + 1e-200))[..., flows.origin]
 
 
 def _share_of_girls(births: Floats) -> float:
-    return float(births[FEMALE].sum() / births.sum()) if births.any() else 0.5
+    return float(births[FEMALE] / births.sum()) if births.any() else 0.5

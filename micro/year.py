@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..data.meanings import ADULT_AGE, ALONE, INSTITUTION, LODGER, OTHER, PARTNER
-from ..data.space import FEMALE, MALE, Floats, Ints, Mask
+from ..data.meanings import ADULT_AGE, ALONE, CHILD, INSTITUTION, LODGER, OTHER, PARTNER
+from ..data.space import FEMALE, MALE, Ints
 from . import candidates
 from .chance import Chance
 from .children import add_children, come_of_age, place_orphans, return_home
@@ -11,12 +11,12 @@ from .departures import die, emigrate, enter_institution
 from .households import Rules
 from .log import Bookkeeper
 from .market import clear_market
-from .moves import move_out
+from .moves import count_children, move_out
 from .people import NOBODY, ORPHANED, People, Register
-from .plan import LOSSES, Phase
+from .phases import Phase
 from .positions import Books, settle
 from .rounding import round_in_order, round_table
-from .selection import Chosen, Event, Selector, choose_columns, round_events
+from .selection import Event, Selector, choose_flows, round_events
 from .sharing import house_others, merge_families
 from .synthesis import can_be_housed, synthesize
 from .targets import AlignedTargets, FreeTargets
@@ -52,7 +52,7 @@ class Year:
     ) -> None:
         self.register, self.rules, self.keeper = register, rules, keeper
         self.targets, self.selector, self.chance = targets, selector, chance
-        self.flows, self.meanings, self.space = targets.flows, targets.meanings, targets.flows.space
+        self.meanings, self.space = targets.phases.meanings, targets.space
         self.aligned = isinstance(targets, AlignedTargets)
         self.unmatched = np.zeros(keeper.persons.shape[:2], np.int64)  # (sex, age)
         self.phases = (
@@ -67,6 +67,7 @@ class Year:
             self.emigration,
             self.deaths,
             self.separations,
+            self.coming_of_age,
             self.register.compact,
         )
 
@@ -76,8 +77,6 @@ class Year:
 
     def birthdays(self) -> None:
         self.people.age[:] += 1
-        come_of_age(self.people, self.meanings.settings.child_limit)
-        self._settle("coming_of_age")
 
     def immigration(self) -> None:
         chance, expected = self.chance.of("immigration"), self.targets.immigrants()
@@ -87,15 +86,14 @@ class Year:
             self._settle("immigration")
 
     def returns(self) -> None:
-        chosen, _ = self._draw_with_columns(Phase.RETURN_HOME)
-        return_home(self.people, self.rules, chosen.rows)
+        return_home(self.people, self.rules, self._draw(Phase.RETURN_HOME)[0])
         self._settle("return_home")
-        reunite(self.people, self.rules, self._draw(Phase.REUNION).rows)
+        reunite(self.people, self.rules, self._draw(Phase.REUNION)[0])
         self._settle("reunion")
 
     def moves(self) -> None:
         people, rules, meanings = self.people, self.rules, self.meanings
-        (rows, _), wishes = self._draw_with_columns(Phase.MOVE, self.flows.falls)
+        rows, wishes = self._draw(Phase.MOVE)
         role, chance = meanings.role[wishes], self.chance.of("move")
         # A couple in a shared home takes a partner's position by moving out.
         seeks = (role == PARTNER) & (people.partner[rows] == NOBODY)
@@ -112,18 +110,17 @@ class Year:
         self._settle("moving_in")
 
     def family_mergers(self) -> None:
-        chosen, _ = self._draw_with_columns(
-            Phase.FAMILY_MERGER, self.flows.own[Phase.FAMILY_MERGER]
-        )
-        merge_families(self.people, self.rules, chosen.rows, self.chance.of("host family"))
+        heads, _ = self._draw(Phase.FAMILY_MERGER)
+        merge_families(self.people, self.rules, heads, self.chance.of("host family"))
         self._settle("moving_in")
 
     def marriages(self) -> None:
-        marry(self.people, self._draw(Phase.MARRIAGE, self.flows.own[Phase.MARRIAGE]).rows)
+        marry(self.people, self._draw(Phase.MARRIAGE)[0])
         self._settle("marriage")
 
     def births(self) -> None:
-        mothers, chance = self._draw(Phase.BIRTH, self.flows.rises).rows, self.chance.of("child")
+        (mothers, columns), chance = self._draw(Phase.BIRTH), self.chance.of("child")
+        self._house_mothers(mothers, columns - self.space.births.start, chance.of("home"))
         streams = chance.of("stream").streams(self.people.stream[mothers])
         draws, girls = chance.uniforms(streams), self.targets.girls()
         if self.aligned:
@@ -139,10 +136,8 @@ class Year:
         self._place_orphans("institution")
 
     def emigration(self) -> None:
-        chosen, columns = self._draw_with_columns(
-            Phase.EMIGRATION, self.flows.own[Phase.EMIGRATION]
-        )
-        emigrate(self.people, self.rules, self._books(), chosen.rows, columns)
+        heads, columns = self._draw(Phase.EMIGRATION)
+        emigrate(self.people, self.rules, self._books(), heads, columns)
         self._settle("emigration")
 
     def deaths(self) -> None:
@@ -151,48 +146,51 @@ class Year:
         self._place_orphans("death")
 
     def separations(self) -> None:
-        (women, _), positions = self._draw_with_columns(Phase.SEPARATION, self.flows.couple_ends)
+        women, positions = self._draw(Phase.SEPARATION)
         meanings = self.meanings
         custody = np.where(meanings.open_ended, ALL_CHILDREN, meanings.children)
         custody = np.where(meanings.role == ALONE, 0, custody)
         separate(self.people, self.rules, women, custody[positions])
         self._settle("separation")
 
-    def _draw(
-        self, phase: Phase, companions: Mask | None = None, share: Floats | float = 1.0
-    ) -> Chosen:
-        return self._select(phase, self.targets.target(phase).events, companions, share)
+    def coming_of_age(self) -> None:
+        before = self.keeper.events.copy()
+        come_of_age(self.people, self.meanings.settings.child_limit)
+        self._settle("coming_of_age")
+        self.targets.excuse((self.keeper.events - before) * (self.meanings.role == CHILD)[:, None])
 
-    def _draw_with_columns(
-        self, phase: Phase, companions: Mask | None = None
-    ) -> tuple[Chosen, Ints]:
-        target = self.targets.target(phase)
-        chosen = self._select(phase, target.events, companions)
-        chance = self.chance.of(phase.name).of("destination")
-        columns = choose_columns(self.people, chosen, target.shares, chance, aligned=self.aligned)
-        self.targets.note_drawn(phase, chosen.cells, columns)
-        return chosen, columns
+    def _house_mothers(self, mothers: Ints, childs_positions: Ints, chance: Chance) -> None:
+        """A mother among "others" starts a home in which her child has the bridge's position."""
+        people, meanings = self.people, self.meanings
+        is_other = meanings.has_role(OTHER, LODGER)[people.position[mothers]]
+        mothers, childs_positions = mothers[is_other], childs_positions[is_other]
+        children = np.empty(len(mothers), np.int64)
+        count_children(people, mothers, children)
+        first_family = (children == 0) & (people.partner[mothers] == NOBODY) & (people.guardian[mothers] == NOBODY)
+        shares = meanings.role[childs_positions] != CHILD
+        move_out(people, self.rules, mothers[first_family & ~shares])
+        merge_families(people, self.rules, mothers[first_family & shares], chance)
 
-    def _select(
-        self, phase: Phase, expected: Floats, companions: Mask | None, share: Floats | float = 1.0
-    ) -> Chosen:
+    def _draw(self, phase: Phase) -> tuple[Ints, Ints]:
+        """Who has the phase's event, and the column of flows that each is bound for."""
         people, event, chance = self.people, EVENTS[phase], self.chance.of(phase.name)
+        flows, by_flow = self.targets.phases.drawn[phase].flows, self.targets.events(phase)
+        expected = np.minimum(by_flow @ flows.to_origin, self.keeper.persons)
         if not expected.any():
-            return Chosen(np.zeros(0, np.int32), np.zeros(0, np.int32))
-        if not self.aligned:
-            return self.selector.draw_freely(people, self.rules, event, expected, chance)
-        numbers = round_events(expected, chance, by_age=phase in (Phase.BIRTH, Phase.DEATH))
-        wanted = None if companions is None else self.targets.companions(companions, share)
-        return self.selector.draw_aligned(people, self.rules, event, numbers, wanted, chance)
+            return np.zeros(0, np.int32), np.zeros(0, np.int64)
+        if self.aligned:
+            numbers = round_events(expected, chance, by_age=phase in (Phase.BIRTH, Phase.DEATH))
+            wanted = self.targets.companions(phase)
+            chosen = self.selector.draw_aligned(people, self.rules, event, numbers, wanted, chance)
+        else:
+            chosen = self.selector.draw_freely(people, self.rules, event, expected, chance)
+        flow, numbers = choose_flows(people, chosen, flows, by_flow, chance.of("destination"), aligned=self.aligned)
+        self.targets.note_drawn(phase, numbers)
+        return chosen.rows, flows.column[flow]
 
     def _draw_losses(self, phase: Phase) -> Ints:
-        """Those who die or enter an institution, and so leave any partner single."""
-        plan = self.targets.plan
-        separations = (plan.drawn * self.flows.couple_ends).sum(axis=-1)
-        to_come = sum(plan.bereaved[later] for later in LOSSES if later >= phase) + separations
-        rows = self._draw(
-            phase, self.flows.couple_ends, plan.bereaved[phase] / (to_come + 1e-200)
-        ).rows
+        """Those who die or enter an institution."""
+        rows, _ = self._draw(phase)
         # The last adult in a private household is spared for as long as children need one.
         is_adult = (self.people.age[rows] >= ADULT_AGE) & (self.people.household_id[rows] != NOBODY)
         adults = self.keeper.persons[:, ADULT_AGE:, self.meanings.role != INSTITUTION].sum()

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from kinfold import InputError
 from kinfold.data.options import MicroOptions
+from kinfold.micro.plan import Planner
 from kinfold.micro.simulation import Microsimulation
 
 LEVELS = st.sampled_from([0, 0.01, 0.3, 5.0])
@@ -47,7 +48,7 @@ def test_the_rules_hold(
     rates[..., space.immigrants] *= immigrants * size / 2000
     bridge = annual_projection(model, stocks * size / stocks.sum(), rates, years=4)
     try:
-        simulation = Microsimulation(bridge, MicroOptions(mode=mode, seed=seed))
+        simulation = Microsimulation(Planner(bridge), MicroOptions(mode=mode, seed=seed))
     except InputError:  # nobody but children
         reject()
     step_and_check(simulation, years=4)

@@ -24,11 +24,15 @@ class AgeingOut:
         return np.maximum(end, 0) * self._concerned
 
     def apply(self, interval: Interval) -> Interval:
-        moved, events = self.over_age(interval.end), interval.events.copy()
-        events[..., self._at_home] += moved
-        end = interval.end - moved
-        end[..., self._at_home] += moved.sum(axis=-1)
-        return interval._replace(events=events, end=end)
+        events = interval.events.copy()
+        events[..., self._at_home] += self.over_age(interval.end)
+        return interval._replace(events=events, end=self.moved(interval.end))
+
+    def moved(self, end: Floats) -> Floats:
+        over_age = self.over_age(end)
+        end = end - over_age
+        end[..., self._at_home] += over_age.sum(axis=-1)
+        return end
 
     def redirect(self, probabilities: Floats) -> Floats:
         """The same transfer in an array of (..., cohort, origin, position or exit)."""

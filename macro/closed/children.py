@@ -22,20 +22,30 @@ def birth_rows(space: StateSpace, meanings: Meanings) -> Iterator[Row]:
             yield Row(f"births in {space.positions[mother]}", weights)
 
 
+def surplus_children(meanings: Meanings, persons: Floats) -> Floats:
+    """By position of the children, from persons by position."""
+    room = persons * _family_share(meanings) * meanings.children
+    return persons - np.bincount(meanings.childs_position, room, len(persons))
+
+
+def _family_share(meanings: Meanings) -> Floats:
+    """The part of a family that each adult stands for."""
+    return meanings.households_per_person * meanings.has_role(PARTNER, LONE_PARENT)
+
+
 class ChildBalance:
     """For one position of children, in one interval."""
 
     def __init__(self, space: StateSpace, meanings: Meanings, start: Floats, child: int) -> None:
         self.space, self.meanings, self.child = space, meanings, child
         self.name = f"the children in {space.positions[child]}"
-        # The part of a family that each adult stands for
-        self.share = meanings.households_per_person * meanings.has_role(PARTNER, LONE_PARENT)
+        self.share = _family_share(meanings)
         self.theirs = (meanings.childs_position == child) & (self.share > 0)
 
         persons = start.sum(axis=(0, 1))
         families = persons * self.share
         children = meanings.childs_position
-        surplus = persons - np.bincount(children, families * meanings.children, len(persons))
+        surplus = surplus_children(meanings, persons)
         open_families = np.bincount(children, families * meanings.open_ended, len(persons))
         extra = np.maximum(surplus, 0) / np.where(open_families > 0, open_families, np.inf)
         self.surplus = float(surplus[child])
@@ -47,13 +57,15 @@ class ChildBalance:
         weights = self._stock_change(np.eye(len(room))[self.child] - room)
         return Row(self.name, weights, aged_out - self.surplus)
 
-    def equations(self, aged_out: float) -> list[Row]:
-        """Children come and go as the room for them does.
+    def equations(self, aged_out: float, surplus: Floats | None) -> list[Row]:
+        """Children come and go as the room for them does, or so as to leave a known surplus.
 
         Where a position is silent on children, parents show no sign of their going: no equation.
         """
         if (self.theirs & self.meanings.open_ended & (self.meanings.children == 0)).any():
             return []
+        if surplus is not None:
+            return [self.floor(aged_out + surplus[self.child])]
         weights = self._stock_change(np.eye(len(self.size))[self.child]) - self._room_change()
         return [Row(self.name, weights, aged_out)]
 
@@ -78,7 +90,9 @@ class ChildBalance:
         weights[..., space.death] *= meanings.role == LONE_PARENT  # a survivor keeps the children
         weights[..., space.births] = (self.theirs & meanings.open_ended)[:, None]
         given = meanings.settings.immigrant_children
-        sizes = [given.get(name, size) for name, size in zip(space.positions, self.size, strict=True)]
+        sizes = [
+            given.get(name, size) for name, size in zip(space.positions, self.size, strict=True)
+        ]
         weights[..., space.immigrants] = self.share * sizes * self.theirs
         return weights
 
@@ -90,18 +104,27 @@ class ChildBalance:
         if before == after == PARTNER or {before, after} <= {ALONE, LONE_PARENT}:
             part = max(share[origin], share[destination])
             if least_after >= least:
-                return part * (size[origin] * crossing + (least_after - least) * theirs[destination])
+                return part * (
+                    size[origin] * crossing + (least_after - least) * theirs[destination]
+                )
             # Only a child of a family at its minimum lowers an open position by leaving. With a
             # geometric number of extra children, that is one departure in this many.
             departures = (1 + size[origin] - least) * size[origin] / least
-            return part * (least_after * crossing - (least - least_after - 1 + departures) * theirs[origin])
+            return part * (
+                least_after * crossing - (least - least_after - 1 + departures) * theirs[origin]
+            )
         if after == PARTNER:
             return size[origin] * crossing
         if before == PARTNER and after == LONE_PARENT:
-            return (max(size[origin], 1) if meanings.open_ended[destination] else least_after) * crossing
+            return (
+                max(size[origin], 1) if meanings.open_ended[destination] else least_after
+            ) * crossing
         if before == PARTNER and after in (ALONE, INSTITUTION):
             return 0
-        return share[destination] * size[destination] * theirs[destination] - share[origin] * size[origin] * theirs[origin]
+        return (
+            share[destination] * size[destination] * theirs[destination]
+            - share[origin] * size[origin] * theirs[origin]
+        )
 
 
 def child_balances(space: StateSpace, meanings: Meanings, start: Floats) -> list[ChildBalance]:

@@ -1,6 +1,7 @@
 """One interval under closed consistency."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,13 @@ MOST_ROUNDS = 60
 FALLS_BY_AGE = ((30, 50, 110), (0, 0.15, 0.15))
 
 
+class Findings(NamedTuple):
+    """What a pilot microsimulation found in one interval."""
+
+    rates: Floats  # of the consequences, in the shape of flows; NaN for all other flows
+    surplus: Floats  # by position, the children above their families' minimum at the end
+
+
 class Closure:
     def __init__(self, model: Model, method: Method) -> None:
         assert model.meanings is not None
@@ -40,7 +48,9 @@ class Closure:
         """
         space, meanings, rates = self.space, self.meanings, rates.copy()
         births = rates[..., space.births].sum(axis=-1)
-        rates[..., space.births] = births[..., None] * np.eye(len(space.positions))[meanings.childs_position]
+        rates[..., space.births] = (
+            births[..., None] * np.eye(len(space.positions))[meanings.childs_position]
+        )
         mean_age = space.cohorts + space.step
 
         def supply(sex: int, origin: int, destination: int, schedule: Floats) -> None:
@@ -62,13 +72,15 @@ class Closure:
                 supply(sex, couple, survivor, lost[1 - sex, :, couple])
         return rates
 
-    def make_consistent(self, unadjusted: Interval, kept: LinearSystem) -> tuple[Interval, LinearSystem]:
+    def make_consistent(
+        self, unadjusted: Interval, kept: LinearSystem, surplus: Floats | None
+    ) -> tuple[Interval, LinearSystem]:
         """Solve, and again while a floor is broken or the number who age out has moved."""
         balances = child_balances(self.space, self.meanings, unadjusted.start)
         kept, rounding = self._with_births_redirected(kept), 1e3 * negligible(unadjusted)
         aged_out, binding = self._aged_out(unadjusted), set[int]()
         for _ in range(MOST_ROUNDS):
-            rows = [row for b in balances for row in b.equations(aged_out[b.child])]
+            rows = [row for b in balances for row in b.equations(aged_out[b.child], surplus)]
             floors = self.floors + [b.floor(aged_out[b.child]) for b in balances]
             system = joined(self.equations + rows + [floors[i] for i in sorted(binding)], kept)
             interval = make_consistent(self.space, unadjusted, system, self.method, self.mean)

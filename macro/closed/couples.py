@@ -29,7 +29,9 @@ def couple_rows(space: StateSpace, meanings: Meanings) -> tuple[list[Row], list[
         emigration = set(range(space.leaving.start, space.leaving.stop)) - {space.death}
         for column in (*np.flatnonzero(together), *sorted(emigration), space.immigrants):
             flow = [(couple, int(column))]
-            equations.append(_row(space, f"{space.describe(FEMALE, *flow[0])} for both", flow, flow))
+            equations.append(
+                _row(space, f"{space.describe(FEMALE, *flow[0])} for both", flow, flow)
+            )
     return equations, floors
 
 
@@ -37,7 +39,10 @@ def _formations(meanings: Meanings, couple: int) -> tuple[list[Flows], Mask]:
     """Newcomers by the children they bring, and which of them add up to the couple's."""
     childless = np.flatnonzero(~meanings.has_role(PARTNER, LONE_PARENT)).tolist()
     parents = np.flatnonzero(meanings.role == LONE_PARENT).tolist()
-    kinds = [[(origin, couple) for origin in childless], *([(origin, couple)] for origin in parents)]
+    kinds = [
+        [(origin, couple) for origin in childless],
+        *([(origin, couple)] for origin in parents),
+    ]
     brought = [{0}, *(set(meanings.family_sizes(origin)) for origin in parents)]
     sizes = set(meanings.family_sizes(couple, room=2))
     fits = [[any(a + b in sizes for a in hers for b in his) for his in brought] for hers in brought]
@@ -62,7 +67,9 @@ def _dissolutions(space: StateSpace, meanings: Meanings, couple: int) -> tuple[l
     return kinds, fits | fits.T
 
 
-def _matching_rows(space: StateSpace, what: str, kinds: list[Flows], fits: Mask) -> Iterator[tuple[Row, bool]]:
+def _matching_rows(
+    space: StateSpace, what: str, kinds: list[Flows], fits: Mask
+) -> Iterator[tuple[Row, bool]]:
     """When can women and men of these kinds all be paired? This is Hall's marriage theorem.
 
     Each connected set of kinds has as many women as men, and no subset of its women outnumbers

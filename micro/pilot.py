@@ -1,0 +1,97 @@
+"""Hand the age pattern of the consequences back to the macro stage.
+
+Parents see a child go when that child is old enough, and are widowed when their own partner dies.
+The macro stage has only rates by age for that. A small microsimulation shows where real families
+depart from those rates, and the macro stage runs again with rates that agree.
+"""
+
+import os
+
+import numpy as np
+
+from ..bridge.graduation import graduate
+from ..data.model import Model
+from ..data.options import MacroOptions, MicroOptions
+from ..data.progress import Progress, silent
+from ..data.space import MALE, Floats, Mask
+from ..macro.closed.children import surplus_children
+from ..macro.closed.closure import Findings
+from ..macro.engine import exposure
+from ..macro.projection import Projection, project_model
+from .carry import detours
+from .phases import Phase, Phases
+from .plan import Planner
+from .simulation import Microsimulation
+
+RECORDS = int(os.environ.get("REC", 200_000))
+# The pilot has a seed of its own, so that the macro stage does not depend on a run's seed or scale.
+SEED = 1995
+HIGHEST_RATE = 1.0  # above it a cell is all but emptied, and the relations could take no more
+
+
+def project_with_pilots(
+    model: Model, options: MacroOptions, rounds: int, progress: Progress = silent
+) -> Projection:
+    macro = project_model(model, options)
+    for done in range(rounds):
+        progress("Pilot", done, rounds)
+        macro = project_model(model, options, _findings(macro))
+        progress("Pilot", done + 1, rounds)
+    return macro
+
+
+def _findings(macro: Projection) -> list[Findings]:
+    space, planner = macro.space, Planner(graduate(macro))
+    scale = RECORDS / macro.stocks[0].sum()
+    simulation = Microsimulation(planner, MicroOptions(scale=scale, seed=SEED, events=False))
+    if os.environ.get("NR"):
+        simulation.targets.companions = lambda phase: None
+    if os.environ.get("ND"):
+        simulation.targets.carry.bring_forward = lambda unmet, *a: 0 * unmet
+    follows = _consequences(planner.phases)[:, None]
+    findings = []
+    stocks = planner.bridge.stocks
+    for index, interval in enumerate(macro.intervals):
+        gaps = []  # micro less macro, by (year, sex, cohort, position)
+        for year in range(space.step + 1):
+            if year:
+                simulation.step()
+            gap = simulation.keeper.persons / scale
+            gap[:, :-1] -= stocks[index * space.step + year]
+            gap = np.pad(gap, ((0, 0), (space.step - year, 0), (0, 0)))
+            gaps.append(np.add.reduceat(gap, space.cohorts + space.step, axis=1))
+        years = np.maximum(interval.person_years + np.trapezoid(gaps, axis=0), 0)
+
+        events = (interval.rates * exposure(space, interval.person_years))[..., space.moves]
+        old_rates = interval.rates[..., space.moves]
+        weights = follows * (events + 0.01 * years[..., None])
+        found = events + detours(weights, gaps[-1] - gaps[0], 0.002 * years)
+        # Where the pilot has few records, the rate stays near what it was.
+        prior_years = float(os.environ.get("PY", 20)) / scale
+        new_rates = (
+            np.maximum(found + prior_years * old_rates, 0) / (years + prior_years)[..., None]
+        )
+        rates = np.full(space.flow_shape, np.nan)
+        rates[..., space.moves] = np.where(
+            follows, np.minimum(np.maximum(new_rates, old_rates / 10), HIGHEST_RATE), np.nan
+        )
+        persons = simulation.keeper.persons.sum(axis=(0, 1)) / scale
+        findings.append(Findings(rates, surplus_children(planner.meanings, persons)))
+    return findings
+
+
+def _consequences(phases: Phases) -> Mask:
+    """The moves that follow from someone else's event, by (sex, origin, destination)."""
+    follows = np.zeros((2, len(phases.space.positions), len(phases.space.positions)), dtype=bool)
+    follows[:, phases.falls.origin, phases.falls.column] = True
+    meanings = phases.meanings
+    for couple in np.unique(phases.drawn[Phase.SEPARATION].flows.origin):
+        follows[:, couple, meanings.single_with(meanings.children[couple])] = True
+    of_couples = meanings.households_per_person == 0.5
+    for flows in (
+        phases.rises,
+        phases.drawn[Phase.MARRIAGE].flows,
+        phases.drawn[Phase.SEPARATION].flows,
+    ):
+        follows[MALE, flows.origin, flows.column] |= of_couples[flows.origin]
+    return follows
