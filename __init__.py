@@ -18,10 +18,18 @@ if TYPE_CHECKING:
     from .app.estimation import rates_from_events as rates_from_events
     from .app.estimation import rates_from_transitions as rates_from_transitions
     from .app.exports import export as export
+    from .app.forecasts import Forecast as Forecast
+    from .app.forecasts import estimate_share_errors as estimate_share_errors
+    from .app.forecasts import forecast as forecast
+    from .app.forecasts import open_forecast as open_forecast
+    from .app.importing import import_persons as import_persons
+    from .app.importing import read_table as read_table
     from .app.life_tables import LifeTable as LifeTable
     from .app.life_tables import life_table as life_table
     from .app.lipro import read_lipro as read_lipro
     from .app.lipro import write_lipro as write_lipro
+    from .app.new_models import new_model as new_model
+    from .app.people_rates import rates_from_people as rates_from_people
     from .app.pipeline import run as run
     from .app.profiles import apply_profile as apply_profile
     from .app.projecting import project as project
@@ -43,6 +51,7 @@ if TYPE_CHECKING:
 # Each name is imported when it is first used, so that the command line starts at once.
 _MODULES = {
     "Calibration": "app.calibration",
+    "Forecast": "app.forecasts",
     "InputError": "data.errors",
     "LifeTable": "app.life_tables",
     "Model": "data.model",
@@ -53,17 +62,24 @@ _MODULES = {
     "check_model": "app.checks",
     "check_run": "app.checks",
     "compare": "app.comparison",
+    "estimate_share_errors": "app.forecasts",
     "export": "app.exports",
+    "forecast": "app.forecasts",
     "graduate": "bridge.graduation",
+    "import_persons": "app.importing",
     "life_table": "app.life_tables",
     "load_model": "data.loading",
+    "new_model": "app.new_models",
+    "open_forecast": "app.forecasts",
     "open_run": "data.runs",
     "parity_falls": "app.estimation",
     "plot": "app.reports",
     "project": "app.projecting",
     "rates_from_events": "app.estimation",
+    "rates_from_people": "app.people_rates",
     "rates_from_transitions": "app.estimation",
     "read_lipro": "app.lipro",
+    "read_table": "app.importing",
     "report": "app.reports",
     "run": "app.pipeline",
     "solve_factor": "app.sensitivity",

@@ -25,6 +25,8 @@ for name in (
     "reports",
     "exports",
     "scenarios",
+    "forecasts",
+    "importing",
     "life_tables",
     "profiles",
     "calibration",

@@ -1,0 +1,1 @@
+"""Probabilistic forecasts around a macro projection."""
