@@ -55,16 +55,17 @@ def families(persons: str) -> str:
     # The links cannot name two mothers, so a child born into a same-sex union is taken as shared.
     shared = """g.sex = p.sex AND (c.mother_id IS NULL OR c.father_id IS NULL)
         AND coalesce(c.year - c.age >= g.union_start, true)"""
+    # The last join is an outer one so that the planner cannot pair c with p on the year alone.
     return f"""(
-        SELECT c.replicate, c.year, least(g.person_id, p.person_id) AS person_id,
+        SELECT c.replicate, c.year, least(g.person_id, g.partner_id) AS person_id,
             count(*) AS children,
             count(*) FILTER (
-                {parent("g.person_id")} <> {parent("p.person_id")} AND NOT ({shared})
+                {parent("g.person_id")} <> {parent("g.partner_id")} AND NOT ({shared})
             ) AS stepchildren
         FROM {persons} c
         JOIN {persons} g ON {alongside("g", "c")} AND g.person_id = c.guardian_id
-        JOIN {persons} p ON {alongside("p", "g")} AND p.person_id = g.partner_id
-        WHERE c.guardian_id IS NOT NULL AND p.partner_id IS NOT NULL
+        LEFT JOIN {persons} p ON {alongside("p", "g")} AND p.person_id = g.partner_id
+        WHERE c.guardian_id IS NOT NULL AND g.partner_id IS NOT NULL
         GROUP BY ALL)"""
 
 
