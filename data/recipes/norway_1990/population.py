@@ -8,7 +8,7 @@ from sources import AGES, COHABITING, MARRIED, POSITIONS, SEXES, SINGLE, read
 BROAD_AGE = np.minimum(AGES // 15 * 15, 75)
 
 # Assumed: how common a position is at 15-19, 20-24 and 25-29, relative to one another.
-YOUNG_ADULTS = {
+YOUNG_ADULTS: dict[tuple[str, ...], dict[str, tuple[float, float, float]]] = {
     ("CHLD",): {"F": (1, 0.17, 0), "M": (1, 0.3, 0)},
     ("COH0",): {"F": (0.25, 1, 0.7), "M": (0.08, 0.9, 1)},
     ("SIN0",): {"F": (0.4, 1, 0.75), "M": (0.3, 1, 0.9)},
