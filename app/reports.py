@@ -1,7 +1,6 @@
 """The HTML report of one run or several, and its figures for Python."""
 
 import os
-from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -71,7 +70,7 @@ def plot(run: RunSource | Sequence[RunSource], *, name: str | None = None) -> "F
     return drawn.update_layout(
         template="none",
         title={"text": plain(section.title), "x": 0.01, "y": 1, "yanchor": "top", "pad": {"t": 14}},
-        margin={"t": top},
+        margin={"t": top, "l": 40, "r": 40},
         height=drawn.layout.height + top + (100 if drawn.layout.sliders else 0),
     )
 
@@ -129,5 +128,5 @@ def _labelled(runs: Sequence[Run]) -> dict[str, Run]:
         names.append(", ".join(filter(None, parts)))
     folders = [run.path.resolve().name for run in runs]
     numbered = [f"{number}: {name}" for number, name in enumerate(names, start=1)]
-    labels = next(c for c in (names, folders, numbered) if max(Counter(c).values()) == 1)
+    labels = next(c for c in (names, folders, numbered) if len(set(c)) == len(runs))
     return dict(zip(labels, runs, strict=True))

@@ -13,6 +13,7 @@ import pytest
 from households import POSITIONS, empty_model
 from models import total, write_model
 from report_runs import AWKWARD, AWKWARD_POSITION, awkward_run, household_run
+from scipy.spatial.distance import pdist
 
 import kinfold
 from kinfold.app.report_parts import page, records
@@ -265,6 +266,7 @@ def test_a_model_without_meanings_shows_persons(tmp_path):
     assert found.text[found.text.index("Persons") + 1] == "1,900"
 
 
+@pytest.mark.slow
 def test_shards_with_long_ids_give_the_same_figures(awkward, tmp_path):
     copy = shutil.copytree(awkward.path, tmp_path / "run")
     for file in list(copy.glob("micro/persons/*/*/*.parquet")):
@@ -303,6 +305,26 @@ def test_every_position_has_its_own_words_and_colour(count):
         7: {"COH": "cohabiting", "SIN+": "lone parent", "INST": "in an institution"},
     }[count]
     assert {name: looks[name].words for name in expected} == expected
+
+
+@pytest.mark.parametrize("count", POSITIONS)
+def test_colours_stay_apart_under_colour_blindness(count):
+    # Machado, Oliveira and Fernandes (2009): full protanopia, deuteranopia and tritanopia
+    visions = [
+        np.eye(3),
+        [[0.1523, 1.0526, -0.2049], [0.1145, 0.7863, 0.0992], [-0.0039, -0.0481, 1.0520]],
+        [[0.3673, 0.8606, -0.2280], [0.2801, 0.6725, 0.0474], [-0.0118, 0.0429, 0.9689]],
+        [[1.2555, -0.0767, -0.1788], [-0.0784, 0.9308, 0.1476], [0.0047, 0.6914, 0.3039]],
+    ]
+    to_xyz = np.array([[0.434, 0.376, 0.190], [0.213, 0.715, 0.072], [0.018, 0.109, 0.873]])
+    looks = position_looks(empty_model(count)).values()
+    rgb = np.array([list(bytes.fromhex(look.colour[1:])) for look in looks]).T / 255
+    linear = np.where(rgb > 0.04045, ((rgb + 0.055) / 1.055) ** 2.4, rgb / 12.92)
+    for vision in visions:
+        xyz = to_xyz @ np.clip(vision @ linear, 0, 1)
+        x, y, z = np.where(xyz > 0.008856, np.cbrt(xyz), 7.787 * xyz + 16 / 116)
+        cielab = np.column_stack([116 * y, 500 * (x - y), 200 * (y - z)])
+        assert pdist(cielab).min() > 10  # about 2 is just noticeable
 
 
 def test_several_runs_are_compared(small_run, tmp_path):

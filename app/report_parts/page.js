@@ -2,7 +2,7 @@
 // Plotly's legends, sliders and menus are replaced by the browser's own, which wrap on a phone
 // and work from the keyboard. Text reaches the page through textContent only.
 
-const CONFIG = { displaylogo: false, modeBarButtons: [["toImage", "resetScale2d"]], showTips: false };
+const CONFIG = { displayModeBar: false, doubleClick: false, showAxisDragHandles: false };
 
 function add(parent, tag, properties = {}) {
   return parent.appendChild(Object.assign(document.createElement(tag), properties));
@@ -59,9 +59,8 @@ async function draw(figure) {
   for (const menu of updatemenus) addMenu(figure, menu, choose);
   figure.append(plot);
   if (showlegend !== false) addLegend(figure, plot, data);
-  // On a touch screen a drag must scroll the page.
-  const dragmode = matchMedia("(pointer: coarse)").matches ? false : "zoom";
-  await Plotly.newPlot(plot, { data, layout: { ...rest, dragmode, showlegend: false }, frames, config: CONFIG });
+  const still = { ...rest, showlegend: false, dragmode: false }; // a drag scrolls the page
+  await Plotly.newPlot(plot, { data, layout: still, frames, config: CONFIG });
   new ResizeObserver(() => {
     const width = plot.clientWidth;
     if (width && Math.abs(width - plot.querySelector("svg").clientWidth) > 1) Plotly.relayout(plot, { width });

@@ -17,22 +17,22 @@ from ...data.model import Model
 Figure = dict[str, Any]
 Item = TypeVar("Item")
 
-# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness
-BLUE, VERMILION, GREEN, ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"
-PURPLE, SKY, YELLOW, BLACK = "#cc79a7", "#56b4e9", "#f0e442", "#222222"
+# Okabe and Ito's colours, which stay apart under colour blindness: for runs and other series
+PALETTE = ("#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#222222", "#f0e442")
+BLUE, VERMILION = PALETTE[:2]
 GREY, INK, GRID = "#9aa3ad", "#1d2733", "#e9ecef"
-PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK, YELLOW)
 
-# In the order in which they are stacked
-_HUES = {
-    "child": YELLOW,
-    "married": BLUE,
-    "cohabiting": GREEN,
-    "lone_parent": PURPLE,
-    "alone": VERMILION,
-    "other": GREY,
-    "lodger": SKY,
-    "institution": BLACK,
+# The first and last shade of each role, in the order of stacking. Tints of the palette above run
+# together for a reader who is blind to green; these do not, and a test holds that.
+_SHADES = {
+    "child": ("#f5d442", "#fffbe0"),
+    "married": ("#14468c", "#a5cdf8"),
+    "cohabiting": ("#2f6b2a", "#c5e6a0"),
+    "lone_parent": ("#7a2456", "#e0a1c8"),
+    "alone": ("#e07020",),
+    "other": ("#b7b9ab",),
+    "lodger": ("#6b5b53",),
+    "institution": ("#1c1c1c",),
 }
 _WORDS = {
     "alone": "living alone",
@@ -60,13 +60,12 @@ def position_looks(model: Model) -> dict[str, Look]:
     indices = range(len(model.positions))
     words = [given[model.positions[p].upper()] or _words(meanings, p) for p in indices]
     repeats, looks = Counter(words), {}
-    for kind, hue in _HUES.items():
+    for kind, shades in _SHADES.items():
         members = [p for p in indices if _kind(meanings, p) == kind]
         members.sort(key=lambda p: (meanings.children[p], meanings.union[p]))
         for rank, p in enumerate(members):
             name, shade = model.positions[p], rank / max(len(members) - 1, 2)
-            # Yellow has no room to get lighter.
-            colour = _mix(hue, "#8a6d00" if hue == YELLOW else "#ffffff", 0.66 * shade)
+            colour = _mix(shades[0], shades[-1], shade)
             looks[name] = Look(words[p] + (f" ({name})" if repeats[words[p]] > 1 else ""), colour)
     return looks
 
