@@ -49,7 +49,8 @@ def table(
     bins : by variable, a width or a list of lower bounds.
     weight : an expression. "1" counts records.
     mean : variables or expressions to average in each cell.
-    share : add each cell's share of its year's total, or of its group by `within`.
+    share : add each cell's share of the total, which for a stock is that year's.
+    within : add shares within the groups of these variables instead.
     min_records : blank the figures that rest on fewer records than this, per replicate.
     wide : spread the last of `by` over the columns.
     out : also write a .csv, .parquet, .xlsx or .dta file, which only `force` replaces.

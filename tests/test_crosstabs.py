@@ -173,6 +173,8 @@ def test_events_by_age_account_for_each_cohort(small_run):
     )
     stocks = stocks.set_index("birth_year")
     assert not change.sub(stocks["2000"] - stocks["1990"], fill_value=0).any()
+    shares = kinfold.table(small_run, unit="events", by="year", year="1991-1993", share=True)
+    assert shares["share"].sum() == pytest.approx(1)
 
 
 def test_errors_of_shares_and_means(small_run, snapshots):
@@ -270,6 +272,7 @@ def test_bad_requests(awkward, arguments, message):
     assert message in str(error.value)
 
 
+@pytest.mark.slow
 def test_every_listed_variable_can_be_read(small_run):
     listed = kinfold.variables(small_run).query("kind != '' and not variable.str.endswith('A_B')")
     for unit, names in listed.groupby("unit")["variable"]:

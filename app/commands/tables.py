@@ -51,7 +51,7 @@ def table(
     ] = None,
     weight: Annotated[str, Option(metavar="EXPR", help="1 counts records.")] = "weight",
     mean: Annotated[list[str] | None, Option(metavar="A,B", help="Add these means.")] = None,
-    share: Annotated[bool, Option("--share", help="Add shares of each year's total.")] = False,
+    share: Annotated[bool, Option("--share", help="Add shares of the total.")] = False,
     within: Annotated[str, Option(metavar="A,B", help="Add shares within these groups.")] = "",
     min_records: Annotated[
         int, Option(metavar="N", help="Blank the cells that rest on fewer records.")

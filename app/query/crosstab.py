@@ -142,7 +142,7 @@ class Crosstab:
         totals = by_draw("total")
         ratios = {request.unit: (totals, np.ones_like(totals), "records")}
         if request.within is not None:
-            apart = {"year", "replicate", *request.within}
+            apart = {"replicate", *request.within, *(() if request.unit == "events" else ["year"])}
             groups = _group_numbers(
                 cells, [key for name, key in zip(self.by, self.keys, strict=True) if name in apart]
             )

@@ -20,9 +20,8 @@ def prepare(database: Database, query: str) -> None:
     folded, views = {name.lower() for name in names}, view_names(database)
     for view in views:
         if view in folded or "show" in folded:
-            database.connection.execute(
-                f"CREATE VIEW {quoted(view)} AS FROM {_view(database, view, names)}"
-            )
+            source = _view(database, view, names)
+            database.connection.execute(f"CREATE VIEW {quoted(view)} AS FROM {source}")
     try:
         database.connection.sql(query)
     except duckdb.CatalogException as error:
