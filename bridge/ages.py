@@ -10,6 +10,8 @@ from ..data.space import Floats, StateSpace
 
 def split_stocks(model: Model) -> Floats:
     """The jump-off population by (sex, single age, position), with every group's sums kept."""
+    if model.jump_off is not None:
+        return model.jump_off.stocks.copy()
     space, stocks = model.space, model.stocks
     ages = space.annual.ages
     group = np.minimum(ages, space.open_age) // space.step

@@ -8,15 +8,13 @@ import numpy as np
 from .errors import InputError, unknown
 from .space import ABROAD, FEMALE, KINDS, MALE, Ints, StateSpace
 from .tables import Row
+from .words import date_hint, parse_ages
+from .words import find_sex as find_sex
 
-_SEXES = dict.fromkeys(("f", "female", "females", "woman", "women"), FEMALE) | dict.fromkeys(
-    ("m", "male", "males", "man", "men"), MALE
-)
 _SEXES_OF_INDICATORS = {"F": [FEMALE], "M": [MALE]} | {
     both: [FEMALE, MALE] for both in ("M+F", "F+M", "T")
 }
 LIPRO_ABROAD = "REST"
-_AGE = re.compile(r"(\d{1,3})(?:\.0+)?\s*(?:(\+)|[-\N{EN DASH}\N{EM DASH}]\s*(\d{1,3}))?")
 
 
 def find_label(what: str, label: str, choices: Sequence[str]) -> int:
@@ -37,27 +35,22 @@ def find_span(what: str, text: str, choices: Sequence[str]) -> Ints:
     return np.arange(low, high + 1)
 
 
-def find_sex(label: str) -> int:
-    if label.casefold() not in _SEXES:
-        raise InputError(f"unknown sex {label!r}. Write F or M.")
-    return _SEXES[label.casefold()]
-
-
 def find_ages(label: str, space: StateSpace) -> slice:
     """The cohorts in whole age groups: 20, 20-24, 15-64, 65+, newborn, or <65 with the newborn."""
     if label.casefold() in ("newborn", str(-space.step)):
         return slice(0, 1)
     if (below := re.fullmatch(r"<\s*([0-9]{1,3})", label)) and int(below[1]) in space.ages:
         return slice(0, int(below[1]) // space.step + 1)
-    if match := _AGE.fullmatch(label):
-        lower = int(match[1])
-        stop = int(match[3]) + 1 if match[3] else lower + space.step
-        if lower in space.ages and stop > lower and (not match[3] or stop in space.ages):
-            return slice(lower // space.step + 1, None if match[2] else stop // space.step + 1)
+    if ages := parse_ages(label):
+        stop = ages.stop or ages.lower + space.step
+        if ages.lower in space.ages and (ages.stop is None or stop in space.ages):
+            first = ages.lower // space.step + 1
+            return slice(first, None if ages.is_open else stop // space.step + 1)
     raise InputError(
         f"the ages {label!r} are not whole groups of the model, which are {space.age_label(0)}, "
         f"{space.age_label(space.step)} and so on to {space.open_age}+. "
-        f"Write them like 0-{2 * space.step - 1}, <{space.open_age} or {space.step}+."
+        f"Write them like 0-{2 * space.step - 1}, <{space.open_age} or {space.step}+"
+        f"{date_hint(label) or '.'}"
     )
 
 
@@ -111,9 +104,9 @@ def read_cohort(row: Row, space: StateSpace) -> int:
     label = row.text("age")
     if label.casefold() in ("newborn", str(-space.step)):
         return 0
-    if match := _AGE.fullmatch(label):
-        lower, is_open, upper = int(match[1]), bool(match[2]), match[3]
-        closed = upper is None or (int(upper) == lower + space.step - 1 and lower < space.open_age)
+    if ages := parse_ages(label):
+        lower, stop, is_open = ages
+        closed = stop is None or (stop == lower + space.step and lower < space.open_age)
         if lower in range(0, space.open_age + 1, space.step) and (
             lower == space.open_age if is_open else closed
         ):
@@ -121,7 +114,7 @@ def read_cohort(row: Row, space: StateSpace) -> int:
     examples = ", ".join(space.age_label(age) for age in (0, space.step))
     raise row.error(
         f"the age {label!r} is not one of the model's groups: "
-        f"{examples} and so on to {space.open_age}+"
+        f"{examples} and so on to {space.open_age}+{date_hint(label)}"
     )
 
 

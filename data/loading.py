@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from .errors import InputError
-from .meanings import build_meanings
+from .formats import LARGEST_PERSON_FILE, LARGEST_TABLE, frame_text
+from .meanings import Meanings, build_meanings
 from .model import Model
 from .model_tables import (
     EventRules,
@@ -17,13 +18,18 @@ from .model_tables import (
     read_possible_moves,
     read_single_ages,
 )
+from .persons.jump_off import JumpOff, read_jump_off
 from .scenarios import Place, build_scenarios
 from .settings import Settings, parse_settings, row_of_key
+from .sources import read_file
 from .space import Floats, StateSpace
 from .tables import decode
 
 BUNDLED = Path(__file__).parent / "models"
 SETTINGS_FILE = "model.toml"
+LARGEST_FORMULAS = 4 << 20  # bytes
+# In place of a table's .csv
+OTHER_ENDINGS = (".csv.gz", ".tsv", ".tsv.gz", ".xlsx", ".parquet", ".dta", ".sav")
 
 ModelSource = Model | str | os.PathLike[str]
 
@@ -56,7 +62,7 @@ def load_model(
     """
     frames = {"population": population, "rates": rates, "immigration": immigration}
     given = {
-        f"{name}.csv": frame.to_csv(index=False).encode()
+        f"{name}.csv": frame_text(frame).encode()
         for name, frame in frames.items()
         if frame is not None
     }
@@ -70,6 +76,18 @@ def load_space(source: ModelSource) -> StateSpace:
     if isinstance(source, Model):
         return source.space
     return _space(parse_settings(*_Folder(str(locate_model(source)), None, {}).text(SETTINGS_FILE)))
+
+
+def load_meanings(source: ModelSource) -> Meanings:
+    """What a model's positions mean, for which its folder need hold only model.toml."""
+    if isinstance(source, Model):
+        meanings, file = source.meanings, source.path_of(SETTINGS_FILE)
+    else:
+        text, file = _Folder(str(locate_model(source)), None, {}).text(SETTINGS_FILE)
+        meanings = _meanings(parse_settings(text, file), text, file)
+    if meanings is None:
+        raise InputError("the positions have no meanings, under [households]", file)
+    return meanings
 
 
 def locate_model(source: str | os.PathLike[str]) -> Path:
@@ -97,7 +115,16 @@ class _Folder:
         on_disk = self.stored is None and Path(self.path, name).exists()
         return on_disk or name in self.given or name in (self.stored or {})
 
-    def read(self, name: str) -> tuple[bytes, str]:
+    def table(self, stem: str) -> str:
+        """The name of a table: its CSV file, or else its one file in another format."""
+        others = [stem + ending for ending in OTHER_ENDINGS if self.has(stem + ending)]
+        if self.has(f"{stem}.csv") or not others:
+            return f"{stem}.csv"
+        if len(others) > 1:
+            raise InputError(f"{' and '.join(others)} are the same table. Keep one.", self.path)
+        return others[0]
+
+    def read(self, name: str, limit: int = LARGEST_TABLE) -> tuple[bytes, str]:
         """A file's content, and what errors call it."""
         label = str(Path(self.path, name))
         if PurePath(name).is_absolute() or ".." in PurePath(name).parts:
@@ -108,14 +135,11 @@ class _Folder:
         elif self.stored is not None:
             self.used[name] = self.stored[name]
         else:
-            try:
-                self.used[name] = Path(label).read_bytes()
-            except OSError as error:
-                raise InputError(f"cannot be read: {error.strerror}", label) from None
+            self.used[name] = read_file(label, name, limit)
         return self.used[name], label
 
     def text(self, name: str) -> tuple[str, str]:
-        content, file = self.read(name)
+        content, file = self.read(name, LARGEST_FORMULAS)
         return decode(content, file), file
 
 
@@ -128,21 +152,20 @@ def _build(folder: _Folder) -> Model:
     text, file = folder.text(SETTINGS_FILE)
     settings = parse_settings(text, file)
     space = _space(settings)
-    positions = space.positions
-    try:
-        meanings = build_meanings(settings.households, positions) if settings.households else None
-    except InputError as error:
-        row = row_of_key(text, "households", "positions")
-        raise InputError(f"households.positions: {error.cause}", file, row) from None
-
-    stocks = read_population(*folder.read("population.csv"), space, meanings)
+    meanings = _meanings(settings, text, file)
+    if settings.persons and meanings:
+        jump_off = _jump_off(folder, settings.persons, space, meanings)
+        stocks, single_ages = np.add.reduceat(jump_off.stocks, space.ages, axis=1), None
+    else:
+        jump_off = None
+        stocks = read_population(*folder.read(folder.table("population")), space, meanings)
+        single_ages = _single_ages(folder, settings, space, stocks)
     moves = read_possible_moves(*folder.read(settings.events), space) if settings.events else None
     rules = EventRules(settings, space, meanings, moves)
     reader = FlowReader(rules)
-    inputs = reader.rates(*folder.read("rates.csv"))
-    if folder.has("immigration.csv"):
-        inputs = _added(inputs, reader.immigrants(*folder.read("immigration.csv")))
-    single_ages = _single_ages(folder, settings, space, stocks)
+    inputs = reader.rates(*folder.read(folder.table("rates")))
+    if folder.has(immigration := folder.table("immigration")):
+        inputs = _added(inputs, reader.immigrants(*folder.read(immigration)))
     if settings.consistency.relations:
         folder.text(settings.consistency.relations)
     scenarios = build_scenarios(settings, rules, Place(text, file), folder.text)
@@ -157,7 +180,25 @@ def _build(folder: _Folder) -> Model:
         folder.path,
         rules,
         scenarios,
+        jump_off,
     )
+
+
+def _meanings(settings: Settings, text: str, file: str) -> Meanings | None:
+    if settings.households is None:
+        return None
+    try:
+        return build_meanings(settings.households, tuple(settings.positions))
+    except InputError as error:
+        row = row_of_key(text, "households", "positions")
+        raise InputError(f"households.positions: {error.cause}", file, row) from None
+
+
+def _jump_off(folder: _Folder, name: str, space: StateSpace, meanings: Meanings) -> JumpOff:
+    if "population.csv" in folder.given:
+        cause = f"this model starts from {name}, so a population frame cannot take its place"
+        raise InputError(cause, str(Path(folder.path, SETTINGS_FILE)))
+    return read_jump_off(*folder.read(name, LARGEST_PERSON_FILE), space, meanings)
 
 
 def _added(first: Floats, second: Floats) -> Floats:

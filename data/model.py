@@ -7,12 +7,14 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from .errors import InputError, unknown
 from .frames import flow_frame, rate_frame, stock_frame
 from .meanings import Meanings
 from .model_tables import EventRules
 from .notebook import html_card
+from .persons.jump_off import JumpOff
 from .scenarios import UNCHANGED, Scenario
 from .settings import Settings
 from .space import Floats, StateSpace
@@ -23,8 +25,8 @@ from .tables import decode
 class Model:
     """A model folder in memory. Get one from `load_model`.
 
-    The public part is `name`, `start`, `end`, `positions`, `population`, `rates`, `immigration`,
-    `scenarios` and `save`.
+    The public part is `name`, `start`, `end`, `positions`, `population`, `persons`, `rates`,
+    `immigration`, `scenarios` and `save`.
     """
 
     settings: Settings
@@ -37,6 +39,7 @@ class Model:
     folder: str
     rules: EventRules
     named_scenarios: Mapping[str, Scenario]
+    jump_off: JumpOff | None = None  # of a model that starts from a person file
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {self.start}-{self.end}, {len(self.positions)} positions>"
@@ -71,6 +74,11 @@ class Model:
         """The jump-off population: sex, age, position, persons."""
         frame = stock_frame(self.space, np.array([self.start]), self.stocks[None])
         return frame.drop(columns="year")
+
+    @property
+    def persons(self) -> pa.Table | None:
+        """The person file, if the model starts from one: checked, and sorted by person_id."""
+        return None if self.jump_off is None else self.jump_off.persons
 
     @property
     def rates(self) -> pd.DataFrame:

@@ -10,16 +10,36 @@ from .limits import event_ages, position_ages, within_cohorts
 from .meanings import ADULT_AGE, NO_AGE_LIMIT, OLDEST_MOTHER, Meanings
 from .settings import Settings
 from .space import Floats, Mask, StateSpace
-from .tables import Row, read_rows, refuse_duplicate, refuse_thousands_marks
+from .tables import Row, Wide, read_rows, refuse_duplicate, refuse_thousands_marks, without_totals
+from .words import ALIASES, folded, is_sex, parse_ages
 
 HIGHEST_RATE = 100.0
+
+
+def _wide(value: str, space: StateSpace) -> Wide:
+    def is_age(label: str) -> bool:
+        return label == "newborn" or parse_ages(label) is not None
+
+    positions = set(map(folded, space.positions))
+    return Wide(value, {"sex": is_sex, "age": is_age, "position": positions.__contains__})
+
+
+def _person_rows(
+    content: bytes, file: str, space: StateSpace, *keys: str, optional: tuple[str, ...] = ()
+) -> list[Row]:
+    """Numbers of persons by these keys, from a long or a wide table, without its totals."""
+    wide = _wide("persons", space)
+    rows = read_rows(
+        content, file, (*keys, "persons"), optional=optional, aliases=ALIASES, wide=wide
+    )
+    refuse_thousands_marks(rows, "persons")
+    return without_totals(rows, "persons", own_labels=space.positions)
 
 
 def read_population(
     content: bytes, file: str, space: StateSpace, meanings: Meanings | None
 ) -> Floats:
-    rows = read_rows(content, file, ("sex", "age", "position", "persons"))
-    refuse_thousands_marks(rows, "persons")
+    rows = _person_rows(content, file, space, "sex", "age", "position")
     stocks = np.zeros(space.stock_shape)
     allowed = position_ages(space, meanings)
     group = np.minimum(space.annual.ages, space.open_age) // space.step
@@ -38,8 +58,7 @@ def read_population(
 
 def read_single_ages(content: bytes, file: str, space: StateSpace) -> Floats:
     """Persons by (sex, single age). Only their shape within each age group is used."""
-    rows = read_rows(content, file, ("sex", "age", "persons"))
-    refuse_thousands_marks(rows, "persons")
+    rows = _person_rows(content, file, space, "sex", "age")
     persons = np.zeros(space.annual.stock_shape[:2])
     seen: dict[object, int] = {}
     for row in rows:
@@ -53,7 +72,7 @@ def read_possible_moves(content: bytes, file: str, space: StateSpace) -> Mask:
     """The changes of position that a model allows, by (origin, destination)."""
     possible = np.zeros((len(space.positions),) * 2, dtype=bool)
     seen: dict[object, int] = {}
-    for row in read_rows(content, file, ("origin", "destination")):
+    for row in read_rows(content, file, ("origin", "destination"), aliases=ALIASES):
         origin = read_label(row, "origin", "position", space.positions)
         destination = read_label(row, "destination", "position", space.positions)
         refuse_duplicate(row, (origin, destination), seen)
@@ -118,14 +137,16 @@ class FlowReader:
 
     def rates(self, content: bytes, file: str) -> Floats:
         columns = ("kind", "sex", "age", "origin", "destination", "rate")
-        rows = read_rows(content, file, columns, optional=("start",))
+        wide = _wide("rate", self.space)
+        rows = read_rows(content, file, columns, optional=("start",), aliases=ALIASES, wide=wide)
         if not rows:
             raise InputError("there are no rates under the header", file)
         return self._flows(rows, self._rate_of)
 
     def immigrants(self, content: bytes, file: str) -> Floats:
-        rows = read_rows(content, file, ("sex", "age", "position", "persons"), optional=("start",))
-        refuse_thousands_marks(rows, "persons")
+        rows = _person_rows(
+            content, file, self.space, "sex", "age", "position", optional=("start",)
+        )
         return self._flows(rows, self._immigrants_of)
 
     def _rate_of(self, row: Row) -> tuple[int, int, float]:

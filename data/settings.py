@@ -5,7 +5,7 @@ import re
 import tomllib
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
     BaseModel,
@@ -20,6 +20,8 @@ from pydantic import (
 from .errors import InputError
 
 MODEL_FORMAT = 1
+LARGEST_SETTINGS = 1 << 20  # characters of TOML
+DEEPEST_SETTINGS = 20
 
 Method = Literal["exponential", "linear"]
 Mean = Literal["harmonic", "arithmetic"]
@@ -32,6 +34,9 @@ Share = Annotated[float, Field(ge=0, le=1)]
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+S = TypeVar("S", bound=Section)
 
 
 class ConsistencySettings(Section):
@@ -151,6 +156,7 @@ class Settings(Section):
     method: Method = "exponential"
     events: str | None = None
     single_ages: str | None = None
+    persons: str | None = None
     consistency: ConsistencySettings = ConsistencySettings()
     households: HouseholdSettings | None = None
     carry_rates: CarryRates = "variable"
@@ -169,23 +175,11 @@ class Settings(Section):
 
 def parse_settings(text: str, file: str) -> Settings:
     """Read model.toml's text, or say which key is wrong and where it stands."""
-    try:
-        keys = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        line = re.search(r"at line (\d+)", str(error))
-        raise InputError(f"not valid TOML: {error}", file, int(line[1]) if line else None) from None
+    keys = parse_toml(text, file)
     if isinstance(keys.get("format"), int) and keys["format"] != MODEL_FORMAT:
         cause = f"format {keys['format']} is not one that this kinfold reads ({MODEL_FORMAT})."
         raise InputError(f"{cause} A newer kinfold may.", file, row_of_key(text, "format"))
-    try:
-        settings = Settings.model_validate(keys)
-    except ValidationError as errors:
-        # A misspelt key is also a missing one, and its spelling is the better clue.
-        first = min(errors.errors(), key=lambda error: error["type"] != "extra_forbidden")
-        path = first["loc"]
-        raise InputError(
-            f"{key_name(path)}: {_cause(first)}", file, row_of_key(text, *path)
-        ) from None
+    settings = validated(Settings, keys, text, file)
     if fault := _contradiction(settings):
         raise InputError(fault[1], file, row_of_key(text, fault[0]))
     for name in settings.scenarios:
@@ -194,6 +188,43 @@ def parse_settings(text: str, file: str) -> Settings:
             cause = f"the scenario's name {name!r} may hold only letters, digits, - and _"
             raise InputError(cause, file, row_of_key(text, "scenarios", name))
     return settings
+
+
+def parse_toml(text: str, file: str) -> dict[str, Any]:
+    if len(text) > LARGEST_SETTINGS:
+        raise InputError(f"this holds more than the limit of {LARGEST_SETTINGS >> 20} MB", file)
+    try:
+        keys = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        line = re.search(r"at line (\d+)", str(error))
+        raise InputError(f"not valid TOML: {error}", file, int(line[1]) if line else None) from None
+    except RecursionError:
+        keys = None
+    except ValueError as error:
+        raise InputError(f"not valid TOML: {error}", file) from None
+    if keys is None or _is_deeper(keys, DEEPEST_SETTINGS):
+        raise InputError(f"lists and tables are nested more than {DEEPEST_SETTINGS} deep", file)
+    return keys
+
+
+def _is_deeper(value: Any, levels: int) -> bool:
+    if not isinstance(value, dict | list):
+        return False
+    inner = value.values() if isinstance(value, dict) else value
+    return levels < 0 or any(_is_deeper(item, levels - 1) for item in inner)
+
+
+def validated(kind: type[S], keys: dict[str, Any], text: str, file: str) -> S:
+    """The keys as a section, or an error that names the first wrong one and its line in `text`."""
+    try:
+        return kind.model_validate(keys)
+    except ValidationError as errors:
+        # A misspelt key is also a missing one, and its spelling is the better clue.
+        first = min(errors.errors(), key=lambda error: error["type"] != "extra_forbidden")
+        path = first["loc"]
+        raise InputError(
+            f"{key_name(path)}: {_cause(first)}", file, row_of_key(text, *path)
+        ) from None
 
 
 def key_name(path: Sequence[str | int]) -> str:
@@ -244,6 +275,8 @@ def _contradiction(settings: Settings) -> tuple[str, str] | None:
         return "end", f"end must lie a whole number of {step}-year steps after {settings.start}"
     if settings.open_age % step:
         return "open_age", f"open_age must be a multiple of the step, {step}"
+    if settings.persons and not settings.households:
+        return "persons", "a person file needs the positions' meanings, under [households]"
     labels = [label.upper() for label in (*settings.positions, *settings.exits)]
     for index, label in enumerate(labels):
         if label in labels[:index]:

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple, TypeAlias
 import pandas as pd
 
 from .errors import InputError
+from .formats import LARGEST_TABLE, frame_text
 from .tables import Row, read_rows, refuse_thousands_marks
 
 TableSource: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
 
 class Table(NamedTuple):
-    """A table as delimited text. `file` is what errors call it."""
+    """A table in any format. `file` is what errors call it."""
 
     content: bytes
     file: str
@@ -30,20 +31,18 @@ class Table(NamedTuple):
 
 
 def open_table(source: TableSource, name: str) -> Table:
-    """Read a frame, a text file or a Parquet file. `name` says what the table is for."""
+    """Read a frame or a file. `name` says what the table is for."""
     if isinstance(source, pd.DataFrame):
-        return _from_frame(source, f"the {name} frame")
+        return Table(frame_text(source).encode(), f"the {name} frame", typed=True)
+    return Table(read_file(source, name, LARGEST_TABLE), str(source), typed=False)
+
+
+def read_file(source: object, name: str, limit: int) -> bytes:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"{name} must be a pandas frame or a path, not {type(source).__name__}")
     try:
-        if Path(source).suffix.lower() == ".parquet":
-            return _from_frame(pd.read_parquet(source), str(source))
-        return Table(Path(source).read_bytes(), str(source), typed=False)
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise InputError(f"cannot be read: {cause}", str(source)) from None
-
-
-def _from_frame(frame: pd.DataFrame, file: str) -> Table:
-    labelled = any(name is not None and name not in frame for name in frame.index.names)
-    return Table(frame.to_csv(index=labelled).encode(), file, typed=True)
+        if Path(source).stat().st_size > limit:
+            raise InputError(f"this holds more than the limit of {limit >> 20:,} MB", str(source))
+        return Path(source).read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", str(source)) from None

@@ -1,48 +1,41 @@
-"""Text files and delimited tables, as people save them, with each row's line kept."""
+"""Small tables of any format, as people save them, with each row's line kept."""
 
-import codecs
 import csv
 import io
 import math
 import re
-import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from .errors import InputError, unknown
+from .formats import LARGEST_TABLE, MOST_COLUMNS, table_text, unpack, warn_of_encoding
+from .formats import decode as decode
+from .numbers import (
+    DOUBTFUL,
+    MISSING,
+    first_doubtful,
+    not_a_number,
+    parse_number,
+    proven_decimal,
+    without_grouping,
+)
+from .words import folded, is_total
 
 SEPARATORS = ",;\t|"
-MISSING = {"", "na", "n/a", "nan", "null", "none", ".", "..", "-"}
 REMARK_COLUMNS = ("note", "notes", "comment", "source", "unit")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,]\d{3})+([.,]\d+)?")
-# Unlike a point or a comma, these can only part thousands.
-_SPACER = re.compile(r"[\s'\N{RIGHT SINGLE QUOTATION MARK}]")
-_SPACED = re.compile(rf"[+-]?\d{{1,3}}({_SPACER.pattern}\d{{3}})+([.,]\d+)?")
-_REMARK = re.compile(r"#+\s|#+$|(source|note)s?\s*:", re.IGNORECASE)
-_NOT_TEXT = {
-    b"PK\x03\x04": "a workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "a workbook",
-    b"\x1f\x8b": "a gzip archive",
-    b"PAR1": "a Parquet file",
-}
+HEADER_LINES = 50
+LONGEST_LINE = 1_000_000
+MOST_ROWS = 5_000_000
+REMARK = re.compile(r"#+\s|#+$|(source|note|bron|kilde|quelle)s?\s*:|©", re.IGNORECASE)
 
 
-def decode(content: bytes, file: str) -> str:
-    """Text from UTF-8, or from UTF-16 with its byte-order mark, with plain line ends."""
-    for signature, kind in _NOT_TEXT.items():
-        if content.startswith(signature):
-            raise InputError(f"this is {kind}, not text. Save it as text, in UTF-8.", file)
-    utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = content.decode("utf-16" if utf16 else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        row = content.count(b"\n", 0, error.start) + 1
-        raise InputError("this is not UTF-8 text. Save the file as UTF-8.", file, row) from None
-    if "\0" in text:
-        raise InputError("this is not UTF-8 text. Save the file as UTF-8.", file)
-    return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n")
+class Wide(NamedTuple):
+    """How a table may spread its `value` over a column for each label of one of the `keys`."""
+
+    value: str
+    keys: Mapping[str, Callable[[str], bool]]  # with a test for the key's labels
 
 
 @dataclass(frozen=True)
@@ -83,14 +76,9 @@ class Row:
     def _parse(self, column: str, cell: str) -> float:
         if cell.casefold() in MISSING:
             raise self.error(f"the {column} value is missing. Write 0 where there is none.")
-        plain = cell.replace("\N{MINUS SIGN}", "-")
-        if self.decimal_comma or not _THOUSANDS.fullmatch(plain):
-            plain = plain.replace(",", ".")
-        if _SPACED.fullmatch(plain):
-            plain = _SPACER.sub("", plain)
-        if not _NUMBER.fullmatch(plain) or not math.isfinite(value := float(plain)):
-            hint = ". Write thousands without a mark." if _GROUPED.fullmatch(cell) else ""
-            raise self.error(f"the {column} value {cell!r} is not a plain number{hint}")
+        value = parse_number(cell)
+        if value is None or ("," in cell and not self.decimal_comma and DOUBTFUL.fullmatch(cell)):
+            raise self.error(not_a_number(column, cell))
         return value
 
 
@@ -103,50 +91,115 @@ def read_rows(
     one_of: Sequence[str] = (),
     aliases: Mapping[str, str] | None = None,
     strict: bool = False,
+    wide: Wide | None = None,
 ) -> list[Row]:
     """The rows under the first line that names all of `columns`, in any order and letter case.
 
     The header must also name at least one of `one_of`. `aliases` maps other names to the columns'
     own. `strict` refuses unknown columns, for tables in which a misspelt one would pass as absent.
     """
-    lines = decode(content, file).split("\n")
-    top, separator, header = _find_header(lines, file, columns, one_of, aliases or {})
+    text, guessed = table_text(unpack(content, file, LARGEST_TABLE), file)
+    if text.count("\n") > MOST_ROWS:
+        raise InputError(f"this has more than the limit of {MOST_ROWS:,} rows", file)
+    lines = text.split("\n")
+    top, separator, header, key = _find_header(lines, file, columns, one_of, aliases or {}, wide)
     known = (*columns, *optional, *one_of)
-    wanted = {name: header.index(name) for name in known if name in header}
+    spread = [
+        name for name in header if wide and key and name not in known and wide.keys[key](name)
+    ]
+    wanted = {name: header.index(name) for name in (*known, *spread) if name in header}
     if twice := [name for name in wanted if header.count(name) > 1]:
         raise InputError(f"the column {twice[0]} stands twice", file, top + 1)
-    strange = [name for name in header if name not in ("", *known, *REMARK_COLUMNS)]
+    strange = [name for name in header if name not in ("", *wanted, *REMARK_COLUMNS)]
     if strict and strange:
         raise InputError(unknown("column", strange[0], (*known, "note")), file, top + 1)
-    width = max(index for index, name in enumerate(header) if name) + 1
-    rows, is_total = [], False
-    for line, cells in _records(lines, top + 1, separator, file):
-        if any(cells[width:]):
-            cause = f"{len(cells)} values under {width} columns."
-            hint = " Does a number hold a comma?" if separator == "," else ""
-            raise InputError(cause + hint, file, line)
-        cells += [""] * (width - len(cells))
+    if key and (strange := [name for name in strange if not is_total(name)]):
+        cause = f"the other columns each name a {key}, but {strange[0]!r} does not"
+        raise InputError(cause, file, top + 1)
+    rows, is_sum = [], False
+    for line, cells in records(lines, top + 1, separator, file, header):
         named = {name: cells[index] for name, index in wanted.items()}
         rows.append(Row(file, line, named, decimal_comma=separator != ","))
-        is_total = cells[0].casefold() in ("total", "sum") and not all(map(named.get, columns))
+        is_sum = is_total(cells[0]) and not all(named.get(name, True) for name in columns)
     # A spreadsheet's sum under the table: it lacks labels that every true row has.
-    return rows[:-1] if is_total and len(rows) > 1 else rows
+    rows = rows[:-1] if is_sum and len(rows) > 1 else rows
+    if wide and key:
+        rows = list(_lengthened(rows, spread, key, wide.value))
+    _remove_grouping(rows)
+    if guessed:
+        _check_encoding((cell for row in rows for cell in row.cells.values()), file)
+    return rows
+
+
+def _lengthened(rows: list[Row], spread: list[str], key: str, value: str) -> Iterator[Row]:
+    for row in rows:
+        shared = {name: cell for name, cell in row.cells.items() if name not in spread}
+        for label in spread:
+            if row.cells[label] not in ("", "-"):  # as in print: there are none
+                yield replace(row, cells=shared | {key: label, value: row.cells[label]})
+
+
+def _remove_grouping(rows: list[Row]) -> None:
+    for column in rows[0].cells if rows else ():
+        if decimal := proven_decimal(row.cells[column] for row in rows):
+            for row in rows:
+                row.cells[column] = without_grouping(row.cells[column], decimal)
+
+
+def _check_encoding(cells: Iterable[str], file: str) -> None:
+    """Windows code pages share their dashes and spaces, so only letters are in doubt."""
+    for cell in cells:
+        if any(letter.isalpha() and not letter.isascii() for letter in cell):
+            warn_of_encoding(file, cell)
+            return
 
 
 def refuse_thousands_marks(rows: Sequence[Row], column: str) -> None:
     """Refuse counts such as 170.862, unless the column shows that this mark is the decimal one."""
-    for mark, other in (".,", ",."):
-        marked = [row for row in rows if mark in row.cells[column]]
-        if not marked or not all(_THOUSANDS.fullmatch(row.cells[column]) for row in marked):
-            continue
-        rest = [row.cells[column] for row in rows if mark not in row.cells[column]]
-        # Some countries mark thousands only from five digits on.
-        unmarked = any(re.fullmatch(r"\d{5,}", cell) or _SPACED.fullmatch(cell) for cell in rest)
-        if any(other in cell for cell in rest) or not unmarked:
-            raise marked[0].error(
-                f"{marked[0].cells[column]} may hold a thousands mark or a decimal mark. "
-                "Write thousands without a mark, and decimals with other than three digits."
-            )
+    if (index := first_doubtful([row.cells[column] for row in rows])) is not None:
+        raise rows[index].error(
+            f"{rows[index].cells[column]} may hold a thousands mark or a decimal mark. "
+            "Write thousands without a mark, and decimals with other than three digits."
+        )
+
+
+def without_totals(rows: Sequence[Row], column: str, own_labels: Sequence[str]) -> list[Row]:
+    """Leave out the rows with a label such as Total, each of which must be the sum of its parts.
+
+    A total that is not would hold persons whom no other row does, or show a misread.
+    """
+    parts: list[Row] = []
+    totals: dict[tuple[str, ...], list[Row]] = defaultdict(list)
+    labels = {cell for row in rows for name, cell in row.cells.items() if name != column}
+    own = set(map(folded, own_labels))
+    sums = {label for label in labels if is_total(label) and folded(label) not in own}
+    for row in rows:
+        if sums.isdisjoint(row.cells.values()):
+            parts.append(row)
+        else:
+            keys = [name for name, cell in row.cells.items() if cell and cell not in sums]
+            totals[tuple(name for name in keys if name != column)].append(row)
+    for names, stated in totals.items():
+        amounts = defaultdict(list)
+        for row in parts:
+            amounts[tuple(folded(row.cells[name]) for name in names)].append(row.amount(column))
+        for row in stated:
+            found = amounts[tuple(folded(row.cells[name]) for name in names)]
+            if row.cells[column] and not adds_up(row.amount(column), sum(found), len(found)):
+                raise row.error(wrong_total(row.cells[column], sum(found)))
+    return parts
+
+
+def adds_up(total: float, found: float, parts: int) -> bool:
+    """Whether a total is the sum found, within 1% or what rounding its parts may leave."""
+    return math.isclose(total, found, rel_tol=0.01, abs_tol=(parts + 1) / 2)
+
+
+def wrong_total(stated: str, found: float) -> str:
+    return (
+        f"this total is {stated}, but the rows that it covers sum to {found:.10g}. "
+        "Add the rows that are missing, or delete the total."
+    )
 
 
 def refuse_duplicate(row: Row, cell: object, seen: dict[object, int]) -> None:
@@ -155,35 +208,58 @@ def refuse_duplicate(row: Row, cell: object, seen: dict[object, int]) -> None:
     seen[cell] = row.line
 
 
+def possible_headers(lines: list[str], file: str) -> Iterator[tuple[int, str, list[str]]]:
+    """Each of the first lines under each separator: its index, the separator and the names."""
+    if not any(line.strip() for line in lines):
+        raise InputError("the file is empty", file)
+    for index, line in enumerate(lines[:HEADER_LINES]):
+        if len(line) > LONGEST_LINE or max(map(line.count, SEPARATORS)) >= MOST_COLUMNS:
+            cause = f"a row may have {MOST_COLUMNS:,} columns and {LONGEST_LINE:,} characters"
+            raise InputError(cause, file, index + 1)
+        for separator in SEPARATORS:
+            try:
+                names = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+            except csv.Error:
+                continue
+            yield index, separator, [name.strip() for name in names]
+
+
 def _find_header(
     lines: list[str],
     file: str,
     columns: Sequence[str],
     one_of: Sequence[str],
     aliases: Mapping[str, str],
-) -> tuple[int, str, list[str]]:
-    if not any(line.strip() for line in lines):
-        raise InputError("the file is empty", file)
+    wide: Wide | None,
+) -> tuple[int, str, list[str], str | None]:
+    """The header's index, separator and names, and the key that it spreads if the table is wide."""
     choice = [" or ".join(one_of)] if one_of else []
     nearest, nearest_line = [*columns, *choice], 1
-    for index, line in enumerate(lines[:50]):
-        for separator in SEPARATORS:
-            names = next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True))
-            header = [aliases.get(name, name) for name in (n.strip().casefold() for n in names)]
-            missing = [name for name in columns if name not in header]
-            missing += choice if set(header).isdisjoint(one_of) else []
-            if not missing:
-                return index, separator, header
-            if len(missing) < len(nearest):
-                nearest, nearest_line = missing, index + 1
+    for index, separator, names in possible_headers(lines, file):
+        header = list(map(folded, names))
+        # Another name for a column counts only where the column's own is absent.
+        header = [
+            name if aliases.get(name) in header else aliases.get(name, name) for name in header
+        ]
+        missing = [name for name in columns if name not in header]
+        missing += choice if set(header).isdisjoint(one_of) else []
+        if not missing:
+            return index, separator, header, None
+        for key, is_label in wide.keys.items() if wide else ():
+            if wide and set(missing) == {key, wide.value} and any(map(is_label, header)):
+                return index, separator, header, key
+        if len(missing) < len(nearest):
+            nearest, nearest_line = missing, index + 1
     needed = ", ".join([*columns, *choice])
     cause = f"no column named {' or '.join(nearest)}. The header needs: {needed}."
     raise InputError(cause, file, nearest_line)
 
 
-def _records(
-    lines: list[str], first: int, separator: str, file: str
+def records(
+    lines: list[str], first: int, separator: str, file: str, header: Sequence[str]
 ) -> Iterator[tuple[int, list[str]]]:
+    """The line and the cells of each row from index `first` on, as many as the header names."""
+    width = max(index for index, name in enumerate(header) if name) + 1
     text = io.StringIO("\n".join(lines[first:]))
     reader = csv.reader(text, delimiter=separator, skipinitialspace=True)
     line, separators = first + 1, max(lines[first - 1].count(separator) - 1, 1)
@@ -193,8 +269,12 @@ def _records(
             if any(cell.partition("\n")[2].count(separator) >= separators for cell in record):
                 raise InputError("a quotation mark opens here and does not close", file, line)
             cells = [cell.strip() for cell in record]
-            if any(cells) and not _REMARK.match(cells[0]):
-                yield line, cells
+            if any(cells) and not REMARK.match(cells[0]) and lines[line - 1] != lines[first - 1]:
+                if any(cells[width:]):
+                    cause = f"{len(cells)} values under {width} columns."
+                    hint = " Does a number hold a comma?" if separator == "," else ""
+                    raise InputError(cause + hint, file, line)
+                yield line, cells[:width] + [""] * (width - len(cells))
             line = first + reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{error}. Is a quotation mark left open?", file, line) from None

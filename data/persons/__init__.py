@@ -1,0 +1,1 @@
+"""Person files: from a survey's or a register's rows to households that can be projected."""

@@ -1,0 +1,66 @@
+"""A model's person file: checked, and counted as the population that all stages start from."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..columns import read_columns
+from ..mapping import PersonMapping
+from ..meanings import ADULT_AGE, COHABITING, Meanings
+from ..space import Floats, StateSpace
+from . import families, repairs
+from .reading import LINK_FIELDS, PersonFile, read_roster
+from .records import CHILD_LIMIT_KEY, person_table
+from .roster import NOBODY, UNKNOWN, Findings, Roster
+from .vocabulary import FIELDS, Layout
+
+_REMEDY = "Make the file with kinfold import, with this model as --model."
+
+
+class JumpOff(NamedTuple):
+    persons: pa.Table
+    stocks: Floats  # (sex, single age, position)
+
+
+def read_jump_off(content: bytes, name: str, space: StateSpace, meanings: Meanings) -> JumpOff:
+    """Whatever an import would have to repair is an error here."""
+    columns = read_columns(content, name, PersonMapping(decimal="."), FIELDS)
+    file = PersonFile(columns, Layout(own_names_only=True))
+    file.require("person_id", "household_id", "sex", "age", *LINK_FIELDS, remedy=_REMEDY)
+    roster, findings = read_roster(file, meanings)
+    findings.repaired(roster.sex == UNKNOWN, "the sex is missing", "")
+    findings.repaired(roster.age == UNKNOWN, "the age is missing or impossible", "")
+    findings.refuse_repairs(_REMEDY)
+    _check_households(roster, meanings, findings)
+    findings.refuse_repairs(_REMEDY)
+
+    limit = meanings.settings.child_limit
+    imported_with = int((columns.table.schema.metadata or {}).get(CHILD_LIMIT_KEY, limit))
+    families.attach_to_parents(roster, (roster.age >= imported_with) & (roster.age < limit))
+    repairs.settle_unions(roster, meanings, findings, usual=COHABITING)
+    persons = person_table(roster, file, meanings)
+    return JumpOff(persons, _counted(persons, space.annual))
+
+
+def _check_households(roster: Roster, meanings: Meanings, findings: Findings) -> None:
+    repairs.settle_residents(roster, meanings, findings)
+    repairs.mend_partners(roster, findings)
+    repairs.part_close_kin(roster, findings)
+    families.mend_guardians(roster, meanings.settings.child_limit, findings)
+    unguarded = (roster.age < ADULT_AGE) & (roster.guardian == NOBODY)
+    findings.repaired(unguarded, f"under {ADULT_AGE}, and without a guardian", "")
+    given = roster.weight.copy()
+    repairs.share_weights(roster, findings)
+    uneven = ~np.isclose(given, roster.weight, rtol=1e-9, atol=0) & (given >= 0)
+    findings.repaired(uneven, "weights differ within the household", "")
+
+
+def _counted(persons: pa.Table, annual: StateSpace) -> Floats:
+    sex = pc.equal(persons["sex"], "M").to_numpy().astype(np.int8)
+    age = np.minimum(persons["age"].to_numpy(), annual.open_age)
+    position = pc.index_in(persons["position"], pa.array(annual.positions)).to_numpy()
+    cell = np.ravel_multi_index((sex, age, position), annual.stock_shape)
+    counts = np.bincount(cell, persons["weight"].to_numpy(), np.prod(annual.stock_shape))
+    return counts.astype(float).reshape(annual.stock_shape)

@@ -1,0 +1,86 @@
+"""A roster as a table, in the columns of a run's snapshot."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from ..meanings import UNIONS, Meanings
+from ..space import SEXES, Ints
+from ..words import column_key
+from .families import derive_positions
+from .reading import PersonFile
+from .roster import NO_ID, NOBODY, STATUSES, UNKNOWN, Roster
+
+CHILD_LIMIT_KEY = b"kinfold.child_limit"  # in a Parquet file's metadata
+_CARRIED = ("line", "relation", "sample")  # read, but not held by a snapshot's columns
+
+
+def person_table(roster: Roster, file: PersonFile, meanings: Meanings) -> pa.Table:
+    """Sorted by person_id. The file's further columns come last."""
+
+    def ids(link: Ints) -> pa.Array:
+        return pa.array(roster.person_id[link], mask=link == NOBODY)
+
+    mother, father = (pa.array(parent, mask=parent == NO_ID) for parent in roster.parent_ids())
+    columns = {
+        "person_id": roster.person_id,
+        "household_id": pa.array(roster.household_id, mask=roster.resident),
+        "sex": _labels(roster.sex, SEXES),
+        "age": roster.age,
+        "position": _labels(derive_positions(roster, meanings), meanings.positions),
+        "partner_id": ids(roster.partner),
+        "mother_id": mother,
+        "father_id": father,
+        "guardian_id": ids(roster.guardian),
+        "weight": roster.weight,
+        "marital_status": _labels(roster.status, STATUSES),
+        "children_born": _children_born(roster, file),
+        "union_start": _whole(roster, file, "union_start", np.int16),
+        "position_start": _whole(roster, file, "position_start", np.int16),
+        "union": _labels(roster.union - 1, UNIONS[1:]),
+    }
+    for name, values in _further_columns(file).items():
+        while column_key(name) in map(column_key, columns):
+            name = f"own_{name}"
+        columns[name] = values.take(roster.row)
+    table = pa.table(columns, metadata={CHILD_LIMIT_KEY: str(meanings.settings.child_limit)})
+    is_sorted = (roster.person_id[1:] > roster.person_id[:-1]).all()
+    return table if is_sorted else table.take(np.argsort(roster.person_id))
+
+
+def _labels(codes: Ints, labels: Sequence[str]) -> pa.Array:
+    return pa.array(labels, pa.string()).take(pa.array(codes, mask=codes == UNKNOWN))
+
+
+def _whole(roster: Roster, file: PersonFile, ours: str, kind: type[np.signedinteger]) -> pa.Array:
+    values = file[ours].numbers() if ours in file else np.full(len(file.columns), np.nan)
+    if (wrong := (values < 0) | (values > np.iinfo(kind).max) | (values % 1 > 0)).any():
+        cause = f"the {ours} value {values[wrong][0]:g} is impossible"
+        raise file.columns.error(f"{cause}. If it means unknown, declare it missing.", wrong)
+    values = values[roster.row]
+    return pa.array(np.nan_to_num(values).astype(kind), mask=np.isnan(values))
+
+
+def _children_born(roster: Roster, file: PersonFile) -> pa.Array:
+    """As the file gives them, or else the children who are in it."""
+    parents = np.concatenate([roster.mother, roster.father])
+    linked = np.bincount(parents[parents != NOBODY], minlength=len(roster))
+    counted = pa.array(np.minimum(linked, np.iinfo(np.int8).max).astype(np.int8))
+    return _whole(roster, file, "children_born", np.int8).fill_null(counted)
+
+
+def _further_columns(file: PersonFile) -> dict[str, pa.Array]:
+    used = {name for ours, name in file.names.items() if ours not in _CARRIED}
+    names = [name for name in file.columns.table.column_names if name not in used]
+    further = {name: file.columns.column(name).natural() for name in names}
+    # Ids of text had to be replaced by numbers.
+    for ours in ("person_id", "household_id"):
+        if ours in file.renumbered:
+            further[f"source_{ours}"] = file[ours].keys()
+    return {
+        name: values.cast(pa.string())
+        if values.type == pa.large_string() and values.nbytes < 2**31
+        else values
+        for name, values in further.items()
+    }
