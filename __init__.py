@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from .app.reports import report as report
     from .app.sensitivity import solve_factor as solve_factor
     from .app.sensitivity import sweep as sweep
+    from .app.stepping import Simulation as Simulation
     from .app.tables import sql as sql
     from .app.tables import table as table
     from .app.tables import variables as variables
@@ -47,16 +48,23 @@ if TYPE_CHECKING:
     from .data.runs import Run as Run
     from .data.runs import open_run as open_run
     from .macro.projection import Projection as Projection
+    from .micro.life_course import Column as Column
+    from .micro.life_course import LifeCourse as LifeCourse
+    from .micro.view import Persons as Persons
 
 # Each name is imported when it is first used, so that the command line starts at once.
 _MODULES = {
     "Calibration": "app.calibration",
+    "Column": "micro.life_course",
     "Forecast": "app.forecasts",
     "InputError": "data.errors",
+    "LifeCourse": "micro.life_course",
     "LifeTable": "app.life_tables",
     "Model": "data.model",
+    "Persons": "micro.view",
     "Projection": "macro.projection",
     "Run": "data.runs",
+    "Simulation": "app.stepping",
     "apply_profile": "app.profiles",
     "calibrate": "app.calibration",
     "check_model": "app.checks",

@@ -4,6 +4,7 @@ import pandas as pd
 
 from ..data.meanings import OTHER
 from ..data.runs import Run
+from ..data.space import SEXES
 from .terminal import remark, say, show
 
 
@@ -22,7 +23,9 @@ def print_overview(run: Run) -> None:
             _by_year(run.read("macro/population"), "position", "persons"),
             title=f"{_title(run)}: persons",
         )
-    say(f"\nRun folder: {run.path}  ({sum(run.info['seconds'].values()):.0f} s)")
+    say(f"\nRun folder: {run.path}")
+    if (report := run.path / "report.html").exists():
+        say(f"Report: {report}")
 
 
 def _title(run: Run) -> str:
@@ -56,25 +59,31 @@ def _print_micro(run: Run) -> None:
     mean = f", mean of {replicates} replicates" if replicates > 1 else ""
     show(table, title=f"{_title(run)}: households on 31 December{mean}")
 
-    cells = run.read("micro/differences").query("year == @end")
-    persons = cells["macro"].sum()
-    unmet = (
-        run.read("micro/unmet").groupby(["replicate", "kind", "sex", "origin", "destination"]).sum()
-    )
-    unmatched = (
-        run.read("micro/unmatched").groupby("sex")["persons"].sum() / replicates / (end - start)
-    )
-    other = meanings.positions[list(meanings.role).index(OTHER)]
+    say("")
+    for line in _agreement(run):
+        say(line)
+    other, settings = meanings.positions[list(meanings.role).index(OTHER)], meanings.settings
     say(
-        f"\nPersons in {end}: {persons / replicates:,.0f} macro, {cells['micro'].sum() / replicates:,.0f} micro; "
-        f"{cells['difference'].abs().sum() / 2 / max(persons, 1e-9):.1%} are in another cell of sex, age and position.\n"
-        f"Unmet: {unmet['unmet'].clip(lower=0).sum() / max(unmet['expected'].sum(), 1e-9):.1%} of the bridge's events. "
-        f"Unmatched in the partner market: {unmatched.get('F', 0):,.0f} women and {unmatched.get('M', 0):,.0f} men a year.\n"
-        f"{other}: macro divides the persons by {meanings.settings.other_size:g}; micro counts real "
-        "households, and some of those persons lodge with a family."
+        f"{other}: macro divides persons by {settings.other_size:g}; micro counts real households, and many lodge with a family."
     )
     if options["consistency"] != "closed":
         say(
-            "Some positions must differ: these macro events need not fit real families, and "
-            f"children may stay past {meanings.settings.child_limit}."
+            "Some positions must differ: these macro events do not fit real families. See --consistency closed."
         )
+
+
+def _agreement(run: Run) -> list[str]:
+    end, replicates = run.info["options"]["end"], run.info["options"]["replicates"]
+    cells = run.read("micro/differences").query("year == @end")
+    macro, micro = cells["macro"].sum() / replicates, cells["micro"].sum() / replicates
+    elsewhere = cells["difference"].abs().sum() / 2 / replicates / max(macro, 1e-9)
+    flows = (
+        run.read("micro/unmet").groupby(["replicate", "kind", "sex", "origin", "destination"]).sum()
+    )
+    unmet = flows["unmet"].clip(lower=0).sum() / max(flows["expected"].sum(), 1e-9)
+    unmatched = run.read("micro/unmatched").groupby("sex")["persons"].sum()
+    women, men = unmatched.reindex(SEXES, fill_value=0) / replicates / (end - run.info["start"])
+    return [
+        f"Persons in {end}: {macro:,.0f} macro, {micro:,.0f} micro; {elsewhere:.1%} differ by sex, age and position.",
+        f"Unmet: {unmet:.1%} of events. Unmatched candidates a year: {women:,.0f} women, {men:,.0f} men.",
+    ]

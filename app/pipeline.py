@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from .. import __version__
 from ..bridge.graduation import graduate
@@ -25,8 +26,12 @@ from ..data.progress import Progress, silent
 from ..data.run_writer import RunWriter, new_run
 from ..data.runs import MODEL_COPY, Run, open_run
 from ..data.settings import Method
-from ..macro.projection import Projection, project_model
+from ..macro.projection import Projection
 from .machine import available_cores, refuse_oversized
+from .projecting import announcing_compilation, macro_stage, pilots_for
+
+if TYPE_CHECKING:
+    from ..micro.life_course import LifeCourse
 
 
 def run(
@@ -39,6 +44,7 @@ def run(
     stop_after: Stage | None = None,
     method: Method | None = None,
     consistency: Consistency | None = None,
+    pilots: int | None = None,
     scale: float = 1.0,
     mode: Mode = "aligned",
     seed: int = 0,
@@ -46,6 +52,8 @@ def run(
     threads: int | None = None,
     snapshots: str | Sequence[int] | None = None,
     events: bool = True,
+    report: bool = True,
+    life_course: "LifeCourse | None" = None,
     progress: Progress = silent,
 ) -> Run:
     """Project a model through all its stages, and write a run folder.
@@ -61,6 +69,7 @@ def run(
     micro = MicroOptions(
         scale, mode, seed, replicates, available_cores() if threads is None else threads, events
     )
+    pilots = pilots_for(options, pilots)
     years = snapshot_years(snapshots, model.start, options.end, model.space.step)
     last_stage = stop_after or ("micro" if model.meanings else "bridge")
     check_choice("stage", last_stage, Stage)
@@ -73,15 +82,13 @@ def run(
     with new_run(folder, force) as writer:
         model.save(writer.folder / MODEL_COPY)
         with _timed(seconds, "macro"):
-            progress("Macro", 0, 1)
-            macro = project_model(model, options)
+            macro = macro_stage(model, options, pilots, progress)
             _write_stage(
                 writer,
                 "macro",
                 macro,
                 ("population", "events", "rates", "probabilities", "households"),
             )
-            progress("Macro", 1, 1)
         if last_stage == "micro":
             refuse_oversized(scale * macro.stocks.sum(axis=(1, 2, 3)).max())
         if last_stage != "macro":
@@ -91,15 +98,17 @@ def run(
         if last_stage == "micro":
             from .replicates import run_replicates  # Numba is slow to import
 
-            with _timed(seconds, "micro"):
-                run_replicates(bridge, micro, years, writer, progress)
+            with _timed(seconds, "micro"), announcing_compilation(progress):
+                run_replicates(bridge, micro, life_course, years, writer, progress)
         has_log = last_stage == "micro" and events
         writer.write_manifest(
             {
                 "version": __version__,
                 "model": model.name,
                 "start": model.start,
-                "options": asdict(options) | {"stop_after": last_stage} | asdict(micro),
+                "options": asdict(options)
+                | {"pilots": pilots, "stop_after": last_stage}
+                | asdict(micro),
                 "seed": micro.seed,
                 "snapshots": years if last_stage == "micro" else [],
                 "event_years": list(range(model.start + 1, options.end + 1)) if has_log else [],
@@ -111,6 +120,12 @@ def run(
                 "notes": list(macro.notes),
             }
         )
+        if report and last_stage == "micro":
+            from .reports import REPORT, write_report
+
+            progress("Report", 0, 1)
+            write_report([open_run(writer.folder)], writer.folder / REPORT)
+            progress("Report", 1, 1)
     return open_run(folder)
 
 

@@ -1,28 +1,33 @@
 """The macro stage as one call."""
 
-import warnings
-from collections.abc import Iterable
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from ..data.errors import InputError
 from ..data.loading import ModelSource, load_model
 from ..data.model import Model
 from ..data.options import Consistency, MacroOptions
+from ..data.progress import Progress, silent
 from ..data.settings import Method
 from ..macro.projection import Projection, project_model
+
+PILOTS = 3
+COMPILING = "Compiling the simulation for this computer: about half a minute, the first time only"
 
 
 def project(
     model: ModelSource,
     *,
+    scenario: str | None = None,
     end: int | None = None,
     method: Method | None = None,
     consistency: Consistency | None = None,
-    scenario: str | None = None,
+    pilots: int = 0,
 ) -> Projection:
     """Run the macro stage in memory. Options left out are the model's own.
 
-    `scenario` names one of the model's scenarios. The result's `notes` tell of anything
-    that was assumed or that needs care.
+    Under closed consistency, each of the `pilots` is a small microsimulation that hands the age
+    pattern of the consequences back. `run` makes three by default.
 
     Examples
     --------
@@ -30,18 +35,36 @@ def project(
     >>> projection.households.columns.tolist()
     ['year', 'type', 'households']
     """
-    return project_model(load_model(model), MacroOptions(end, method, consistency, scenario))
+    model = load_model(model)
+    options = MacroOptions(end, method, consistency, scenario).completed(model)
+    return macro_stage(model, options, pilots_for(options, pilots))
 
 
-def until(model: Model, year: int) -> int:
-    """The end of the shortest projection that holds the population of a year."""
-    if year < model.start or (year - model.start) % model.space.step:
-        years = f"{model.start}, {model.year_of(1)}"
-        raise InputError(f"the projection has no year {year}: its years are {years} and so on")
-    return max(year, model.year_of(1))
+def pilots_for(options: MacroOptions, wanted: int | None) -> int:
+    if wanted is None:
+        return PILOTS if options.consistency == "closed" else 0
+    if wanted < 0 or (wanted and options.consistency != "closed"):
+        raise InputError("pilots are 0 or more, and need closed consistency")
+    return wanted
 
 
-def warn(notes: Iterable[str]) -> None:
-    """Pass on the notes of projections to a caller who gets only a frame."""
-    for note in dict.fromkeys(notes):
-        warnings.warn(note, UserWarning, stacklevel=3)
+def macro_stage(
+    model: Model, options: MacroOptions, pilots: int, progress: Progress = silent
+) -> Projection:
+    progress("Macro", 0, 1)
+    macro = project_model(model, options)
+    progress("Macro", 1, 1)
+    if not pilots:
+        return macro
+    from ..micro.pilot import refine  # Numba is slow to import
+
+    with announcing_compilation(progress):
+        return refine(macro, options, pilots, progress)
+
+
+@contextmanager
+def announcing_compilation(progress: Progress) -> Iterator[None]:
+    from ..micro.jit import on_first_compilation
+
+    with on_first_compilation(lambda: progress(COMPILING, 0, 0)):
+        yield

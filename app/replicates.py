@@ -10,36 +10,34 @@ from ..data.options import MicroOptions
 from ..data.progress import Progress
 from ..data.run_writer import RunWriter
 from ..macro.projection import Projection
-from ..micro.jit import on_first_compilation
+from ..micro.life_course import LifeCourse
 from ..micro.log import Entries
 from ..micro.plan import Planner
 from ..micro.records import departed_batch, event_batch, person_batches
 from ..micro.simulation import Microsimulation
 from ..micro.summary import Summary
 
-COMPILING = "Compiling the simulation for this computer: up to a minute, the first time only"
-
 
 def run_replicates(
     bridge: Projection,
     options: MicroOptions,
+    life_course: LifeCourse | None,
     snapshots: Sequence[int],
     writer: RunWriter,
     progress: Progress,
 ) -> None:
     tables: dict[str, list[pd.DataFrame]] = defaultdict(list)
     steps, planner = len(bridge.years), Planner(bridge)
-    with (
-        ThreadPoolExecutor(options.threads) as pool,
-        on_first_compilation(lambda: progress(COMPILING, 0, 0)),
-    ):
+    with ThreadPoolExecutor(1) as pool:
         progress("Micro", 0, options.replicates * steps)
         for replicate in range(options.replicates):
 
             def report(done: int, before: int = replicate * steps) -> None:
                 progress("Micro", before + done, options.replicates * steps)
 
-            summary = _run_replicate(planner, options, replicate, snapshots, writer, pool, report)
+            summary = _run_replicate(
+                planner, options, life_course, replicate, snapshots, writer, pool, report
+            )
             for name, frame in summary.frames().items():
                 frame.insert(0, "replicate", replicate)
                 tables[name].append(frame)
@@ -50,6 +48,7 @@ def run_replicates(
 def _run_replicate(
     planner: Planner,
     options: MicroOptions,
+    life_course: LifeCourse | None,
     replicate: int,
     snapshots: Sequence[int],
     writer: RunWriter,
@@ -57,11 +56,11 @@ def _run_replicate(
     report: Callable[[int], None],
 ) -> Summary:
     bridge = planner.bridge
-    simulation = Microsimulation(planner, options, replicate, pool if options.threads > 1 else None)
-    summary, space = Summary(simulation), bridge.space
+    simulation = Microsimulation(planner, options, replicate, life_course=life_course)
+    summary = Summary(simulation)
 
     def write_events(year: int, entries: list[Entries]) -> None:
-        writer.write_records("events", replicate, year, [event_batch(entries, space)])
+        writer.write_records("events", replicate, year, [event_batch(simulation, entries)])
 
     # A year's log is written while the next year is simulated.
     writing: Future[None] | None = None
@@ -69,15 +68,13 @@ def _run_replicate(
         if year > simulation.year:
             simulation.step()
             summary.note_year()
-            writer.write_records(
-                "departed", replicate, year, [departed_batch(simulation.register.departed)]
-            )
+            writer.write_records("departed", replicate, year, [departed_batch(simulation)])
             if options.events:
                 if writing:
                     writing.result()
                 writing = pool.submit(write_events, year, simulation.keeper.entries)
         if year in snapshots:
-            batches = person_batches(simulation.people, space, 1 / options.scale)
+            batches = person_batches(simulation)
             writer.write_records("persons", replicate, year, batches)
         report(done)
     if writing:

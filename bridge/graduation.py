@@ -54,7 +54,15 @@ def graduate(macro: Projection, *, progress: Progress = silent) -> Projection:
         stocks = as_age_groups(np.maximum(years[-1].end, 0))
     progress("Bridge", len(macro.intervals), len(macro.intervals))
     annual, ageing = macro.space.annual, graduation.grid.ageing
-    return replace(macro, space=annual, method="exponential", intervals=tuple(years), systems=(), inputs=(), ageing=ageing)
+    return replace(
+        macro,
+        space=annual,
+        method="exponential",
+        intervals=tuple(years),
+        systems=(),
+        inputs=(),
+        ageing=ageing,
+    )
 
 
 class _Graduation:
@@ -68,7 +76,9 @@ class _Graduation:
         by_rates = np.maximum(interval.rates * exposure(space, interval.person_years), 0)
         self.interval = interval._replace(events=by_rates)
         happens = interval.rates.sum(axis=1) > 0
-        self.grid = grid = Grid(space, happens, macro.ageing.by_single_ages() if macro.ageing else None)
+        self.grid = grid = Grid(
+            space, happens, macro.ageing.by_single_ages() if macro.ageing else None
+        )
         self.totals = grid.flows_of(by_rates)
         self.rounding = min(1e-10 * interval.start.sum(), 1e-3)
 
@@ -115,7 +125,9 @@ class _Graduation:
 
     def failure(self, missed: Floats) -> InputError:
         cohort, flow = np.unravel_index(missed.argmax(), missed.shape)
-        event = self.space.describe(self.grid.sex[flow], self.grid.position[flow], self.grid.column[flow])
+        event = self.space.describe(
+            self.grid.sex[flow], self.grid.position[flow], self.grid.column[flow]
+        )
         return InputError(
             f"the bridge finds no annual rates for {event} at age "
             f"{self.space.age_label(self.space.cohorts[cohort])} from "

@@ -71,7 +71,12 @@ class Grid:
 
     def person_years(self, stocks: Floats, rates: Floats) -> Floats:
         """What `intervals` finds, in a fraction of its time, for the sweeps."""
-        moves = self.sex[self.is_move], slice(None), self.position[self.is_move], self.column[self.is_move]
+        moves = (
+            self.sex[self.is_move],
+            slice(None),
+            self.position[self.is_move],
+            self.column[self.is_move],
+        )
         lived = []
         for of_year in rates:
             start = as_cohorts(stocks)
@@ -109,11 +114,15 @@ def _uniformized(intensities: Floats, start: Floats, entries: Floats) -> Floats:
     """One year's person-years, from products with vectors only, as a Poisson mix of jumps."""
     stiff = np.einsum("...pp->...p", intensities).min(axis=-1) < -FASTEST
     jumps = np.eye(start.shape[-1]) + intensities * (~stiff / FASTEST)[..., None, None]
-    sources = np.multiply.outer(_WEIGHTS_OF_STOCK, start) + np.multiply.outer(_WEIGHTS_OF_ENTRIES, entries)
+    sources = np.multiply.outer(_WEIGHTS_OF_STOCK, start) + np.multiply.outer(
+        _WEIGHTS_OF_ENTRIES, entries
+    )
     years = sources[-1][..., None, :]
     for source in sources[-2::-1]:
         years = years @ jumps + source[..., None, :]
     years = years[..., 0, :]
     if stiff.any():
-        years[stiff] = person_years(intensities[stiff], start[stiff], entries[stiff], 1, "exponential")
+        years[stiff] = person_years(
+            intensities[stiff], start[stiff], entries[stiff], 1, "exponential"
+        )
     return years

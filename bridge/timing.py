@@ -55,8 +55,12 @@ class YearlyBalance:
         covariance = -np.einsum("ycf,zcf->fyz", events, shares)
         np.einsum("fyy->yf", covariance)[...] += by_year
         flows = np.arange(len(covariance) + 1)
-        blocks = sparse.bsr_array((covariance, flows[:-1], flows), shape=(self._design.shape[1],) * 2)
+        blocks = sparse.bsr_array(
+            (covariance, flows[:-1], flows), shape=(self._design.shape[1],) * 2
+        )
         # The ridge settles redundant relations, and the factor that all years have in common.
-        hessian = self._design @ blocks.tocsr() @ self._design.T + 1e-9 * sparse.eye_array(years * relations)
+        hessian = self._design @ blocks.tocsr() @ self._design.T + 1e-9 * sparse.eye_array(
+            years * relations
+        )
         residual = (self.target - by_year @ self.coefficients.T) * self._unit
         return spsolve(hessian.tocsc(), residual.T.ravel()).reshape(relations, years).T * self._unit

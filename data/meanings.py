@@ -51,12 +51,16 @@ class Meanings:
     def single_with(self, children: int) -> int:
         """The position of an adult who has no partner and this many children."""
         most = self.position_of.shape[2] - 1
-        return int(self.position_of[LONE_PARENT if children else ALONE, NO_UNION, min(children, most)])
+        return int(
+            self.position_of[LONE_PARENT if children else ALONE, NO_UNION, min(children, most)]
+        )
 
     def family_sizes(self, position: int, room: int = 1) -> range:
         """A position's numbers of children; if open, up to `room` times all that are told apart."""
         least = int(self.children[position])
-        return range(least, room * self.position_of.shape[2] if self.open_ended[position] else least + 1)
+        return range(
+            least, room * self.position_of.shape[2] if self.open_ended[position] else least + 1
+        )
 
     @cached_property
     def childs_position(self) -> Ints:

@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 from .errors import InputError
 from .runs import MANIFEST, MODEL_COPY, RUN_FORMAT, open_run, partition
 
-_OWN_ENTRIES = (MANIFEST, MODEL_COPY, "macro", "bridge", "micro")
+_OWN_ENTRIES = (MANIFEST, MODEL_COPY, "macro", "bridge", "micro", "report.html")
 
 
 class RunWriter:

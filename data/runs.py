@@ -88,7 +88,7 @@ class Run:
             raise InputError(
                 f"there is no snapshot of {year}. This run has: {years}.", str(self.path)
             )
-        return _frame(self.records("persons", year, replicate, columns))
+        return as_frame(self.records("persons", year, replicate, columns))
 
     def events(
         self, year: int, *, replicate: int = 0, columns: Sequence[str] | None = None
@@ -96,7 +96,7 @@ class Run:
         """The events of a calendar year, in the order in which they happened."""
         if year not in self.info["event_years"]:
             raise InputError(f"there is no event log for {year}", str(self.path))
-        return _frame(self.records("events", year, replicate, columns))
+        return as_frame(self.records("events", year, replicate, columns))
 
     def records(
         self, kind: str, year: int, replicate: int, columns: Sequence[str] | None = None
@@ -151,7 +151,11 @@ def read_parquet(files: Sequence[Path], columns: Sequence[str] | None = None) ->
     return pa.concat_tables(tables)
 
 
-def _frame(table: pa.Table) -> pd.DataFrame:
+def as_frame(table: pa.Table) -> pd.DataFrame:
+    """Person records or events, with labels as text and with links that may be missing."""
+    for index, field in enumerate(table.schema):
+        if pa.types.is_dictionary(field.type):
+            table = table.set_column(index, field.name, table[index].cast(field.type.value_type))
     nullable = {pa.int64(): pd.Int64Dtype(), pa.int16(): pd.Int16Dtype()}.get
     return pd.DataFrame(
         {

@@ -86,8 +86,14 @@ def scenario_statements(
 def kept_when_closed(model: Model, statements: Sequence[Statement]) -> tuple[Statement, ...]:
     """The constants, and the relations that model.toml names under closed_keeps."""
     written = scenario_statements(model, None, 0)
-    place = Place(model.text_of("model.toml"), model.path_of("model.toml"), ("consistency", "closed_keeps"))
-    lines = {line for name in model.settings.consistency.closed_keeps for line in _lines_of(name, written, place)}
+    place = Place(
+        model.text_of("model.toml"), model.path_of("model.toml"), ("consistency", "closed_keeps")
+    )
+    lines = {
+        line
+        for name in model.settings.consistency.closed_keeps
+        for line in _lines_of(name, written, place)
+    }
     return tuple(s for s in statements if not isinstance(s, Relation) or _stands_on(s, lines))
 
 

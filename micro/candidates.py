@@ -7,9 +7,9 @@ others concerned. They come filled with 1 and NOBODY.
 from ..data.meanings import ADULT_AGE, CHILD, LONE_PARENT, OTHER, PARTNER
 from ..data.space import Floats, Ints
 from .children import parental_home
-from .households import Rules, cell_of, count_wards, is_ward_of, lives_privately
-from .jit import inner, kernel
-from .people import NOBODY, People
+from .households import Rules, count_wards, is_ward_of, lives_privately
+from .jit import inner, kernel, prefetch
+from .people import LOOK_AHEAD, NOBODY, People, fetch_ahead
 
 
 @kernel
@@ -17,9 +17,12 @@ def with_partner(
     people: People, rules: Rules, rows: Ints, weights: Floats, companions: Ints
 ) -> None:
     for index in range(len(rows)):
+        later = rows[min(index + LOOK_AHEAD, len(rows) - 1)]
+        prefetch(people.partner, later)
+        prefetch(people.cell, later)
         partner = people.partner[rows[index]]
         if partner != NOBODY:
-            companions[index, 0] = cell_of(people, rules, partner)
+            companions[index, 0] = people.cell[partner]
 
 
 @kernel
@@ -28,6 +31,7 @@ def with_family(
 ) -> None:
     """The partner and the children, as many as there is room for. Only a family's head counts."""
     for index in range(len(rows)):
+        fetch_ahead(people, rows, index)
         head = rows[index]
         if people.guardian[head] != NOBODY or (
             people.partner[head] != NOBODY and people.side[head]
@@ -41,6 +45,7 @@ def with_parental_home(
     people: People, rules: Rules, rows: Ints, weights: Floats, companions: Ints
 ) -> None:
     for index in range(len(rows)):
+        fetch_ahead(people, rows, index)
         weights[index] = parental_home(people, rules, rows[index]) != NOBODY
 
 
@@ -58,25 +63,28 @@ def with_those_left(
 ) -> None:
     """A child's parents, if their position would fall; or the children of an "other"."""
     for index in range(len(rows)):
+        fetch_ahead(people, rows, index)
         person = rows[index]
         role = rules.role[people.position[person]]
         if role == CHILD:
             guardian = people.guardian[person]
             if _would_fall(people, rules, guardian):
-                companions[index, 0] = cell_of(people, rules, guardian)
+                companions[index, 0] = people.cell[guardian]
                 if people.partner[guardian] != NOBODY:
-                    companions[index, 1] = cell_of(people, rules, people.partner[guardian])
+                    companions[index, 1] = people.cell[people.partner[guardian]]
         elif role == OTHER:
             weights[index] = 1 / _others_freed(people, rules, person)
             _note_family(people, rules, person, companions, index, False)
 
 
 @inner
-def _note_family(people: People, rules: Rules, head: int, companions: Ints, index: int, partner_too: bool) -> None:
+def _note_family(
+    people: People, rules: Rules, head: int, companions: Ints, index: int, partner_too: bool
+) -> None:
     found, member = 0, people.next_member[head]
     while member != head and found < companions.shape[1]:
         if is_ward_of(people, member, head) or (partner_too and member == people.partner[head]):
-            companions[index, found] = cell_of(people, rules, member)
+            companions[index, found] = people.cell[member]
             found += 1
         member = people.next_member[member]
 

@@ -1,19 +1,17 @@
 """What one year leaves for the next to make up."""
 
-import os
-
 import numpy as np
 
 from ..data.space import Floats, Ints
 from .phases import Phase, Phases
 from .plan import YearPlan
 
-KEPT = float(os.environ.get("KEPT", 0.05))
-EASE = float(os.environ.get("EASE", 0.05))
-FW = float(os.environ.get("FW", 1))
-KI = float(os.environ.get("KI", 0.3))
-LEAK = float(os.environ.get("LEAK", 0.9))
-BW = float(os.environ.get("BW", 1))
+KEPT = 0.05
+EASE = 0.05
+FW = 1
+KI = 0.3
+LEAK = 0.9
+BW = 1
 LONGEST_DETOUR = 2.0
 
 
@@ -41,7 +39,11 @@ class Carry:
         # Deaths and immigrants are made up by sex and age. Moves mend the positions they missed.
         for column, sign in ((space.death, -1), (space.immigrants, 1)):
             usual = plan.events[..., column] + 1e-12
-            spread = carried[..., column].sum(axis=2, keepdims=True) * usual / usual.sum(axis=2, keepdims=True)
+            spread = (
+                carried[..., column].sum(axis=2, keepdims=True)
+                * usual
+                / usual.sum(axis=2, keepdims=True)
+            )
             lacking += sign * (carried[..., column] - spread)
             carried[..., column] = spread
 
@@ -56,7 +58,9 @@ class Carry:
         sizes[:, :, phases.falls.origin, phases.falls.column] *= FW
         sizes[:, :, phases.rises.origin, phases.rises.column] *= BW
         stocks = np.maximum(persons, self.scale * plan.persons)
-        extra = np.clip(detours(sizes, lacking + self.habit, EASE * stocks), -sizes, LONGEST_DETOUR * sizes)
+        extra = np.clip(
+            detours(sizes, lacking + self.habit, EASE * stocks), -sizes, LONGEST_DETOUR * sizes
+        )
         carried[..., space.moves] = kept + extra
         self.lacking = lacking - _net_inflow(extra)
         return carried

@@ -5,7 +5,7 @@ import numpy as np
 from ..data.meanings import OTHER, Meanings
 from ..data.space import Floats, Ints
 from .jit import kernel
-from .people import Column, People
+from .people import Array, People
 
 
 def count_households(people: People, meanings: Meanings, persons: Ints) -> Floats:
@@ -17,7 +17,7 @@ def count_households(people: People, meanings: Meanings, persons: Ints) -> Float
 
 
 @kernel
-def _count_rings_of(position: Column, next_member: Column, wanted: int) -> int:
+def _count_rings_of(position: Array, next_member: Array, wanted: int) -> int:
     """The households whose members all have one position, each counted at its lowest row."""
     count = 0
     for row in range(len(position)):

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ..data.space import Floats, Ints
 from .jit import inner, kernel
 
-Streams = NDArray[np.uint64]
+Streams = NDArray[np.uint32]
 Key = np.uint64
 
 
@@ -38,8 +38,8 @@ class Chance(NamedTuple):
 
     def streams(self, numbers: Ints) -> Streams:
         """New streams, one for each of these numbers or streams."""
-        streams = numbers.astype(np.uint64)
-        _rehash(streams, self.key)
+        streams = np.empty(len(numbers), np.uint32)
+        _rehash(numbers.astype(np.int64, copy=False), self.key, streams)
         return streams
 
     def generator(self) -> np.random.Generator:
@@ -69,7 +69,7 @@ def _fill_uniforms(streams: Streams, key: Key, draws: Floats) -> None:
 
 
 @kernel
-def _rehash(streams: Streams, key: Key) -> None:
+def _rehash(numbers: Ints, key: Key, streams: Streams) -> None:
     for index in range(len(streams)):
         # Twice, because neighbouring numbers are less unlike than streams are.
-        streams[index] = mix(mix(streams[index], key), key)
+        streams[index] = mix(mix(numbers[index], key), key) >> np.uint64(32)

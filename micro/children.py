@@ -5,7 +5,7 @@ from ..data.space import FEMALE, Ints
 from .chance import Key, mix, uniform
 from .households import Rules, count_wards, lives_privately, move_in, set_up_home, touch
 from .jit import inner, kernel
-from .people import NOBODY, ORPHANED, People, find_row
+from .people import GONE, NOBODY, ORPHANED, People, fetch_all_ahead, find_living
 
 AGE_OF_MAJORITY = 18
 FOSTER_AGES = (25, 60)
@@ -16,6 +16,8 @@ PROBES = 200
 def add_children(people: People, children: Ints, parents: Ints) -> None:
     """New records join their parents. A partner of the other sex is a parent too, if old enough."""
     for index in range(len(children)):
+        fetch_all_ahead(people, parents, index)
+        fetch_all_ahead(people, children, index)
         child, parent = children[index], parents[index]
         people.guardian[parent] = NOBODY  # a child with a child of her own heads a family
         _take_in(people, child, parent)
@@ -36,12 +38,13 @@ def foster(people: People, children: Ints, guardians: Ints) -> None:
 
 
 @kernel
-def come_of_age(people: People, child_limit: int) -> None:
+def come_of_age(people: People, first: int, last: int, child_limit: int) -> None:
     """Children at the limit stay where they live, but no longer belong to the family."""
-    for person in range(len(people.age)):
-        if people.age[person] >= child_limit and people.guardian[person] != NOBODY:
-            people.guardian[person] = NOBODY
-            touch(people, person)
+    ages = people.age[first:last]
+    for row in range(len(ages)):
+        if ages[row] == child_limit and people.guardian[first + row] != NOBODY:
+            people.guardian[first + row] = NOBODY
+            touch(people, first + row)
 
 
 @inner
@@ -51,8 +54,8 @@ def parental_home(people: People, rules: Rules, person: int) -> int:
         return NOBODY
     if people.absent_partner[person] != NOBODY or count_wards(people, person):
         return NOBODY
-    for parent_id in (people.mother_id[person], people.father_id[person]):
-        parent = find_row(people, parent_id)
+    for serial in (people.mother[person], people.father[person]):
+        parent = find_living(people, serial)
         if _can_raise(people, parent):
             role = rules.role[people.position[parent]]
             if role == PARTNER or role == LONE_PARENT or role == ALONE:  # noqa: SIM109
@@ -72,12 +75,12 @@ def return_home(people: People, rules: Rules, persons: Ints) -> None:
 def place_orphans(people: People, rules: Rules, orphans: Ints, key: Key) -> None:
     """Minors go to a parent, an adult at home, a grandparent or a foster family, in that order."""
     for orphan in orphans:
-        if people.age[orphan] >= AGE_OF_MAJORITY:
+        if people.guardian[orphan] == ORPHANED and people.age[orphan] >= AGE_OF_MAJORITY:
             _release(people, rules, orphan)
     for orphan in orphans:
         if people.guardian[orphan] != ORPHANED:
             continue
-        guardian = _relative(people, orphan)
+        guardian = _relative(people, orphan, rules.year)
         if guardian == NOBODY:
             guardian = _foster_parent(people, rules, orphan, key)
         if guardian == NOBODY and people.age[orphan] < ADULT_AGE:
@@ -97,8 +100,8 @@ def _take_in(people: People, child: int, guardian: int) -> None:
 
 @inner
 def _record_parent(people: People, child: int, parent: int) -> None:
-    ids = people.mother_id if people.sex[parent] == FEMALE else people.father_id
-    ids[child] = people.person_id[parent]
+    ids = people.mother if people.sex[parent] == FEMALE else people.father
+    ids[child] = people.serial[parent]
     people.children_born[parent] = min(people.children_born[parent] + 1, 127)
 
 
@@ -106,7 +109,7 @@ def _record_parent(people: People, child: int, parent: int) -> None:
 def _release(people: People, rules: Rules, person: int) -> None:
     people.guardian[person] = NOBODY
     touch(people, person)
-    if people.household_id[person] == NOBODY:
+    if people.household[person] == NOBODY:
         set_up_home(people, rules, person)
 
 
@@ -116,9 +119,9 @@ def _can_raise(people: People, adult: int) -> bool:
 
 
 @inner
-def _relative(people: People, orphan: int) -> int:
-    mother = find_row(people, people.mother_id[orphan])
-    father = find_row(people, people.father_id[orphan])
+def _relative(people: People, orphan: int, year: int) -> int:
+    mother = find_living(people, people.mother[orphan])
+    father = find_living(people, people.father[orphan])
     for parent in (mother, father):
         if _can_raise(people, parent):
             return parent
@@ -127,10 +130,14 @@ def _relative(people: People, orphan: int) -> int:
         if people.age[member] >= AGE_OF_MAJORITY and _can_raise(people, member):
             return member
         member = people.next_member[member]
-    for parent in (mother, father):
-        if parent != NOBODY:
-            for grandparent_id in (people.mother_id[parent], people.father_id[parent]):
-                grandparent = find_row(people, grandparent_id)
+    # A parent who has just died or entered an institution still has a row to tell their own by.
+    for serial in (people.mother[orphan], people.father[orphan]):
+        parent = NOBODY if serial == NOBODY else people.row_of[serial]
+        if parent != NOBODY and (
+            people.position[parent] != GONE or people.position_start[parent] == year
+        ):
+            for grandparent_serial in (people.mother[parent], people.father[parent]):
+                grandparent = find_living(people, grandparent_serial)
                 if _can_raise(people, grandparent):
                     return grandparent
     return NOBODY
@@ -139,15 +146,15 @@ def _relative(people: People, orphan: int) -> int:
 @inner
 def _search_stream(people: People, orphan: int) -> int:
     """Orphans of one household search alike, and so stay together."""
-    household_id = people.household_id[orphan]
-    return mix(people.stream[orphan], 0) if household_id == NOBODY else mix(household_id, 1)
+    household = people.household[orphan]
+    return mix(people.stream[orphan], 0) if household == NOBODY else mix(household, 1)
 
 
 @inner
 def _foster_parent(people: People, rules: Rules, orphan: int, key: Key) -> int:
     stream = _search_stream(people, orphan)
     for probe in range(PROBES):
-        adult = int(uniform(mix(stream, probe), key) * len(people.age))
+        adult = find_living(people, int(uniform(mix(stream, probe), key) * len(people.row_of)))
         if _can_raise(people, adult) and FOSTER_AGES[0] <= people.age[adult] <= FOSTER_AGES[1]:
             role = rules.role[people.position[adult]]
             if role == PARTNER or role == LONE_PARENT:  # noqa: SIM109
@@ -158,11 +165,14 @@ def _foster_parent(people: People, rules: Rules, orphan: int, key: Key) -> int:
 @inner
 def _any_adult(people: People, orphan: int, key: Key) -> int:
     """The last resort. The caller sees to it that one is left."""
-    size = len(people.age)
+    size = len(people.row_of)
     first = int(uniform(_search_stream(people, orphan), key) * size)
     for step in range(size):
-        adult = (first + step) % size
-        unplaced = people.guardian[adult] == ORPHANED
-        if people.age[adult] >= ADULT_AGE and (unplaced or lives_privately(people, adult)):
+        adult = find_living(people, (first + step) % size)
+        if (
+            adult != NOBODY
+            and people.age[adult] >= ADULT_AGE
+            and (people.guardian[adult] == ORPHANED or lives_privately(people, adult))
+        ):
             return adult
     return NOBODY

@@ -2,57 +2,83 @@
 
 from ..data.meanings import MARRIED
 from ..data.space import Ints
-from .households import Rules, cell_of, forget_union, leave_with_family, unlink_partners
+from .households import Rules, forget_union, leave_with_family, unlink_partners
 from .jit import inner, kernel
-from .people import GONE, MOVED, NOBODY, ORPHANED, TOUCHED, WIDOWED, People
+from .people import (
+    GONE,
+    GONE_CELL,
+    MOVED,
+    NOBODY,
+    ORPHANED,
+    TOUCHED,
+    WIDOWED,
+    People,
+    fetch_all_ahead,
+)
 from .positions import Books, record
 
 
 @kernel
-def die(people: People, rules: Rules, books: Books, persons: Ints, column: int) -> None:
-    for person in persons:
-        _leave_household(people, person)
+def die(
+    people: People, rules: Rules, books: Books, persons: Ints, column: int, orphans: Ints
+) -> int:
+    """This and `enter_institution` list the children left without a guardian, and return how many."""
+    count = 0
+    for index in range(len(persons)):
+        fetch_all_ahead(people, persons, index)
+        person = persons[index]
+        count = _leave_household(people, person, orphans, count)
         survivor = people.absent_partner[person]
         if survivor != NOBODY and people.union[survivor] == MARRIED:
             people.marital_status[survivor] = WIDOWED
         _exit(people, rules, books, person, column)
+    return count
 
 
 @kernel
-def emigrate(people: People, rules: Rules, books: Books, heads: Ints, columns: Ints) -> None:
-    """Each person leaves with any partner and their children."""
+def emigrate(
+    people: People, rules: Rules, books: Books, heads: Ints, columns: Ints, gone: Ints
+) -> int:
+    """Each person leaves with any partner and their children. Returns how many are in `gone`."""
+    count = 0
     for index in range(len(heads)):
-        head = heads[index]
-        if people.position[head] == GONE:
-            continue
-        leave_with_family(people, head)
-        member = head
+        member = heads[index]
+        if people.position[member] != GONE:
+            leave_with_family(people, member)
         while people.position[member] != GONE:
             following = people.next_member[member]
             _exit(people, rules, books, member, columns[index])
-            member = following
+            gone[count], count, member = member, count + 1, following
+    return count
 
 
 @kernel
-def enter_institution(people: People, persons: Ints) -> None:
-    for person in persons:
-        _leave_household(people, person)
-        people.household_id[person] = NOBODY
+def enter_institution(people: People, persons: Ints, orphans: Ints) -> int:
+    count = 0
+    for index in range(len(persons)):
+        fetch_all_ahead(people, persons, index)
+        person = persons[index]
+        count = _leave_household(people, person, orphans, count)
+        people.household[person] = NOBODY
         people.mark[person] |= TOUCHED | MOVED
+    return count
 
 
 @inner
-def _leave_household(people: People, person: int) -> None:
+def _leave_household(people: People, person: int, orphans: Ints, count: int) -> int:
     """The person goes alone. A partner takes over the children; without one they are orphans."""
     partner, member = people.partner[person], people.next_member[person]
     while member != person:
         if people.guardian[member] == person:
             people.guardian[member] = ORPHANED if partner == NOBODY else partner
+            if partner == NOBODY:
+                orphans[count], count = member, count + 1
         member = people.next_member[member]
     if partner != NOBODY:
         unlink_partners(people, person, partner)
         people.absent_partner[person], people.absent_partner[partner] = partner, person
     leave_with_family(people, person)
+    return count
 
 
 @inner
@@ -60,8 +86,11 @@ def _exit(people: People, rules: Rules, books: Books, person: int, column: int) 
     if people.absent_partner[person] != NOBODY:
         forget_union(people, people.absent_partner[person])
         forget_union(people, person)
-    people.household_id[person] = people.partner[person] = people.guardian[person] = NOBODY
-    cell = cell_of(people, rules, person)
+    people.household[person] = people.partner[person] = people.guardian[person] = NOBODY
+    cell = people.cell[person]
     books.persons[cell] -= 1
     record(people, books, person, cell, column, people.position[person])
-    people.position[person], people.mark[person] = GONE, 0
+    people.position[person], people.cell[person] = GONE, GONE_CELL
+    people.side[person] = people.sex[person]
+    people.position_start[person], people.mark[person] = rules.year, 0
+    people.next_member[person] = person

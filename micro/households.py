@@ -13,9 +13,10 @@ class Rules(NamedTuple):
 
     role: Ints  # (position)
     position_of: Ints  # (role, union, children)
-    next_household_id: Ints  # (1)
+    next_household: Ints  # (1)
     oldest_age: int  # the last age in tables, which stands for all above it
     year: int
+    has_same_sex_couples: bool
 
 
 @inner
@@ -24,19 +25,9 @@ def touch(people: People, person: int) -> None:
 
 
 @inner
-def cell_of(people: People, rules: Rules, person: int) -> int:
-    """The person's flat index in a table of (sex, age, position)."""
-    age = min(people.age[person], rules.oldest_age)
-    band = people.sex[person] * (rules.oldest_age + 1) + age
-    return band * len(rules.role) + people.position[person]
-
-
-@inner
 def lives_privately(people: People, person: int) -> bool:
     return (
-        person != NOBODY
-        and people.position[person] != GONE
-        and people.household_id[person] != NOBODY
+        person != NOBODY and people.position[person] != GONE and people.household[person] != NOBODY
     )
 
 
@@ -85,11 +76,11 @@ def leave_with_family(people: People, head: int) -> bool:
 
 
 @inner
-def relabel(people: People, first: int, household_id: int) -> None:
+def relabel(people: People, first: int, household: int) -> None:
     member = first
     while True:
-        if people.household_id[member] != household_id:
-            people.household_id[member] = household_id
+        if people.household[member] != household:
+            people.household[member] = household
             people.mark[member] |= TOUCHED | MOVED
         member = people.next_member[member]
         if member == first:
@@ -98,14 +89,14 @@ def relabel(people: People, first: int, household_id: int) -> None:
 
 @inner
 def found_household(people: People, rules: Rules, head: int) -> None:
-    relabel(people, head, rules.next_household_id[0])
-    rules.next_household_id[0] += 1
+    relabel(people, head, rules.next_household[0])
+    rules.next_household[0] += 1
 
 
 @inner
 def set_up_home(people: People, rules: Rules, head: int) -> None:
     """A person and family get a household to themselves. If they have one, they keep it."""
-    if leave_with_family(people, head) or people.household_id[head] == NOBODY:
+    if leave_with_family(people, head) or people.household[head] == NOBODY:
         found_household(people, rules, head)
 
 
@@ -113,7 +104,7 @@ def set_up_home(people: People, rules: Rules, head: int) -> None:
 def move_in(people: People, head: int, host: int) -> None:
     """A person and family join the household of a host, who is not of that family."""
     leave_with_family(people, head)
-    relabel(people, head, people.household_id[host])
+    relabel(people, head, people.household[host])
     splice(people, head, host)
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from llvmlite import ir
 from numba.core import cgutils, event
 from numba.extending import intrinsic
 
@@ -42,15 +43,29 @@ def inner(function: Function) -> Function:
 
 
 @intrinsic
-def move_bytes(_: Any, content: Any, to: Any, start: Any, count: Any) -> Any:
-    """In a kernel, ``move_bytes(content, to, start, count)`` is C's memmove within an array."""
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """In a kernel, ``prefetch(array, index)`` starts to load an element, and does not wait."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        target, source = (builder.gep(data, [offset]) for offset in arguments[1:3])
-        cgutils.raw_memmove(builder, target, source, arguments[3], 1)
+        array = context.make_array(signature.args[0])(context, builder, arguments[0])
+        offset = builder.mul(arguments[1], builder.extract_value(array.strides, 0))
+        address = builder.gep(builder.bitcast(array.data, cgutils.voidptr_t), [offset])
+        whole = cgutils.int32_t
+        kind = ir.FunctionType(ir.VoidType(), [address.type, whole, whole, whole])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(function, [address, whole(0), whole(3), whole(1)])  # read, keep, data
 
-    return numba.void(content, numba.int64, numba.int64, numba.int64), generate
+    return numba.void(array, numba.int64), generate
+
+
+@intrinsic
+def lowest_bit(_: Any, bits: Any) -> Any:
+    """In a kernel, the index of the lowest bit that is set."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], cgutils.true_bit)
+
+    return numba.int64(numba.uint64), generate
 
 
 @contextmanager

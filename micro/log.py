@@ -1,46 +1,70 @@
-"""The year's events, person by person."""
+"""The counts of persons and events, and the year's events person by person."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ..data.space import Ints
-from .positions import Books
+from .crew import Crew
+from .households import Rules
+from .people import People
+from .positions import Books, settle
 
 
 class Entries(NamedTuple):
-    """The events of one cause, in the order in which they happened."""
+    """Events of one cause, in the order in which they happened. Persons are serial numbers."""
 
     cause: str
-    person_id: Ints
-    household_id: Ints
-    partner_id: Ints
+    person: Ints
+    household: Ints
+    partner: Ints
     flow: Ints
 
 
 class Bookkeeper:
-    """Holds the counts of persons and events, and the log if one is kept."""
-
-    def __init__(self, flow_shape: tuple[int, ...], keep_log: bool) -> None:
-        self.persons = np.zeros(flow_shape[:3], np.int64)
-        self.events = np.zeros(flow_shape, np.int64)
-        self.keep_log = keep_log
+    def __init__(self, flow_shape: tuple[int, ...], crew: Crew) -> None:
+        self.persons = np.zeros(flow_shape[:3], np.int32)
+        self.events = np.zeros(flow_shape, np.int32)
+        self.crew, self.keep_log = crew, False
         self.entries: list[Entries] = []
-        self._books = self._with_room(0)
+        self._logs = [np.empty((0, 4), np.int32)] * crew.threads
+        # Each further thread counts apart, and is added in afterwards.
+        self._counts = [(self.persons, self.events)]
+        self._counts += [(self.persons.copy(), self.events.copy()) for _ in range(crew.threads - 1)]
 
-    def books(self, records: int) -> Books:
-        """The arrays for the kernels. One cause changes each record at most once."""
-        if self.keep_log and len(self._books.flow) < records:
-            self._books = self._with_room(records + records // 4)
-        return self._books
+    def books(self, records: int, thread: int = 0) -> Books:
+        """The arrays for a kernel. One cause changes each record at most once."""
+        persons, events = self._counts[thread]
+        if self.keep_log and len(self._logs[thread]) < records:
+            self._logs[thread] = np.empty((records + records // 4, 4), np.int32)
+        log = self._logs[thread]
+        return Books(persons.ravel(), events.reshape(persons.size, -1), np.zeros(1, np.int64), log)
 
-    def close(self, cause: str) -> None:
-        """File what has been logged since the last call under a cause."""
-        books, count = self._books, self._books.logged[0]
-        if count:
-            columns = books.person_id, books.household_id, books.partner_id, books.flow
-            self.entries.append(Entries(cause, *(column[:count].copy() for column in columns)))
-            books.logged[0] = 0
+    def file(self, books: Books, cause: str) -> None:
+        if books.logged[0]:
+            self.entries.append(Entries(cause, *books.log[: books.logged[0]].T.copy()))
+
+    def settle(self, people: People, rules: Rules, cause: str) -> None:
+        """Derive the positions in every touched household, and count what changes."""
+
+        def settle_run(task: tuple[int, tuple[int, int]]) -> Books:
+            thread, (first, last) = task
+            books, marked = (
+                self.books(len(people.mark), thread),
+                self.crew.scratch(thread, last - first + 1),
+            )
+            words = people.mark[first : last - (last - first) % 8].view(np.uint64)
+            settle(people, rules, books, first, last, words, marked, cause == "birth")
+            return books
+
+        runs = list(enumerate(self.crew.split(len(people.mark))))
+        for books in self.crew.map(settle_run, runs):
+            self.file(books, cause)
+        for persons, events in self._counts[1 : len(runs)]:
+            self.persons += persons
+            self.events += events
+            persons[...] = events[...] = 0
+        people.mark[:] = 0
 
     def new_year(self) -> None:
         """Everyone is a year older, and has had no event yet."""
@@ -49,10 +73,3 @@ class Bookkeeper:
         self.persons[:, 0] = 0
         self.events[...] = 0
         self.entries = []
-
-    def _with_room(self, rows: int) -> Books:
-        ids = (np.empty(rows, np.int64) for _ in range(3))
-        events = self.events.reshape(self.persons.size, -1)
-        return Books(
-            self.persons.ravel(), events, np.zeros(1, np.int64), *ids, np.empty(rows, np.int16)
-        )

@@ -1,8 +1,10 @@
 """The partner market."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..data.meanings import COHABITING, MARRIED, Meanings
+from ..data.meanings import COHABITING, MARRIED, PARTNER, Meanings
 from ..data.space import FEMALE, Floats, Ints, Mask
 from .chance import Chance
 from .households import Rules
@@ -11,60 +13,120 @@ from .pairing import age_gap_affinity, pair
 from .people import NOBODY, People
 from .unions import unite
 
+# Which numbers of children may come together, by (hers, his). The last stands for "or more".
+ANYONE = np.ones((1, 1), dtype=bool)
+ONE_SIDE_ONLY = np.array([[True, True], [True, False]])
 
-def clear_market(
-    people: People,
-    rules: Rules,
-    meanings: Meanings,
-    candidates: Ints,
-    wishes: Ints,
-    chance: Chance,
-    *,
-    count_brought: bool = True,
-) -> Ints:
-    """Unite the candidates, each of whom seeks a partner's position. Returns those left over.
 
-    The first round pairs those who seek the same position and whose children add up to it. The
-    second pairs the rest within each kind of union, whatever children they bring.
-    """
-    brought = np.zeros(len(candidates), np.int64)
-    if count_brought:
-        count_children(people, candidates, brought)
-    most = meanings.position_of.shape[2] - 1
-    ages = np.minimum(people.age[candidates], rules.oldest_age).astype(np.int64)
-    ranks = chance.uniforms(people.stream[candidates])
-    is_woman, generator = people.sex[candidates] == FEMALE, chance.generator()
-    free = np.ones(len(candidates), dtype=bool)
-    span = rules.oldest_age + 1
-    by_gap = age_gap_affinity(meanings.settings, np.arange(span) - np.arange(span)[:, None])
+class Sorting(NamedTuple):
+    """A trait by row, and the odds of a match by (her trait, his trait)."""
 
-    def match(seeks: Mask, union: int, children_fit: Mask) -> None:
-        """`children_fit` has the axes (children that she brings, children that he brings)."""
+    trait: Ints
+    odds: Floats
+
+
+class Market:
+    """Candidates, each of whom seeks a partner's position. The ways to pair them return the rest."""
+
+    def __init__(
+        self,
+        people: People,
+        rules: Rules,
+        meanings: Meanings,
+        candidates: Ints,
+        wishes: Ints,
+        chance: Chance,
+        sorting: Sorting | None = None,
+    ) -> None:
+        self.people, self.rules, self.meanings = people, rules, meanings
+        self.candidates, self.wishes, self.chance = candidates, wishes, chance
+        self.unions = np.where(meanings.union == MARRIED, MARRIED, COHABITING).astype(np.int8)
+        self.ages = np.minimum(people.age[candidates], rules.oldest_age)
+        self.is_woman = people.sex[candidates] == FEMALE
+        self.brought = np.zeros(len(candidates), np.int32)
+        self.traits = sorting.trait[candidates] if sorting else np.zeros(len(candidates), np.int8)
+        self.odds = sorting.odds / sorting.odds.max() if sorting else np.ones((1, 1))
+        self.free = np.ones(len(candidates), dtype=bool)
+        self.generator = chance.generator()
+
+    def pair_by_position(self) -> Ints:
+        """For new records, who have no children yet."""
+        for position in np.flatnonzero(np.bincount(self.wishes)):
+            for _ in range(2):
+                self._match_sexes(self.wishes == position, self.unions[position], ANYONE)
+        for union in (COHABITING, MARRIED):
+            self._match_sexes(self.unions[self.wishes] == union, union, ANYONE)
+        return self.candidates[self.free]
+
+    def clear(self) -> Ints:
+        """The year's market.
+
+        First come those who seek a family with children, and whose own add up to it. The rest are
+        paired within each kind of union: if they can be, with children on one side at most.
+        """
+        meanings, unions = self.meanings, self.unions[self.wishes]
+        count_children(self.people, self.candidates, self.brought)
+        if meanings.settings.same_sex_share:
+            self._match_within_sexes(unions)
+        counts = np.arange(meanings.position_of.shape[2])
+        together = np.minimum(np.add.outer(counts, counts), counts[-1])
+        for position in np.flatnonzero(np.bincount(self.wishes)):
+            if meanings.children[position]:
+                union = self.unions[position]
+                fits = meanings.position_of[PARTNER, union, together] == position
+                self._match_sexes(self.wishes == position, union, fits)
+        for union in (COHABITING, MARRIED):
+            self._match_sexes(unions == union, union, ONE_SIDE_ONLY)
+            self._match_sexes(unions == union, union, ANYONE)
+        return self.candidates[self.free]
+
+    def _match_sexes(self, seeks: Mask, union: int, children_fit: Mask) -> None:
+        seekers = np.flatnonzero(seeks & self.free)
+        is_woman, gap = self.is_woman[seekers], self.meanings.settings.age_gap_mean
+        self._match(seekers[is_woman], seekers[~is_woman], union, children_fit, gap)
+
+    def _match_within_sexes(self, unions: Ints) -> None:
+        draws = self.chance.of("same sex").uniforms(self.people.stream[self.candidates])
+        for union in (COHABITING, MARRIED):
+            for of_sex in (self.is_woman, ~self.is_woman):
+                seekers = np.flatnonzero(of_sex & (unions == union))
+                expected = self.meanings.settings.same_sex_share * len(seekers) / 2
+                couples = min(int(expected + self.generator.random()), len(seekers) // 2)
+                chosen = seekers[np.argsort(draws[seekers])[: 2 * couples]]
+                for fits in (ONE_SIDE_ONLY, ANYONE):
+                    chosen = chosen[self.free[chosen]]
+                    self._match(chosen[::2], chosen[1::2], union, fits, gap=0)
+
+    def _match(self, women: Ints, men: Ints, union: int, children_fit: Mask, gap: float) -> None:
+        if not len(women) or not len(men):
+            return
+        people, span, counts = self.people, self.rules.oldest_age + 1, len(children_fit)
+        by_gap = age_gap_affinity(np.arange(-span, span), gap, self.meanings.settings.age_gap_sd)
+        by_kind = np.kron(self.odds, children_fit)
 
         def affinity(hers: Ints, his: Ints) -> Floats:
-            return by_gap[hers % span, his % span] * children_fit[hers // span, his // span]
+            return (
+                by_gap[(his % span + span) - hers % span]
+                * by_kind[hers[:, 0] // span][:, his[0] // span]
+            )
 
-        women, men = np.flatnonzero(seeks & is_woman), np.flatnonzero(seeks & ~is_woman)
-        last = len(children_fit) - 1
-        hers, his = (np.minimum(brought[side], last) * span + ages[side] for side in (women, men))
-        left, right = pair((hers, his), (ranks[women], ranks[men]), affinity, generator)
+        def bucket(side: Ints) -> Ints:
+            kind = self.traits[side].astype(np.int32) * counts + np.minimum(
+                self.brought[side], counts - 1
+            )
+            return kind * span + self.ages[side]
+
+        def rank(side: Ints) -> Floats:
+            return self.chance.uniforms(people.stream[self.candidates[side]])
+
+        left, right = pair(
+            (bucket(women), bucket(men)), (rank(women), rank(men)), affinity, self.generator
+        )
         women, men = women[left], men[right]
-        husbands = candidates[men]
-        unite(people, rules, candidates[women], husbands, np.full(len(women), union, np.int8))
-        free[women[husbands != NOBODY]] = False
-        free[men[people.partner[candidates[men]] != NOBODY]] = False
-
-    unions = np.where(meanings.union == MARRIED, MARRIED, COHABITING)
-    together = np.minimum(np.add.outer(np.arange(most + 1), np.arange(most + 1)), most)
-    anyone = np.ones((1, 1), dtype=bool)
-    for position in np.flatnonzero(np.bincount(wishes)):
-        if count_brought and not meanings.children[position]:
-            continue
-        fits = meanings.position_of[meanings.role[position], unions[position], together] == position
-        match(wishes == position, unions[position], fits if count_brought else anyone)
-        if not count_brought:
-            match(free & (wishes == position), unions[position], anyone)
-    for union in (COHABITING, MARRIED):
-        match(free & (unions[wishes] == union), union, np.array([[True, True], [True, False]]))
-        match(free & (unions[wishes] == union), union, anyone)
-    return candidates[free]
+        husbands = self.candidates[men]
+        unite(people, self.rules, self.candidates[women], husbands, int(union))
+        if (husbands == NOBODY).any():
+            women, men = (
+                side[people.partner[self.candidates[side]] != NOBODY] for side in (women, men)
+            )
+        self.free[women] = self.free[men] = False

@@ -4,22 +4,21 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..data.settings import HouseholdSettings
 from ..data.space import Floats, Ints
 from .jit import kernel
 
 Affinity = Callable[[Ints, Ints], Floats]
 
 WIDEST_AGE_GAP = 30
-SINKHORN_ROUNDS = 400
+MOST_ROUNDS = 400
 # What staying unpaired is worth beside an affinity of 1.
 SLACK = 1e-5
 
 
-def age_gap_affinity(settings: HouseholdSettings, gap: Ints) -> Floats:
+def age_gap_affinity(gap: Ints, mean: float, sd: float) -> Floats:
     """Student's t with five degrees of freedom over the man's age less the woman's."""
-    deviation = gap - settings.age_gap_mean
-    density = (1 + deviation**2 / (3 * settings.age_gap_sd**2)) ** -3
+    deviation = gap - mean
+    density = (1 + deviation**2 / (3 * sd**2)) ** -3
     return density * (np.abs(deviation) <= WIDEST_AGE_GAP)
 
 
@@ -55,9 +54,21 @@ def pair(
         generator.random((len(left), 4)),
         mates,
     )
-    left_order, right_order = (np.argsort(b + r) for b, r in zip(buckets, ranks, strict=True))
+    left_order, right_order = (_in_order(*side) for side in zip(buckets, ranks, strict=True))
     paired = mates >= 0
     return left_order[paired], right_order[mates[paired]]
+
+
+def _in_order(buckets: Ints, ranks: Floats) -> Ints:
+    """Like argsort by bucket and rank, but sorting plain numbers is several times faster."""
+    index_bits = len(buckets).bit_length()
+    rank_bits = min(63 - index_bits - int(buckets.max()).bit_length(), 50)
+    keys = (
+        buckets.astype(np.int64) << rank_bits | (ranks * 2.0**rank_bits).astype(np.int64)
+    ) << index_bits
+    keys |= np.arange(len(keys))
+    keys.sort()
+    return (keys & (1 << index_bits) - 1).astype(np.int32)
 
 
 def _sinkhorn(left_sizes: Ints, right_sizes: Ints, affinity: Floats) -> Floats:
@@ -65,12 +76,12 @@ def _sinkhorn(left_sizes: Ints, right_sizes: Ints, affinity: Floats) -> Floats:
     size = left_sizes.sum() + right_sizes.sum()
     left_shares, right_shares = left_sizes / size, right_sizes / size
     right = np.sqrt(right_shares)
-    for _ in range(SINKHORN_ROUNDS // 10):
+    for _ in range(MOST_ROUNDS // 10):
         for _ in range(10):
             left = left_shares / (affinity @ right + SLACK)
             reach = left @ affinity
             paired, right = right * reach, right_shares / (reach + SLACK)
-        if size * np.abs(right * reach - paired).sum() < 1 + 1e-5 * size:
+        if size * np.abs(right * reach - paired).sum() < 1 + 2e-4 * size:
             break
     left = left_shares / (affinity @ right + SLACK)
     return np.ascontiguousarray((size * left)[:, None] * affinity * right)

@@ -75,7 +75,8 @@ class Phases:
             Phase.RETURN_HOME: [self._moves((ALONE, LODGER, OTHER), (CHILD,))],
             Phase.REUNION: [self._moves((INSTITUTION,), (PARTNER,))],
             Phase.MOVE: [
-                self._moves((*single, INSTITUTION), (ALONE,)) | self._moves((LODGER, OTHER), (LONE_PARENT,)),
+                self._moves((*single, INSTITUTION), (ALONE,))
+                | self._moves((LODGER, OTHER), (LONE_PARENT,)),
                 self._moves((*single, INSTITUTION), (OTHER,)),
                 self._moves((*single, INSTITUTION), (LODGER,)),
                 new_union & ~married,
@@ -92,7 +93,9 @@ class Phases:
         self.drawn = {phase: self._drawn(phase, masks) for phase, masks in groups.items()}
         moves, to_group, _, _ = self.drawn[Phase.MOVE]
         # The groups of Phase.MOVE that seek a partner, for each kind of union
-        self.markets = [mask[moves.origin, moves.column] @ to_group > 0 for mask in groups[Phase.MOVE][-2:]]
+        self.markets = [
+            mask[moves.origin, moves.column] @ to_group > 0 for mask in groups[Phase.MOVE][-2:]
+        ]
 
         # Changes in the number of children follow from the children's own events.
         family = self._moves((PARTNER,), (PARTNER,)) & ~marriage
@@ -143,7 +146,9 @@ class Phases:
         return mask & self.meanings.has_role(*origins)[:, None]
 
     def _drawn(self, phase: Phase, groups: list[Mask]) -> Drawn:
-        number = sum(((index + 1) * mask for index, mask in enumerate(groups)), self._columns(slice(0)))
+        number = sum(
+            ((index + 1) * mask for index, mask in enumerate(groups)), self._columns(slice(0))
+        )
         flows = _listed(number > 0)
         keys = flows.origin * (len(groups) + 1) + number[flows.origin, flows.column]
         _, firsts, group = np.unique(keys, return_index=True, return_inverse=True)

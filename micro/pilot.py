@@ -5,14 +5,14 @@ The macro stage has only rates by age for that. A small microsimulation shows wh
 depart from those rates, and the macro stage runs again with rates that agree.
 """
 
-import os
+from dataclasses import replace
 
 import numpy as np
 
 from ..bridge.graduation import graduate
-from ..data.model import Model
+from ..data.errors import InputError
 from ..data.options import MacroOptions, MicroOptions
-from ..data.progress import Progress, silent
+from ..data.progress import Progress
 from ..data.space import MALE, Floats, Mask
 from ..macro.closed.children import surplus_children
 from ..macro.closed.closure import Findings
@@ -22,21 +22,25 @@ from .carry import detours
 from .phases import Phase, Phases
 from .plan import Planner
 from .simulation import Microsimulation
+from .targets import AlignedTargets
 
-RECORDS = int(os.environ.get("REC", 200_000))
+RECORDS = 200_000
 # The pilot has a seed of its own, so that the macro stage does not depend on a run's seed or scale.
 SEED = 1995
 HIGHEST_RATE = 1.0  # above it a cell is all but emptied, and the relations could take no more
 
 
-def project_with_pilots(
-    model: Model, options: MacroOptions, rounds: int, progress: Progress = silent
-) -> Projection:
-    macro = project_model(model, options)
+def refine(macro: Projection, options: MacroOptions, rounds: int, progress: Progress) -> Projection:
+    """The closed projection again after each of some pilots. If one fails, the last stands."""
     for done in range(rounds):
         progress("Pilot", done, rounds)
-        macro = project_model(model, options, _findings(macro))
-        progress("Pilot", done + 1, rounds)
+        try:
+            macro = project_model(macro.model, options, _findings(macro))
+        except InputError as error:
+            note = f"Pilot {done + 1} failed, so macro and micro may differ more: {error.cause}"
+            macro = replace(macro, notes=(*macro.notes, note))
+            break
+    progress("Pilot", rounds, rounds)
     return macro
 
 
@@ -44,10 +48,8 @@ def _findings(macro: Projection) -> list[Findings]:
     space, planner = macro.space, Planner(graduate(macro))
     scale = RECORDS / macro.stocks[0].sum()
     simulation = Microsimulation(planner, MicroOptions(scale=scale, seed=SEED, events=False))
-    if os.environ.get("NR"):
-        simulation.targets.companions = lambda phase: None
-    if os.environ.get("ND"):
-        simulation.targets.carry.bring_forward = lambda unmet, *a: 0 * unmet
+    assert isinstance(simulation.targets, AlignedTargets)
+    simulation.targets.rakes = False  # raking would hide what the families would do by themselves
     follows = _consequences(planner.phases)[:, None]
     findings = []
     stocks = planner.bridge.stocks
@@ -67,7 +69,7 @@ def _findings(macro: Projection) -> list[Findings]:
         weights = follows * (events + 0.01 * years[..., None])
         found = events + detours(weights, gaps[-1] - gaps[0], 0.002 * years)
         # Where the pilot has few records, the rate stays near what it was.
-        prior_years = float(os.environ.get("PY", 20)) / scale
+        prior_years = 20 / scale
         new_rates = (
             np.maximum(found + prior_years * old_rates, 0) / (years + prior_years)[..., None]
         )

@@ -10,6 +10,7 @@ from ..data.space import FEMALE, MALE, Floats, StateSpace
 from ..macro.engine import Interval, exposure
 from ..macro.projection import Projection
 from .pairing import age_gap_affinity
+from .person_file import with_observed_age_gap
 from .phases import FlowList, Phase, Phases
 
 LOSSES = (Phase.INSTITUTION, Phase.DEATH)
@@ -41,25 +42,37 @@ class Planner:
 
     def __init__(self, bridge: Projection) -> None:
         assert bridge.model.meanings is not None
-        self.bridge, self.space, self.meanings = bridge, bridge.space, bridge.model.meanings
+        self.bridge, self.space = bridge, bridge.space
+        self.meanings = with_observed_age_gap(bridge.model.meanings, bridge.model.persons)
         self.phases = Phases(self.space, self.meanings)
+        self.largest_population = max(
+            max(year.start.sum(), year.end.sum()) for year in bridge.intervals
+        )
         self.plan = cache(self._plan)
 
     def _plan(self, index: int) -> YearPlan:
         space, phases, year = self.space, self.phases, self.bridge.intervals[index]
-        events, start = np.maximum(year.rates * exposure(space, year.person_years), 0), year.start.copy()
+        events, start = (
+            np.maximum(year.rates * exposure(space, year.person_years), 0),
+            year.start.copy(),
+        )
         phases.fold_over_age(events)
         phases.fold_over_age(start)
         drawn = {phase: phases.drawn[phase].flows.of(events) for phase in Phase}
         rates = {phase: phases.drawn[phase].flows.of(year.rates) for phase in Phase}
         for by_phase in (drawn, rates):  # births are drawn on the mother, whatever the child's sex
-            by_phase[Phase.BIRTH] = by_phase[Phase.BIRTH].sum(axis=0) * np.eye(2)[FEMALE, :, None, None]
+            by_phase[Phase.BIRTH] = (
+                by_phase[Phase.BIRTH].sum(axis=0) * np.eye(2)[FEMALE, :, None, None]
+            )
 
         # The survivor keeps all the children, so only that flow holds consequences.
         ending = phases.drawn[Phase.SEPARATION].flows
         survivors = [self.meanings.single_with(self.meanings.children[p]) for p in ending.origin]
         widowed = {phase: self._widowed(year, drawn, phase) for phase in LOSSES}
-        widowed_flows = {phase: lost[..., ending.origin] * (ending.column == survivors) for phase, lost in widowed.items()}
+        widowed_flows = {
+            phase: lost[..., ending.origin] * (ending.column == survivors)
+            for phase, lost in widowed.items()
+        }
         rest = drawn[Phase.SEPARATION] - sum(widowed_flows.values())
         total, positive = np.maximum(rest.sum(axis=1, keepdims=True), 0), np.maximum(rest, 0)
         drawn[Phase.SEPARATION] = positive * total / (positive.sum(axis=1, keepdims=True) + 1e-200)
@@ -87,7 +100,11 @@ class Planner:
     def _widowed(self, year: Interval, drawn: dict[Phase, Floats], phase: Phase) -> Floats:
         """Whose partners are lost in a phase, if couples' ages follow the age-gap preference."""
         ages, is_partner = np.arange(year.start.shape[1]), self.meanings.role == PARTNER
-        affinity = age_gap_affinity(self.meanings.settings, ages - ages[:, None]) + 1e-9
+        settings = self.meanings.settings
+        affinity = (
+            age_gap_affinity(ages - ages[:, None], settings.age_gap_mean, settings.age_gap_sd)
+            + 1e-9
+        )
         partners = year.person_years * is_partner + 1e-30
         women, men = partners / partners.sum(axis=1, keepdims=True)
         his = np.sqrt(men)

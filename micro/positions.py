@@ -4,55 +4,75 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data.meanings import (
-    ALONE,
-    CHILD,
-    INSTITUTION,
-    LODGER,
-    LONE_PARENT,
-    NO_UNION,
-    OTHER,
-    PARTNER,
-)
+from ..data.meanings import ALONE, CHILD, INSTITUTION, LODGER, LONE_PARENT, NO_UNION, OTHER, PARTNER
 from ..data.space import Ints
-from .households import Rules, cell_of
-from .jit import inner, kernel
-from .people import MOVED, NEW, NOBODY, People
+from .households import Rules
+from .jit import inner, kernel, lowest_bit, prefetch
+from .people import GONE_CELL, LOOK_AHEAD, MOVED, NEW, NOBODY, Array, People, fetch_ahead
 
 
 class Books(NamedTuple):
-    """What the kernels keep count of. The log's arrays are empty if no log is kept."""
+    """What the kernels keep count of."""
 
     persons: Ints  # (flat cell)
     events: Ints  # (flat cell, column of flows)
-    logged: Ints  # (1): the rows of the log in use
-    person_id: Ints
-    household_id: Ints
-    partner_id: Ints
-    flow: Ints  # the flat index of (position, column)
+    logged: Ints  # (1): the entries in the log
+    log: Ints  # (entry, 4): person, household, partner and flat flow; empty if no log is kept
 
 
 @inner
 def record(people: People, books: Books, person: int, cell: int, column: int, origin: int) -> None:
     books.events[cell, column] += 1
-    if len(books.flow):
-        row, partner = books.logged[0], people.partner[person]
-        books.person_id[row] = people.person_id[person]
-        books.household_id[row] = people.household_id[person]
-        books.partner_id[row] = NOBODY if partner == NOBODY else people.person_id[partner]
-        books.flow[row] = origin * books.events.shape[1] + column
+    if len(books.log):
+        entry, partner = books.logged[0], people.partner[person]
+        books.log[entry, 0] = people.serial[person]
+        books.log[entry, 1] = people.household[person]
+        books.log[entry, 2] = NOBODY if partner == NOBODY else people.serial[partner]
+        books.log[entry, 3] = origin * books.events.shape[1] + column
         books.logged[0] += 1
 
 
 @kernel
-def settle(people: People, rules: Rules, books: Books, newborn: bool) -> None:
+def have_birthdays(people: People, rules: Rules, first: int, last: int) -> None:
+    ages, cells = people.age[first:last], people.cell[first:last]
+    for row in range(len(ages)):
+        cells[row] += len(rules.role) * ((ages[row] < rules.oldest_age) & (cells[row] != GONE_CELL))
+        ages[row] += 1
+
+
+@kernel
+def settle(
+    people: People,
+    rules: Rules,
+    books: Books,
+    first: int,
+    last: int,
+    words: Array,
+    marked: Ints,
+    newborn: bool,
+) -> None:
     """Give everyone in a touched household the position that it implies.
 
-    New records count as births if `newborn`, and otherwise as immigrants.
+    It takes the households whose lowest marked row lies in this run, and leaves the marks as they
+    are, so threads can take one run each. `words` are the run's marks, eight at a time. New
+    records count as births if `newborn`, and otherwise as immigrants.
     """
-    for person in range(len(people.mark)):
-        if people.mark[person]:
-            _settle_household(people, rules, books, person, newborn)
+    count = 0
+    for word in range(len(words)):
+        marks = words[word]
+        while marks:
+            byte = lowest_bit(marks) >> 3
+            marked[count], count = first + 8 * word + byte, count + 1
+            marks &= ~(np.uint64(255) << np.uint64(8 * byte))
+    for row in range(first + 8 * len(words), last):
+        marked[count], count = row, count + (people.mark[row] != 0)
+    marked = marked[:count]
+    for index in range(count):
+        fetch_ahead(people, marked, index)
+        prefetch(people.mark, marked[min(index + LOOK_AHEAD, count - 1)])
+        if len(books.log):
+            prefetch(people.serial, marked[min(index + LOOK_AHEAD, count - 1)])
+        _settle_household(people, rules, books, marked[index], newborn)
 
 
 @inner
@@ -75,6 +95,8 @@ def _settle_household(
         member = people.next_member[member]
         if member == first:
             break
+        if member < first and people.mark[member]:
+            return
 
     has_couple = family != NOBODY and people.partner[family] != NOBODY
     union = people.union[family] if has_couple else NO_UNION
@@ -83,7 +105,7 @@ def _settle_household(
         if family == NOBODY or several_families:
             role = OTHER
             if people.next_member[member] == member:
-                role = INSTITUTION if people.household_id[member] == NOBODY else ALONE
+                role = INSTITUTION if people.household[member] == NOBODY else ALONE
         elif people.guardian[member] != NOBODY:
             role = CHILD
         elif people.partner[member] != NOBODY:
@@ -93,7 +115,6 @@ def _settle_household(
         position = rules.position_of[role, union, children]
         if position != people.position[member] or people.mark[member] & (MOVED | NEW):
             _take_position(people, rules, books, member, position, newborn)
-        people.mark[member] = 0
         member = people.next_member[member]
         if member == first:
             return
@@ -104,17 +125,20 @@ def _take_position(
     people: People, rules: Rules, books: Books, person: int, position: int, newborn: bool
 ) -> None:
     count, columns = len(rules.role), books.events.shape[1]
-    origin, cell = np.int64(people.position[person]), cell_of(people, rules, person)
-    books.persons[cell - origin + position] += 1
-    if position != origin or people.mark[person] & NEW:
-        people.position_start[person] = rules.year
-    people.position[person] = position
-    if not people.mark[person] & NEW:
-        books.persons[cell] -= 1
-        column = np.int64(position)
-    elif newborn:  # the record came with the mother's position, and is counted at her age
-        cell += min(people.age[people.guardian[person]], rules.oldest_age) * count
-        column = columns - 1 - count + position
+    origin, column, is_new = int(people.position[person]), int(position), people.mark[person] & NEW
+    if is_new:
+        age = min(people.age[person], rules.oldest_age)
+        band = (people.sex[person] * (rules.oldest_age + 1) + age) * count
     else:
-        cell, origin, column = cell - origin + position, np.int64(position), columns - 1
-    record(people, books, person, cell, column, origin)  # type: ignore[arg-type]
+        band = people.cell[person] - origin
+        books.persons[band + origin] -= 1
+    books.persons[band + position] += 1
+    people.position[person], people.cell[person] = position, band + position
+    if is_new or position != origin:
+        people.position_start[person] = rules.year
+    if is_new and newborn:  # the record came with the mother's position, and counts at her age
+        band += people.cell[people.guardian[person]] // count * count
+        column += columns - 1 - count
+    elif is_new:
+        origin, column = int(position), columns - 1
+    record(people, books, person, band + origin, column, origin)

@@ -1,85 +1,162 @@
-"""One replicate of the microsimulation."""
+"""One shard of one replicate of the microsimulation."""
 
-from concurrent.futures import Executor
+from collections.abc import Iterator
 
 import numpy as np
+import pyarrow as pa
 
 from ..data.errors import InputError
 from ..data.options import MicroOptions
-from ..macro.engine import as_cohorts
 from .chance import Chance
+from .crew import Crew
+from .hooks import Hooks
 from .households import Rules
+from .ids import Ids
+from .life_course import LifeCourse
 from .log import Bookkeeper
-from .people import UNKNOWN_YEAR, People, Register
+from .people import UNKNOWN_YEAR, Array, People
+from .person_file import load_persons, position_starts
 from .plan import Planner
-from .positions import settle
+from .register import Departed, Register
 from .rounding import round_table
-from .selection import Selector
 from .synthesis import can_be_housed, synthesize
 from .targets import AlignedTargets, FreeTargets
-from .year import Year
+from .year import STEPS, Year
 
 
 class Microsimulation:
-    """The jump-off households, and a step that moves them on by one year."""
+    """The jump-off households, and a step that moves them on by one year.
+
+    Attributes
+    ----------
+    unmatched : the last year's candidates without a partner, by (sex, age).
+    departed : those who died or emigrated in the last year.
+    """
 
     def __init__(
         self,
         planner: Planner,
         options: MicroOptions,
         replicate: int = 0,
-        pool: Executor | None = None,
+        *,
+        shard: int = 0,
+        shards: int = 1,
+        life_course: LifeCourse | None = None,
     ) -> None:
         self.planner, self.options, self.meanings = planner, options, planner.meanings
-        self.bridge = bridge = planner.bridge
-        self.year = bridge.model.start
-        self.chance = Chance((options.seed, replicate))
-        self.keeper = Bookkeeper(bridge.space.flow_shape, keep_log=False)
-        self.selector = Selector(self.keeper.persons, pool)
+        self.bridge, self.year = planner.bridge, planner.bridge.model.start
+        self.life_course, self.crew = life_course or LifeCourse(), Crew(options.threads)
+        self.chance, scale = Chance((options.seed, replicate, shard)), options.scale / shards
+        self.keeper = Bookkeeper(self.bridge.space.flow_shape, self.crew)
         kind = AlignedTargets if options.mode == "aligned" else FreeTargets
-        self.targets = kind(planner.phases, options.scale, self.keeper.persons, self.keeper.events)
-        # Memory that is never written to is never claimed, so room to spare costs nothing.
-        self.register = Register(
-            int(1.2 * options.scale * bridge.stocks.sum(axis=(1, 2, 3)).max()) + 100
-        )
+        self.targets = kind(planner.phases, scale, self.keeper.persons, self.keeper.events)
+        self.register = Register(int(1.25 * scale * planner.largest_population) + 100, self.crew)
         self.unmatched = np.zeros(self.keeper.persons.shape[:2], np.int64)
-        self._jump_off()
+        self.departed = self.register.departed(np.zeros(0, np.int32))
+        self.ancestors: list[Departed] = []
+        self._follows_kin = life_course is not None
+        self._has_same_sex_couples = self.meanings.settings.same_sex_share > 0
+
+        self.person_ids = self.household_ids = Ids(shard, shards)
+        self.carried = pa.table({})
+        persons = self.bridge.model.persons
+        if persons is None:
+            self._synthesize(scale)
+        else:
+            chance = Chance((options.seed, replicate))
+            loaded = load_persons(self.register, persons, options.scale, self.person_ids, chance)
+            self.person_ids, self.household_ids, self.carried = loaded
+            self._has_same_sex_couples |= bool((self.people.side != self.people.sex).any())
+        if not self.register.size:
+            raise InputError(
+                f"at the scale {options.scale:g} there is no household. Raise the scale."
+            )
+        self.keeper.settle(self.people, self.rules(), "immigration")
+        self.people.position_start[:] = (
+            UNKNOWN_YEAR if persons is None else position_starts(self.register, persons)
+        )
         self.keeper.keep_log = options.events
+        self.hooks = Hooks(self)
+        self.hooks.fill("start")
 
     @property
     def people(self) -> People:
+        """The records, among which those of the gone stay until the register drops them."""
         return self.register.people
 
     def step(self) -> None:
-        year = self.open_year()
-        for phase in year.phases:
-            phase()
-        self.targets.close_year()
+        for _ in self.step_by_phases():
+            pass
 
-    def open_year(self) -> Year:
+    def step_by_phases(self) -> Iterator[str]:
+        """Simulate a year, and yield each phase's name as it ends."""
+        if self.year == self.bridge.years[-1]:
+            raise InputError(f"the projection ends in {self.year}. Give a later end.")
         plan = self.planner.plan(self.year - self.bridge.model.start)
         self.year += 1
+        self.unmatched = np.zeros_like(self.unmatched)
         self.keeper.new_year()
         self.targets.open_year(plan)
-        chance = self.chance.of(self.year)
-        year = Year(self.register, self._rules(), self.keeper, self.targets, self.selector, chance)
-        self.unmatched = year.unmatched
-        return year
+        year = Year(self)
+        yield "planning"
+        for name in STEPS:
+            getattr(year, name)()
+            yield name
 
-    def _jump_off(self) -> None:
-        chance, scale = self.chance.of("jump-off"), self.options.scale
-        expected = np.roll(as_cohorts(self.bridge.stocks[0]), -1, axis=1) * scale
-        counts = round_table(expected, chance.generator())
-        if not counts.any() or not can_be_housed(counts, self.meanings):
-            raise InputError(
-                f"at the scale {scale:g} there is no adult to form a household. Raise the scale."
-            )
-        synthesize(self.register, self._rules(), self.meanings, counts, chance)
-        settle(self.people, self._rules(), self.keeper.books(0), False)
-        self.people.position_start[:] = UNKNOWN_YEAR
-
-    def _rules(self) -> Rules:
+    def rules(self) -> Rules:
         meanings, oldest = self.meanings, self.keeper.persons.shape[1] - 1
+        counter = self.register.next_household
         return Rules(
-            meanings.role, meanings.position_of, self.register.next_household_id, oldest, self.year
+            meanings.role,
+            meanings.position_of,
+            counter,
+            oldest,
+            self.year,
+            self._has_same_sex_couples,
         )
+
+    def note_departed(self, departed: Departed) -> None:
+        self.departed = departed
+        if self._follows_kin:
+            self.ancestors.append(departed)
+
+    def state(self) -> dict[str, Array]:
+        """All that changes from year to year, as arrays. They hold until the next step."""
+        ancestors = zip(self.register.departed(np.zeros(0, np.int32)), *self.ancestors, strict=True)
+        parts = {
+            "register": self.register.state(),
+            "targets": self.targets.state(),
+            "ancestors": dict(zip(Departed._fields, map(np.concatenate, ancestors), strict=True)),
+            "simulation": {"year": np.array([self.year]), "persons": self.keeper.persons},
+        }
+        return {
+            f"{part}/{name}": array
+            for part, arrays in parts.items()
+            for name, array in arrays.items()
+        }
+
+    def restore(self, state: dict[str, Array]) -> None:
+        """Take up the state of a simulation that was made with the same arguments."""
+
+        def part(prefix: str) -> dict[str, Array]:
+            return {
+                name.removeprefix(prefix): array
+                for name, array in state.items()
+                if name.startswith(prefix)
+            }
+
+        self.register.restore(part("register/"))
+        self.targets.restore(part("targets/"))
+        self.ancestors = [Departed(**part("ancestors/"))]
+        self.year, self.keeper.persons[...] = (
+            int(state["simulation/year"][0]),
+            state["simulation/persons"],
+        )
+
+    def _synthesize(self, scale: float) -> None:
+        chance = self.chance.of("jump-off")
+        expected = np.roll(self.bridge.intervals[0].start, -1, axis=1) * scale
+        counts = round_table(expected, chance.generator())
+        if can_be_housed(counts, self.meanings):
+            synthesize(self.register, self.rules(), self.meanings, counts, chance)
+            self.register.regroup()

@@ -18,10 +18,11 @@ from ..data.space import FEMALE, Floats, Ints
 from .chance import Chance
 from .children import add_children, foster, place_orphans
 from .households import Rules
-from .market import clear_market
+from .market import Market
 from .moves import move_out
 from .pairing import pair
-from .people import IN_MARRIAGE, NOBODY, ORPHANED, UNKNOWN_STATUS, UNKNOWN_YEAR, People, Register
+from .people import IN_MARRIAGE, NOBODY, ORPHANED, UNKNOWN_STATUS, UNKNOWN_YEAR, People
+from .register import Register
 from .sharing import house_others, merge_families
 
 # Assumed: the mother's age at an only child's birth, its spread, and the years between births.
@@ -33,7 +34,7 @@ PLACES, ONLY_CHILD = 12, 4
 
 def synthesize(
     register: Register, rules: Rules, meanings: Meanings, counts: Ints, chance: Chance
-) -> None:
+) -> Ints:
     """Add persons by (sex, age, position), in households that come as near to it as they can.
 
     Sex and age are always kept. Positions are derived afterwards, from the households.
@@ -41,19 +42,14 @@ def synthesize(
     rows = _add_records(register, counts, chance)
     people = register.people
     wishes, ages = people.position[rows], people.age[rows]
-    role = meanings.role[wishes].astype(np.int8)
+    role = meanings.role.astype(np.int8)[wishes]
     move_out(people, rules, rows[(role == ALONE) | (role == LONE_PARENT)])
 
     is_partner = role == PARTNER
-    left_over = clear_market(
-        people,
-        rules,
-        meanings,
-        rows[is_partner],
-        wishes[is_partner],
-        chance.of("partner"),
-        count_brought=False,
+    market = Market(
+        people, rules, meanings, rows[is_partner], wishes[is_partner], chance.of("partner")
     )
+    left_over = market.pair_by_position()
     move_out(people, rules, left_over)
     # What happened before these records begin is not known.
     people.union_start[rows] = UNKNOWN_YEAR
@@ -83,12 +79,13 @@ def synthesize(
     unplaced.append(
         _form_shared_families(people, rules, meanings, others, minors, chance.of("other child"))
     )
-    others = others[people.household_id[others] == NOBODY]
+    others = others[people.household[others] == NOBODY]
     house_others(people, rules, meanings, others, people.position[others], chance.of("other"))
 
     orphans = np.concatenate(unplaced)
     people.guardian[orphans] = ORPHANED
     place_orphans(people, rules, orphans, chance.of("foster").key)
+    return rows
 
 
 def can_be_housed(counts: Ints, meanings: Meanings) -> bool:
@@ -104,11 +101,14 @@ def _add_records(register: Register, counts: Ints, chance: Chance) -> Ints:
     sizes, age = by_age[by_age > 0], len(by_age) - 1 - from_oldest
     # A stream depends on the cell and the number within it, which scenarios have in common.
     cell = np.ravel_multi_index((sex, age, position), counts.shape)
-    numbers = np.repeat((cell << 40) - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
+    numbers = np.repeat((cell << 40) - (np.cumsum(sizes) - sizes), sizes)
+    numbers += np.arange(len(numbers), dtype=np.int32)
+    streams = chance.of("stream").streams(numbers)
+    del numbers
     sex, age, position = (
         np.repeat(values.astype(np.int16), sizes) for values in (sex, age, position)
     )
-    return register.add(sex, age, position, chance.of("stream").streams(numbers))
+    return register.add(sex, age, position, streams)
 
 
 def _fill_families(

@@ -9,9 +9,8 @@ from .phases import Phase, Phases
 from .plan import YearPlan
 from .rounding import fill
 
-import os
 # In making up for earlier years, no cell gets more than this many times its expected events.
-CATCH_UP = float(os.environ.get("CU", 3))
+CATCH_UP = 3.0
 # The phases whose flows also come about in other ways, later in the year
 ANTICIPATING = (Phase.RETURN_HOME, Phase.MOVE, Phase.FAMILY_MERGER)
 
@@ -54,6 +53,14 @@ class FreeTargets:
     def excuse(self, events: Ints) -> None:
         """Learn of events that are forced, and so are not to be made up for."""
 
+    def state(self) -> dict[str, Floats]:
+        """The arrays that last from year to year."""
+        return {}
+
+    def restore(self, state: dict[str, Floats]) -> None:
+        for name, array in self.state().items():
+            array[...] = state[name]
+
 
 class AlignedTargets(FreeTargets):
     """The bridge's numbers of events, less what has come about already, plus what is carried."""
@@ -61,9 +68,12 @@ class AlignedTargets(FreeTargets):
     def __init__(self, phases: Phases, scale: float, persons: Ints, done: Ints) -> None:
         super().__init__(phases, scale, persons, done)
         self.due: Floats = np.zeros(done.shape)
+        self.rakes = True
         self.carry = Carry(phases, scale)
         # What the later phases added to a phase's flows last year, they will add again.
-        self.anticipated = {phase: np.zeros(phases.drawn[phase].drawable.shape) for phase in ANTICIPATING}
+        self.anticipated = {
+            phase: np.zeros(phases.drawn[phase].drawable.shape) for phase in ANTICIPATING
+        }
         self.late_falls: Floats = np.zeros(persons.shape)
         self._accounted: dict[Phase, Floats] = {}
 
@@ -86,7 +96,9 @@ class AlignedTargets(FreeTargets):
         return planned * (by_age / (planned.sum(axis=2) + 1e-200))[..., None]
 
     def girls(self) -> float:
-        due, done = (values[..., self.space.births].sum(axis=(1, 2, 3)) for values in (self.due, self.done))
+        due, done = (
+            values[..., self.space.births].sum(axis=(1, 2, 3)) for values in (self.due, self.done)
+        )
         return _share_of_girls(np.maximum(due - done, 0))
 
     def events(self, phase: Phase) -> Floats:
@@ -104,7 +116,10 @@ class AlignedTargets(FreeTargets):
 
         wanted, expected = remaining @ to_group, usual @ to_group
         planned = self.scale * self.plan.drawn[phase] @ to_group
-        limits = np.minimum(CATCH_UP * np.maximum(expected, planned) * (expected > 0), self.persons[..., group_origin])
+        limits = np.minimum(
+            CATCH_UP * np.maximum(expected, planned) * (expected > 0),
+            self.persons[..., group_origin],
+        )
         weights = (np.maximum(wanted, 0) + 1e-3 * expected) * (expected > 0)
         by_group = fill(weights, limits, wanted[:, ADULT_AGE:].sum(axis=1, keepdims=True), axis=1)
         if phase == Phase.MOVE:
@@ -114,7 +129,7 @@ class AlignedTargets(FreeTargets):
         return parts * ((by_group / (parts @ to_group + 1e-200)) @ to_group.T)
 
     def companions(self, phase: Phase) -> Floats | None:
-        if phase not in self.phases.companions:
+        if phase not in self.phases.companions or not self.rakes:
             return None
         flows = self.phases.companions[phase]
         remaining = flows.by_origin(self.due) - flows.by_origin(self.done)
@@ -131,6 +146,11 @@ class AlignedTargets(FreeTargets):
         for phase, accounted in self._accounted.items():
             accounted += self.phases.drawn[phase].flows.of(events)
 
+    def state(self) -> dict[str, Floats]:
+        carry = {"lacking": self.carry.lacking, "habit": self.carry.habit}
+        anticipated = {phase.name: events for phase, events in self.anticipated.items()}
+        return {"due": self.due, "late_falls": self.late_falls} | carry | anticipated
+
     def _balance_market(self, wanted: Floats, planned: Floats) -> Floats:
         """It takes two to make up for a union: both sexes get the mean of what they have carried."""
         for groups in self.phases.markets:
@@ -146,7 +166,8 @@ class AlignedTargets(FreeTargets):
         if phase == Phase.BIRTH:
             wanted = np.stack([wanted.sum(axis=0), np.zeros_like(wanted[FEMALE])])
         limits = self.persons * (expected > 0)
-        by_age = np.maximum(wanted.sum(axis=2), 0) + 1e-3 * expected.sum(axis=2)
+        # The floor is for a sample's last records of a cohort, whom the bridge has long buried.
+        by_age = np.maximum(wanted.sum(axis=2), expected.sum(axis=2) / CATCH_UP)
         by_age = fill(by_age, limits.sum(axis=2), wanted.sum(axis=(1, 2))[:, None], axis=1)
         weights = np.clip(wanted, expected / 2, expected * 2)
         by_cell = fill(weights, limits, by_age[..., None], axis=2)

@@ -15,28 +15,25 @@ from .households import (
     unlink_partners,
 )
 from .jit import inner, kernel
-from .people import DIVORCED, IN_MARRIAGE, MOVED, NOBODY, TOUCHED, People
+from .people import DIVORCED, IN_MARRIAGE, MOVED, NOBODY, TOUCHED, People, fetch_all_ahead
 
 ALL_CHILDREN = 127
 SWAPS_TRIED = 8
 
 
 @kernel
-def unite(people: People, rules: Rules, women: Ints, men: Ints, unions: Ints) -> None:
-    """Each pair becomes a couple. Close kin swap with a nearby pair, or get NOBODY for a man."""
+def unite(people: People, rules: Rules, women: Ints, men: Ints, union: int) -> None:
+    """Each pair becomes a couple. Close kin swap with a later pair, or get NOBODY for a man."""
     count = len(women)
     for pair in range(count):
-        for distance in range(1, min(SWAPS_TRIED, count - 1) + 1):
+        fetch_all_ahead(people, women, pair)
+        fetch_all_ahead(people, men, pair)
+        for distance in range(1, min(SWAPS_TRIED, count - 1 - pair) + 1):
             if not _are_kin(people, women[pair], men[pair]):
                 break
-            other = (pair + distance) % count
-            if not (
-                unions[other] != unions[pair]
-                or _are_kin(people, women[pair], men[other])
-                or _are_kin(people, women[other], men[pair])
-            ):
+            other = pair + distance
+            if not _are_kin(people, women[pair], men[other]):
                 men[pair], men[other] = men[other], men[pair]
-    for pair in range(count):
         woman, man = women[pair], men[pair]
         if _are_kin(people, woman, man):
             men[pair] = NOBODY
@@ -46,8 +43,8 @@ def unite(people: People, rules: Rules, women: Ints, men: Ints, unions: Ints) ->
                 _break_up(people, person, people.absent_partner[person])
         _live_together(people, rules, woman, man)
         for person in (woman, man):
-            people.union[person], people.union_start[person] = unions[pair], rules.year
-            if unions[pair] == MARRIED:
+            people.union[person], people.union_start[person] = union, rules.year
+            if union == MARRIED:
                 people.marital_status[person] = IN_MARRIAGE
 
 
@@ -73,6 +70,7 @@ def marry(people: People, women: Ints) -> None:
 def separate(people: People, rules: Rules, women: Ints, custody: Ints) -> None:
     """Each woman keeps `custody` children, but no child is parted from its only parent there."""
     for index in range(len(women)):
+        fetch_all_ahead(people, women, index)
         woman, man = women[index], people.partner[women[index]]
         hers, member = 0, people.next_member[woman]
         while member != woman:
@@ -127,8 +125,8 @@ def _break_up(people: People, first: int, second: int) -> None:
 
 @inner
 def _is_parent(people: People, adult: int, child: int) -> bool:
-    adult_id = people.person_id[adult]
-    return adult_id == people.mother_id[child] or adult_id == people.father_id[child]
+    serial = people.serial[adult]
+    return serial == people.mother[child] or serial == people.father[child]
 
 
 @inner
@@ -139,10 +137,10 @@ def _only_parent(people: People, child: int, adult: int, other: int) -> bool:
 @inner
 def _are_kin(people: People, first: int, second: int) -> bool:
     """Parent or guardian and child, or children of one parent."""
-    mother, father = people.mother_id[first], people.father_id[first]
+    mother, father = people.mother[first], people.father[first]
     return bool(
-        np.bool_(mother != NOBODY and mother == people.mother_id[second])
-        | (father != NOBODY and father == people.father_id[second])
+        np.bool_(mother != NOBODY and mother == people.mother[second])
+        | (father != NOBODY and father == people.father[second])
         | _is_parent(people, first, second)
         | _is_parent(people, second, first)
         | (people.guardian[first] == second)

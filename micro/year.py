@@ -1,122 +1,130 @@
 """The phases of one year."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from ..data.meanings import ADULT_AGE, ALONE, CHILD, INSTITUTION, LODGER, OTHER, PARTNER
-from ..data.space import FEMALE, MALE, Ints
+from ..data.meanings import ADULT_AGE, CHILD, INSTITUTION, LODGER, OTHER, PARTNER
+from ..data.space import FEMALE, MALE, Floats, Ints
 from . import candidates
 from .chance import Chance
 from .children import add_children, come_of_age, place_orphans, return_home
 from .departures import die, emigrate, enter_institution
-from .households import Rules
-from .log import Bookkeeper
-from .market import clear_market
+from .market import Market
 from .moves import count_children, move_out
-from .people import NOBODY, ORPHANED, People, Register
+from .people import NOBODY, People
 from .phases import Phase
-from .positions import Books, settle
+from .positions import have_birthdays
+from .quotas import choose_flows, round_events
+from .register import Departed
 from .rounding import round_in_order, round_table
-from .selection import Event, Selector, choose_flows, round_events
+from .selection import Event, Selector
 from .sharing import house_others, merge_families
 from .synthesis import can_be_housed, synthesize
-from .targets import AlignedTargets, FreeTargets
 from .unions import ALL_CHILDREN, marry, reunite, separate
 
-_OF_COUPLE = Event(candidates.with_partner, companions=1, oversampling=2.5, by_side=True)
-_WITH_PARTNER = Event(candidates.with_partner, companions=1, oversampling=2.5)
+if TYPE_CHECKING:
+    from .simulation import Microsimulation
+
+OVERSAMPLING = 2.5
+_EVERY_ROLE = tuple(range(INSTITUTION + 1))
+_WITH_PARTNER = Event(
+    candidates.with_partner, companions=1, oversampling=OVERSAMPLING, roles=(PARTNER,)
+)
+_OF_COUPLE = _WITH_PARTNER._replace(by_side=True)
+# For each phase, the name of its relative risks and the kind of its selection
 EVENTS = {
-    Phase.RETURN_HOME: Event(candidates.with_parental_home, oversampling=6),
-    Phase.REUNION: Event(candidates.with_waiting_partner, oversampling=20),
-    Phase.MOVE: Event(candidates.with_those_left, 2, oversampling=2.5, relative_weights=False),
-    Phase.FAMILY_MERGER: _OF_COUPLE,
-    Phase.MARRIAGE: _OF_COUPLE,
-    Phase.BIRTH: _WITH_PARTNER,
-    Phase.INSTITUTION: _WITH_PARTNER,
-    Phase.EMIGRATION: Event(candidates.with_family, companions=5, oversampling=4, by_side=True),
-    Phase.DEATH: _WITH_PARTNER,
-    Phase.SEPARATION: _OF_COUPLE,
+    Phase.RETURN_HOME: ("return_home", Event(candidates.with_parental_home, 0, 4, _EVERY_ROLE)),
+    Phase.REUNION: ("reunion", Event(candidates.with_waiting_partner, 0, 20, _EVERY_ROLE)),
+    Phase.MOVE: (
+        "moving_out",
+        Event(candidates.with_those_left, 2, OVERSAMPLING, (CHILD, OTHER), relative_weights=False),
+    ),
+    Phase.FAMILY_MERGER: ("moving_in", _OF_COUPLE),
+    Phase.MARRIAGE: ("marriage", _OF_COUPLE),
+    Phase.BIRTH: ("birth", _WITH_PARTNER),
+    Phase.INSTITUTION: ("institution", _WITH_PARTNER),
+    Phase.EMIGRATION: (
+        "emigration",
+        Event(candidates.with_family, 5, 4, _EVERY_ROLE, by_side=True),
+    ),
+    Phase.DEATH: ("death", _WITH_PARTNER),
+    Phase.SEPARATION: ("separation", _OF_COUPLE),
 }
+# The methods of Year, in the order in which they run
+STEPS = (
+    *("birthdays", "immigration", "returns", "moves", "family_mergers", "marriages", "births"),
+    *("institutions", "emigration", "deaths", "separations", "coming_of_age", "closing"),
+)
+YEARS_BETWEEN_REGROUPINGS = 4
 
 
 class Year:
-    """Takes the records from one 31 December to the next. Each phase is a method."""
+    """Takes the records from one 31 December to the next."""
 
-    def __init__(
-        self,
-        register: Register,
-        rules: Rules,
-        keeper: Bookkeeper,
-        targets: FreeTargets,
-        selector: Selector,
-        chance: Chance,
-    ) -> None:
-        self.register, self.rules, self.keeper = register, rules, keeper
-        self.targets, self.selector, self.chance = targets, selector, chance
-        self.meanings, self.space = targets.phases.meanings, targets.space
-        self.aligned = isinstance(targets, AlignedTargets)
-        self.unmatched = np.zeros(keeper.persons.shape[:2], np.int64)  # (sex, age)
-        self.phases = (
-            self.birthdays,
-            self.immigration,
-            self.returns,
-            self.moves,
-            self.family_mergers,
-            self.marriages,
-            self.births,
-            self.institutions,
-            self.emigration,
-            self.deaths,
-            self.separations,
-            self.coming_of_age,
-            self.register.compact,
+    def __init__(self, simulation: "Microsimulation") -> None:
+        self.simulation, self.rules = simulation, simulation.rules()
+        self.register, self.keeper, self.crew = (
+            simulation.register,
+            simulation.keeper,
+            simulation.crew,
         )
+        self.targets, self.hooks, self.meanings = (
+            simulation.targets,
+            simulation.hooks,
+            simulation.meanings,
+        )
+        self.space, self.chance = self.targets.space, simulation.chance.of(simulation.year)
+        self.aligned = simulation.options.mode == "aligned"
+        self._departed = [self.register.departed(np.zeros(0, np.int32))]
 
     @property
     def people(self) -> People:
         return self.register.people
 
     def birthdays(self) -> None:
-        self.people.age[:] += 1
+        self.crew.map(lambda run: have_birthdays(self.people, self.rules, *run), self._runs())
 
     def immigration(self) -> None:
-        chance, expected = self.chance.of("immigration"), self.targets.immigrants()
-        counts = round_table(expected, chance.generator())
+        chance = self.chance.of("immigration")
+        counts = round_table(self.targets.immigrants(), chance.generator())
         if counts.any() and can_be_housed(counts + self.keeper.persons, self.meanings):
-            synthesize(self.register, self.rules, self.meanings, counts, chance)
+            rows = synthesize(self.register, self.rules, self.meanings, counts, chance)
             self._settle("immigration")
+            self.hooks.fill("immigrant", rows)
 
     def returns(self) -> None:
-        return_home(self.people, self.rules, self._draw(Phase.RETURN_HOME)[0])
-        self._settle("return_home")
-        reunite(self.people, self.rules, self._draw(Phase.REUNION)[0])
-        self._settle("reunion")
+        rows, _ = self._draw(Phase.RETURN_HOME)
+        return_home(self.people, self.rules, rows)
+        self._settle("return_home", rows)
+        rows, _ = self._draw(Phase.REUNION)
+        reunite(self.people, self.rules, rows)
+        self._settle("reunion", rows)
 
     def moves(self) -> None:
-        people, rules, meanings = self.people, self.rules, self.meanings
-        rows, wishes = self._draw(Phase.MOVE)
-        role, chance = meanings.role[wishes], self.chance.of("move")
-        # A couple in a shared home takes a partner's position by moving out.
-        seeks = (role == PARTNER) & (people.partner[rows] == NOBODY)
-        shares = (role == OTHER) | (role == LODGER)
-        left_over = clear_market(
-            people, rules, meanings, rows[seeks], wishes[seeks], chance.of("market")
-        )
-        ages = np.minimum(people.age[left_over], rules.oldest_age)
-        np.add.at(self.unmatched, (people.sex[left_over], ages), 1)
-        self._settle("union")
-        move_out(people, rules, rows[~seeks & ~shares])
-        self._settle("moving_out")
-        house_others(people, rules, meanings, rows[shares], wishes[shares], chance.of("other"))
-        self._settle("moving_in")
+        """New unions, moves to a home of one's own, and moves in with others compete in one draw.
+
+        If one of them has relative risks, each gets a draw of its own.
+        """
+        expected = self.targets.events(Phase.MOVE)
+        role = self.meanings.role[self.targets.phases.drawn[Phase.MOVE].flows.column]
+        kinds = {"union": role == PARTNER, "moving_in": np.isin(role, (OTHER, LODGER))}
+        kinds["moving_out"] = ~kinds["union"] & ~kinds["moving_in"]
+        if kinds.keys() & self.hooks.life_course.risks.keys():
+            for name, of_kind in kinds.items():
+                self._move(*self._draw(Phase.MOVE, expected * of_kind, name), self.chance.of(name))
+        else:
+            self._move(*self._draw(Phase.MOVE, expected), self.chance.of("move"))
 
     def family_mergers(self) -> None:
         heads, _ = self._draw(Phase.FAMILY_MERGER)
         merge_families(self.people, self.rules, heads, self.chance.of("host family"))
-        self._settle("moving_in")
+        self._settle("moving_in", heads)
 
     def marriages(self) -> None:
-        marry(self.people, self._draw(Phase.MARRIAGE)[0])
-        self._settle("marriage")
+        women, _ = self._draw(Phase.MARRIAGE)
+        marry(self.people, women)
+        self._settle("marriage", women)
 
     def births(self) -> None:
         (mothers, columns), chance = self._draw(Phase.BIRTH), self.chance.of("child")
@@ -129,86 +137,149 @@ class Year:
         sex = np.where(draws < girls, FEMALE, MALE)
         children = self.register.add(sex, 0, self.people.position[mothers], streams)
         add_children(self.people, children, mothers)
-        self._settle("birth", newborn=True)
+        self._settle("birth", children)
+        self.hooks.fill("newborn", children)
 
     def institutions(self) -> None:
-        enter_institution(self.people, self._draw_losses(Phase.INSTITUTION))
-        self._place_orphans("institution")
+        entering = self._draw_losses(Phase.INSTITUTION)
+        orphans = self.crew.scratch(0, self.register.size)
+        self._place_orphans(
+            "institution", orphans[: enter_institution(self.people, entering, orphans)]
+        )
 
     def emigration(self) -> None:
         heads, columns = self._draw(Phase.EMIGRATION)
-        emigrate(self.people, self.rules, self._books(), heads, columns)
-        self._settle("emigration")
+        books, gone = (
+            self.keeper.books(self.register.size),
+            self.crew.scratch(0, self.register.size),
+        )
+        gone = gone[: emigrate(self.people, self.rules, books, heads, columns, gone)]
+        self.keeper.file(books, "emigration")
+        self._departed.append(self.register.departed(gone))
+        self._settle("emigration", heads)
 
     def deaths(self) -> None:
         dying = self._draw_losses(Phase.DEATH)
-        die(self.people, self.rules, self._books(), dying, self.space.death)
-        self._place_orphans("death")
+        books = self.keeper.books(len(dying))
+        orphans = self.crew.scratch(0, self.register.size)
+        orphans = orphans[: die(self.people, self.rules, books, dying, self.space.death, orphans)]
+        self.keeper.file(books, "death")
+        self._departed.append(self.register.departed(dying))
+        self._place_orphans("death", orphans)
 
     def separations(self) -> None:
-        women, positions = self._draw(Phase.SEPARATION)
-        meanings = self.meanings
+        (women, positions), meanings = self._draw(Phase.SEPARATION), self.meanings
         custody = np.where(meanings.open_ended, ALL_CHILDREN, meanings.children)
-        custody = np.where(meanings.role == ALONE, 0, custody)
         separate(self.people, self.rules, women, custody[positions])
-        self._settle("separation")
+        self._settle("separation", women)
 
     def coming_of_age(self) -> None:
+        limit = self.meanings.settings.child_limit
         before = self.keeper.events.copy()
-        come_of_age(self.people, self.meanings.settings.child_limit)
+        self.crew.map(lambda run: come_of_age(self.people, *run, limit), self._runs())
         self._settle("coming_of_age")
         self.targets.excuse((self.keeper.events - before) * (self.meanings.role == CHILD)[:, None])
+
+    def closing(self) -> None:
+        self.targets.close_year()
+        self.simulation.note_departed(
+            Departed(*map(np.concatenate, zip(*self._departed, strict=True)))
+        )
+        years = self.simulation.year - self.simulation.bridge.model.start
+        if years % YEARS_BETWEEN_REGROUPINGS == 0:
+            self.register.regroup()
+        self.hooks.end_year()
+
+    def _move(self, rows: Ints, wishes: Ints, chance: Chance) -> None:
+        people, rules, meanings = self.people, self.rules, self.meanings
+        role = meanings.role[wishes]
+        # A couple in a shared home takes a partner's position by moving out.
+        seeks = role == PARTNER
+        seeks[seeks] = people.partner[rows[seeks]] == NOBODY
+        shares = (role == OTHER) | (role == LODGER)
+        seekers, leavers, joiners = rows[seeks], rows[~seeks & ~shares], rows[shares]
+        market = Market(
+            people,
+            rules,
+            meanings,
+            seekers,
+            wishes[seeks],
+            chance.of("market"),
+            self.hooks.sorting(),
+        )
+        left_over = market.clear()
+        ages = np.minimum(people.age[left_over], rules.oldest_age)
+        np.add.at(self.simulation.unmatched, (people.sex[left_over], ages), 1)
+        self._settle("union", seekers)
+        move_out(people, rules, leavers)
+        self._settle("moving_out", leavers)
+        house_others(people, rules, meanings, joiners, wishes[shares], chance.of("other"))
+        self._settle("moving_in", joiners)
 
     def _house_mothers(self, mothers: Ints, childs_positions: Ints, chance: Chance) -> None:
         """A mother among "others" starts a home in which her child has the bridge's position."""
         people, meanings = self.people, self.meanings
         is_other = meanings.has_role(OTHER, LODGER)[people.position[mothers]]
         mothers, childs_positions = mothers[is_other], childs_positions[is_other]
-        children = np.empty(len(mothers), np.int64)
+        children = np.empty(len(mothers), np.int32)
         count_children(people, mothers, children)
-        first_family = (children == 0) & (people.partner[mothers] == NOBODY) & (people.guardian[mothers] == NOBODY)
+        unattached = (
+            (children == 0)
+            & (people.partner[mothers] == NOBODY)
+            & (people.guardian[mothers] == NOBODY)
+        )
         shares = meanings.role[childs_positions] != CHILD
-        move_out(people, self.rules, mothers[first_family & ~shares])
-        merge_families(people, self.rules, mothers[first_family & shares], chance)
+        move_out(people, self.rules, mothers[unattached & ~shares])
+        merge_families(people, self.rules, mothers[unattached & shares], chance)
 
-    def _draw(self, phase: Phase) -> tuple[Ints, Ints]:
+    def _draw(
+        self, phase: Phase, by_flow: Floats | None = None, name: str | None = None
+    ) -> tuple[Ints, Ints]:
         """Who has the phase's event, and the column of flows that each is bound for."""
-        people, event, chance = self.people, EVENTS[phase], self.chance.of(phase.name)
-        flows, by_flow = self.targets.phases.drawn[phase].flows, self.targets.events(phase)
+        usual_name, event = EVENTS[phase]
+        name = name or usual_name
+        flows, chance = self.targets.phases.drawn[phase].flows, self.chance.of(phase.name).of(name)
+        by_flow = self.targets.events(phase) if by_flow is None else by_flow
         expected = np.minimum(by_flow @ flows.to_origin, self.keeper.persons)
         if not expected.any():
             return np.zeros(0, np.int32), np.zeros(0, np.int64)
+        risks = self.hooks.relative_risks(name)
+        selector = Selector(
+            self.people, self.rules, self.keeper.persons, self.crew, event, chance, risks
+        )
         if self.aligned:
             numbers = round_events(expected, chance, by_age=phase in (Phase.BIRTH, Phase.DEATH))
-            wanted = self.targets.companions(phase)
-            chosen = self.selector.draw_aligned(people, self.rules, event, numbers, wanted, chance)
+            # Of several draws in one phase, the last makes up the companions' margins.
+            rows, cells = selector.aligned(
+                numbers, self.targets.companions(phase) if name == usual_name else None
+            )
         else:
-            chosen = self.selector.draw_freely(people, self.rules, event, expected, chance)
-        flow, numbers = choose_flows(people, chosen, flows, by_flow, chance.of("destination"), aligned=self.aligned)
-        self.targets.note_drawn(phase, numbers)
-        return chosen.rows, flows.column[flow]
+            rows, cells = selector.freely(expected)
+        chance = chance.of("destination")
+        draws = chance.uniforms(self.people.stream[rows])
+        flow, drawn = choose_flows(cells, draws, flows, by_flow, chance, aligned=self.aligned)
+        self.targets.note_drawn(phase, drawn)
+        return rows, flows.column[flow]
 
     def _draw_losses(self, phase: Phase) -> Ints:
-        """Those who die or enter an institution."""
-        rows, _ = self._draw(phase)
-        # The last adult in a private household is spared for as long as children need one.
-        is_adult = (self.people.age[rows] >= ADULT_AGE) & (self.people.household_id[rows] != NOBODY)
-        adults = self.keeper.persons[:, ADULT_AGE:, self.meanings.role != INSTITUTION].sum()
-        children = self.keeper.persons[:, :ADULT_AGE].sum()
-        if is_adult.sum() == adults and children > np.count_nonzero(
-            self.people.age[rows] < ADULT_AGE
-        ):
+        """The last adult in a private household is spared for as long as children need one."""
+        (rows, _), people, persons = self._draw(phase), self.people, self.keeper.persons
+        adults = persons[:, ADULT_AGE:, self.meanings.role != INSTITUTION].sum()
+        if len(rows) < adults:
+            return rows
+        is_child = people.age[rows] < ADULT_AGE
+        is_adult = ~is_child & (people.household[rows] != NOBODY)
+        if is_adult.sum() == adults and persons[:, :ADULT_AGE].sum() > is_child.sum():
             return np.delete(rows, np.flatnonzero(is_adult)[-1])
         return rows
 
-    def _place_orphans(self, cause: str) -> None:
-        orphans = np.flatnonzero(self.people.guardian == ORPHANED).astype(np.int32)
+    def _place_orphans(self, cause: str, orphans: Ints) -> None:
         place_orphans(self.people, self.rules, orphans, self.chance.of(cause).of("foster").key)
         self._settle(cause)
 
-    def _books(self) -> Books:
-        return self.keeper.books(len(self.register))
+    def _runs(self) -> list[tuple[int, int]]:
+        return self.crew.split(self.register.size)
 
-    def _settle(self, cause: str, newborn: bool = False) -> None:
-        settle(self.people, self.rules, self._books(), newborn)
-        self.keeper.close(cause)
+    def _settle(self, cause: str, concerned: Ints | None = None) -> None:
+        if concerned is None or len(concerned):
+            self.keeper.settle(self.people, self.rules, cause)

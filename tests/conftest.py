@@ -44,4 +44,6 @@ def norway_macro():
 @pytest.fixture(scope="session")
 def small_run(tmp_path_factory):
     out = tmp_path_factory.mktemp("runs") / "small"
-    return kinfold.run("norway-1990", out=out, end=2000, scale=0.003, replicates=2, snapshots="all")
+    return kinfold.run(
+        "norway-1990", out=out, end=2000, scale=0.003, replicates=2, snapshots="all", report=False
+    )

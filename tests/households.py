@@ -73,11 +73,11 @@ def annual_projection(model, stocks, rates, years):
 
 
 def persons_of(simulation):
-    return pa.Table.from_batches(person_batches(simulation.people, simulation.bridge.space, 1.0))
+    return pa.Table.from_batches(person_batches(simulation))
 
 
 def events_of(simulation):
-    return pa.Table.from_batches([event_batch(simulation.keeper.entries, simulation.bridge.space)])
+    return pa.Table.from_batches([event_batch(simulation, simulation.keeper.entries)])
 
 
 def step_and_check(simulation, years):
@@ -92,7 +92,6 @@ def step_and_check(simulation, years):
             breaches += rules.account_breaches(now, before, 1, [events_of(simulation)], meanings)
         assert not {rule: ids for rule, ids in breaches if len(ids)}, simulation.year
         counted = np.zeros_like(simulation.keeper.persons)
-        people = simulation.people
-        np.add.at(counted, (people.sex, np.minimum(people.age, 111), people.position), 1)
+        np.add.at(counted, (1 - now.is_woman, np.minimum(now.age, 111), now.position), 1)
         assert (counted == simulation.keeper.persons).all()
         before = now

@@ -25,6 +25,10 @@ def run(
     ] = None,
     method: Method = None,
     consistency: Consistency = None,
+    pilots: Annotated[
+        int | None,
+        Option(metavar="N", help="Pilot simulations under closed consistency. Default: 3."),
+    ] = None,
     scale: Annotated[
         float, Option(metavar="F", help="Records per real person; 0.01 is a sample.")
     ] = 1.0,
@@ -40,6 +44,7 @@ def run(
         Option(metavar="all|last|Y1,Y2", help="Default: the start and each interval's end."),
     ] = None,
     no_events: Annotated[bool, Option("--no-events", help="Write no event log.")] = False,
+    no_report: Annotated[bool, Option("--no-report", help="Write no report.html.")] = False,
 ) -> None:
     """Project a model: macro, bridge and micro."""
     from .. import pipeline
@@ -56,6 +61,7 @@ def run(
             stop_after=stop_after,
             method=method,
             consistency=consistency,
+            pilots=pilots,
             scale=scale,
             mode=mode,
             seed=seed,
@@ -63,6 +69,7 @@ def run(
             threads=threads,
             snapshots=snapshots,
             events=not no_events,
+            report=not no_report,
             progress=progress,
         )
     print_overview(result)
