@@ -64,8 +64,8 @@ def first_doubtful(cells: list[str]) -> int | None:
         if not marked or not all(DOUBTFUL.fullmatch(cells[index]) for index in marked):
             continue
         rest = [cell for cell in cells if mark not in cell]
-        # Some countries mark thousands only from five digits on.
+        # Some countries mark thousands only from five digits on, and typists do so now and then.
         unmarked = any(re.fullmatch(r"\d{5,}", cell) or _SPACED.fullmatch(cell) for cell in rest)
-        if any(other in cell for cell in rest) or not unmarked:
+        if mark == "," or any(other in cell for cell in rest) or not unmarked:
             return marked[0]
     return None

@@ -1,5 +1,7 @@
 """Any table as a long frame with kinfold's labels, under a mapping."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -7,6 +9,7 @@ import pyarrow as pa
 from .columns import Column, Columns, listed, open_columns
 from .errors import InputError
 from .mapping import TableMapping
+from .numbers import proven_decimal
 from .sources import TableSource
 from .space import SEXES
 from .tables import adds_up, wrong_total
@@ -39,6 +42,7 @@ def tidy_table(source: TableSource, mapping: TableMapping) -> pd.DataFrame:
     )
     frame[_ROW] = np.arange(len(columns))
     if key:
+        columns = _with_shared_decimal(columns, spread)
         parts = [
             _part(frame, columns, key, label, own, mapping.values) for label, own in wide.items()
         ]
@@ -121,6 +125,13 @@ def _read(column: Column, ours: str) -> pd.Series:
     texts = pd.Series(labels).take(index).reset_index(drop=True)
     is_number = ours == "age" and texts.notna().all() and texts.str.fullmatch(r"-?\d+").all()
     return texts.astype("int64") if is_number else texts
+
+
+def _with_shared_decimal(columns: Columns, names: list[str]) -> Columns:
+    """What one column of a wide table proves about its marks holds for the others."""
+    cells = (cell for name in names for cell in columns.column(name).distinct()[1])
+    decimal = columns.mapping.decimal or proven_decimal(cells)
+    return replace(columns, mapping=columns.mapping.model_copy(update={"decimal": decimal}))
 
 
 def _part(

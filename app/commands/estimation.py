@@ -1,4 +1,4 @@
-"""kinfold rates: estimate rates from events, from transitions, or from births."""
+"""kinfold rates: estimate rates from events, transitions, people or births."""
 
 from __future__ import annotations
 
@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..terminal import remark, show
+from .importing import ColumnNames, MappingFile, Where, merged_mapping
 from .options import Format, Method
+from .output import warnings_as_notes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -62,8 +64,7 @@ def from_transitions(
     """Rates from positions at two dates, and how well they fit."""
     from ..estimation import rates_from_transitions
 
-    names = None if exits is None else [name for name in exits.split(",") if name.strip()]
-    frame = rates_from_transitions(transitions, years=years, exits=names, possible=possible)
+    frame = rates_from_transitions(transitions, years=years, exits=_names(exits), possible=possible)
     _print(frame, form)
     if exits is None and (found := frame.loc[frame["kind"] == "X", "destination"]).size:
         remark(f"Taken as exits, since nobody leaves them: {', '.join(found.unique())}.")
@@ -74,6 +75,49 @@ def from_transitions(
             "No rates were found that give these transitions exactly. The likeliest miss a "
             f"probability by at most {worst['error']:.2g} (origin {worst['origin']}{group})."
         )
+
+
+@rates.command("from-people")
+def from_people(
+    people: Annotated[Path, typer.Argument(help="Episodes, a panel, or the first of two waves.")],
+    later: Annotated[Path | None, typer.Option(metavar="FILE", help="The second wave.")] = None,
+    years: Annotated[float | None, typer.Option(help="The time between the two waves.")] = None,
+    model: Annotated[
+        str | None,
+        typer.Option("--model", metavar="MODEL", help="Gives the events, and is the template."),
+    ] = None,
+    mapping: MappingFile = None,
+    column: ColumnNames = None,
+    where: Where = None,
+    step: Annotated[
+        int | None, typer.Option(help="Without a model: the age groups' width. Default: 5.")
+    ] = None,
+    exits: Annotated[
+        str | None,
+        typer.Option(metavar="A,B", help="Without a model. Default: states with no time in them."),
+    ] = None,
+    smooth: Annotated[bool, typer.Option("--smooth", help="Smooth each rate over age.")] = False,
+    shrink: Annotated[
+        float, typer.Option(metavar="EVENTS", help="What the model's rate counts for in a cell.")
+    ] = 0.0,
+    form: Format = "table",
+) -> None:
+    """Rates from people who were followed over time."""
+    from ..people_rates import rates_from_people
+
+    with warnings_as_notes():
+        frame = rates_from_people(
+            people,
+            later=later,
+            years=years,
+            model=model,
+            mapping=merged_mapping(mapping, column, where),
+            step=step,
+            exits=_names(exits),
+            smooth=smooth,
+            shrink=shrink,
+        )
+    _print(frame, form)
 
 
 @rates.command("parity-falls")
@@ -95,6 +139,10 @@ def falls(
     _print(
         parity_falls(births, leaving_home=leaving_home, step=step, ever=ever, age_gap=age_gap), form
     )
+
+
+def _names(listed: str | None) -> list[str] | None:
+    return None if listed is None else [name for name in listed.split(",") if name.strip()]
 
 
 def _print(frame: pd.DataFrame, form: str) -> None:

@@ -1,0 +1,76 @@
+"""Models that start from a person file."""
+
+import pandas as pd
+import pytest
+from person_files import LINKED, frame, imported, person_model
+
+import kinfold
+from kinfold import InputError
+from kinfold.bridge.ages import split_stocks
+
+FAMILY = frame(
+    LINKED + ",weight,region",
+    "1,4,F,47,2,,,3,N 1,2,M,51,4,,,3,N 1,3,F,20,,4,2,3,N 1,1,M,26,,4,2,3,N ,5,F,70,,,,2,S",
+)
+
+
+@pytest.fixture
+def folder(tmp_path):
+    imported(FAMILY, out=tmp_path / "p.parquet")
+    return person_model(tmp_path / "model", tmp_path / "p.parquet")
+
+
+def test_the_file_is_the_population_by_group_and_by_single_age(folder, tmp_path):
+    model = kinfold.load_model(folder)
+    assert model.persons["person_id"].to_pylist() == [1, 2, 3, 4, 5]
+    assert model.persons["union"].to_pylist() == [None, "married", None, "married", None]
+    assert model.persons["region"].to_pylist() == list("NNNNS")
+    assert model.population.query("persons > 0").to_numpy().tolist() == [
+        ["F", 20, "CHLD", 3],
+        ["F", 45, "MAR1", 3],
+        ["F", 70, "INST", 2],
+        ["M", 25, "OTHR", 3],
+        ["M", 50, "MAR1", 3],
+    ]
+    assert split_stocks(model)[0, 47, model.positions.index("MAR1")] == 3
+    model.save(tmp_path / "copy")
+    assert kinfold.load_model(tmp_path / "copy").persons == model.persons
+    with pytest.raises(InputError, match="cannot take its place"):
+        kinfold.load_model(model, population=model.population)
+
+
+@pytest.mark.parametrize(("limit", "expected"), [(18, "OTHR MAR0 OTHR"), (30, "CHLD MAR2 CHLD")])
+def test_positions_follow_the_models_own_limit(folder, limit, expected):
+    rates = pd.read_csv(folder / "rates.csv").query("kind == 'X'")
+    model = kinfold.load_model(person_model(folder, child_limit=limit), rates=rates)
+    assert model.persons["position"].to_pylist()[:3] == expected.split()
+
+
+@pytest.mark.parametrize(
+    ("row", "column", "value", "cause"),
+    [
+        (1, "partner_id", None, "does not name"),
+        (2, "household_id", 9, "guardian lives elsewhere"),
+        (0, "age", 9, "without a guardian"),
+        (0, "age", None, "age is missing"),
+        (4, "age", 50, "under 65"),
+        (0, "weight", 4.0, "weights differ"),
+        (4, "person_id", 1, "earlier row"),
+        (2, "guardian_id", 77, "not in the file"),
+    ],
+)
+def test_a_broken_file_is_refused_with_its_row(folder, row, column, value, cause):
+    persons = pd.read_parquet(folder / "persons.parquet").astype({"age": float})
+    persons.loc[row, column] = value
+    persons.to_parquet(folder / "persons.parquet")
+    with pytest.raises(InputError, match=cause) as raised:
+        kinfold.load_model(folder)
+    assert raised.value.file.endswith("persons.parquet")
+    assert raised.value.row == (5 if column == "partner_id" else row + 2)
+
+
+def test_a_runs_snapshot_is_a_person_file(small_run, tmp_path):
+    (part,) = (small_run.path / "micro/persons/replicate=0/year=2000").iterdir()
+    persons = kinfold.load_model(person_model(tmp_path / "model", part)).persons.to_pandas()
+    snapshot = pd.read_parquet(part).sort_values("person_id", ignore_index=True)
+    pd.testing.assert_frame_equal(persons[snapshot.columns], snapshot)
