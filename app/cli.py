@@ -27,6 +27,7 @@ for name in (
     "scenarios",
     "forecasts",
     "importing",
+    "new_models",
     "life_tables",
     "profiles",
     "calibration",

@@ -1,0 +1,74 @@
+"""kinfold new"""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from ..terminal import progress_bars, remark, show
+from .options import Format
+from .output import print_csv, warnings_as_notes
+
+USUAL_RECORDS = 200_000  # in the first run that is suggested
+
+commands = typer.Typer()
+
+
+def _file(help: str) -> typer.models.OptionInfo:
+    return Option(metavar="FILE", help=help)
+
+
+@commands.command()
+def new(
+    folder: Annotated[Path, typer.Argument(help="The model folder to write: new, or empty.")],
+    start: Annotated[int, Option(metavar="YEAR", help="The population's year, on 31 December.")],
+    persons: Annotated[Path | None, _file("A person file, as kinfold import writes it.")] = None,
+    population: Annotated[Path | None, _file("Or a table: sex, age, position, persons.")] = None,
+    country: Annotated[
+        str | None, Option(metavar="NAME", help="For the UN's deaths, births and migration.")
+    ] = None,
+    end: Annotated[int | None, Option(metavar="YEAR", help="Default: 30 years on.")] = None,
+    positions: Annotated[int, Option(metavar="15|9|7", help="The template.")] = 9,
+    ages: Annotated[Path | None, _file("Your own population: sex, age, persons.")] = None,
+    reweight: Annotated[
+        bool, Option("--reweight", help="Bring the population to --ages, or else to the UN's.")
+    ] = False,
+    mortality: Annotated[Path | None, _file("Your own: year, sex, age, rate.")] = None,
+    fertility: Annotated[Path | None, _file("Your own: year, age, rate.")] = None,
+    migration: Annotated[Path | None, _file("Your own, net: year, sex, age, persons.")] = None,
+    totals: Annotated[Path | None, _file("Your own: year, births, deaths, net_migration.")] = None,
+    form: Format = "table",
+) -> None:
+    """Write a model for your country, from a survey or a census table."""
+    from ..new_models import new_model
+
+    with warnings_as_notes(), progress_bars() as progress:
+        made = new_model(
+            folder,
+            start=start,
+            persons=persons,
+            population=population,
+            country=country,
+            end=end,
+            positions=positions,
+            ages=ages,
+            reweight=reweight,
+            mortality=mortality,
+            fertility=fertility,
+            migration=migration,
+            totals=totals,
+            progress=progress,
+        )
+    if form == "csv":
+        print_csv(made.fit)
+    else:
+        show(made.fit, "Per cent of persons: observed, and five years on at the same ages", 1)
+        own = [name for name in made.components if not name.startswith("wanted_")]
+        show(made.components[own], "\nEach five years, and the persons at their end")
+    for note in made.notes:
+        remark(f"Note: {note}")
+    scale = USUAL_RECORDS / made.model.stocks.sum()
+    sample = f" --scale {scale:.1g}" if scale < 0.5 else ""
+    remark(f"Wrote {folder}. Next: kinfold run {shlex.quote(str(folder))}{sample}")

@@ -1,0 +1,231 @@
+"""Rates for a population that has no data on transitions: another model's, fitted to its shares.
+
+The fit asks that each cohort should, after one interval, have the shares by position that the next
+older one has now. A rate from i to j is the donor's times exp(a[j] - a[i]), where a position's
+*attraction* a varies by sex and smoothly by age.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ..data.meanings import ADULT_AGE, CHILD, INSTITUTION, OTHER, PARTNER
+from ..data.model import Model
+from ..data.options import MacroOptions
+from ..data.progress import Progress
+from ..data.space import FEMALE, Floats, Mask
+from ..data.templates import grouping
+from .calibration import SMOOTHNESS
+from .coarse_counts import ratio
+from .components import Components, with_migration, with_vital_rates
+from .engine import Interval, as_age_groups, as_cohorts, project_interval
+from .projection import project_model
+
+FIT_ROUNDS, LEVEL_ROUNDS = 10, 3
+SPREAD = 0.7  # of an attraction, before the fit
+TOLERANCE = 0.004  # in the square root of a share, on top of sampling error
+LONGEST_STEP = 0.7
+HIGHEST_MOVE = 0.7  # a year. Faster rates leave the bridge no room within five years.
+FAINTEST_RATE = 1e-7
+# Assumed, so that the fit has something to scale: families join and leave shared households.
+LEAST_SHARING = 0.003
+AGE_GAP = 2.5
+
+
+class Borrowed(NamedTuple):
+    inputs: Floats  # (interval, *flows)
+    unfitted: Floats  # stocks after one interval at the donor's transition rates
+
+
+def borrow_rates(
+    model: Model,
+    donor: Model,
+    components: Sequence[Components],
+    records: Floats,
+    progress: Progress,
+) -> Borrowed:
+    """`records` is the effective sample size by (sex, age group), or infinite for a census."""
+    template = _for_held_positions(model, collapsed_rates(donor, model))
+    first = components[0]
+    template += _widowhood(model, first) - np.minimum(template, _donors_widowhood(model, template))
+    unfitted = _settled(model, model.stocks, template, first, 1)[1]
+    fitted = _fitted(model, template, first, records, progress)
+
+    stocks, inputs = model.stocks, []
+    for index, wanted in enumerate(components):
+        progress("Deaths, births and migration", index, len(components))
+        # Longer lives mean fewer widows, at the same rates of separation.
+        before, now = _widowhood(model, first), _widowhood(model, wanted)
+        flows = fitted + np.minimum(fitted, before) * (ratio(now, before) - 1)
+        flows, interval = _settled(model, stocks, flows, wanted, LEVEL_ROUNDS)
+        inputs.append(flows)
+        stocks = as_age_groups(np.maximum(interval.end, 0))
+    progress("Deaths, births and migration", len(components), len(components))
+    return Borrowed(np.stack(inputs), as_age_groups(np.maximum(unfitted.end, 0)))
+
+
+def collapsed_rates(donor: Model, model: Model) -> Floats:
+    """The donor's rates for groups of its positions: their events over their years lived."""
+    space, group = model.space, grouping(model.space, donor.positions)
+    rates = donor.inputs[0]
+    years = project_interval(donor.space, as_cohorts(donor.stocks), rates, "exponential")
+    weights = (years.person_years + 1e-6)[..., None] * group
+    weights /= weights.sum(axis=2, keepdims=True)
+    flows = np.zeros(space.flow_shape)
+    moves = np.einsum("scpg,scpq,qh->scgh", weights, rates[..., donor.space.moves], group)
+    flows[..., space.moves] = moves * (1 - np.eye(len(space.positions)))
+    flows[..., space.death] = np.einsum("scpg,scp->scg", weights, rates[..., donor.space.death])
+    births = rates[..., donor.space.births].sum(axis=-1)
+    flows[..., space.births.start] = np.einsum("cpg,scp->scg", weights[FEMALE], births)
+    return flows
+
+
+def _for_held_positions(model: Model, flows: Floats) -> Floats:
+    """Open the ways that other countries need, and close those into positions nobody holds."""
+    space, meanings, flows = model.space, model.meanings, flows.copy()
+    assert meanings is not None
+    child, other = (int(np.flatnonzero(meanings.role == role)[0]) for role in (CHILD, OTHER))
+    young = space.cohorts < ADULT_AGE
+    for way in ((child, other), (other, child)):
+        flows[:, young, *way] = np.maximum(flows[:, young, *way], LEAST_SHARING)
+    # Where the donor has no births at an age, mothers differ as they do at all ages together.
+    births = flows[..., space.births.start]
+    births += 0.02 * births.mean(axis=1, keepdims=True)
+    held = model.stocks.any(axis=(0, 1))
+    for union in np.unique(meanings.union[meanings.role == PARTNER]):
+        couples = (meanings.role == PARTNER) & (meanings.union == union)
+        held[couples] = held[couples].any()
+    absent = ~held & meanings.has_role(PARTNER, INSTITUTION)
+    for position in np.flatnonzero(absent & (meanings.role == PARTNER)):
+        # Those who would have formed the absent kind of union form the other.
+        twin = (meanings.role == PARTNER) & (meanings.children == meanings.children[position])
+        single = ~meanings.has_role(PARTNER)
+        for index in np.flatnonzero(twin & ~absent):
+            flows[:, :, single, index] += flows[:, :, single, position]
+    flows[..., np.flatnonzero(absent)] = 0
+    flows[:, :, absent, space.moves] = 0
+    return flows
+
+
+def _fitted(
+    model: Model, template: Floats, wanted: Components, records: Floats, progress: Progress
+) -> Floats:
+    """Take turns at a Gauss-Newton step towards the shares, and at closed consistency."""
+    space = model.space
+    start, count = as_cohorts(model.stocks), len(space.positions)
+    # Each cohort should come to resemble the age group that it enters.
+    entered = np.minimum(np.arange(len(space.cohorts)), len(space.ages) - 1)
+    target = _roots(model.stocks)[:, entered]
+    with np.errstate(divide="ignore"):
+        precision = (TOLERANCE**2 + 0.5 / records[:, entered]) ** -0.5
+    precision *= model.stocks.any(axis=2)[:, entered]
+    distances = np.abs(space.cohorts[:, None] - space.cohorts)
+    prior = np.kron(np.linalg.inv(np.exp(-distances / SMOOTHNESS)), np.eye(count)) / SPREAD**2
+    attraction = np.zeros(start.shape)
+    flows, interval = _settled(model, model.stocks, template, wanted, 1)
+
+    def attracted(flows: Floats, change: Floats) -> Floats:
+        assert model.meanings is not None
+        flows = flows.copy()
+        flows[..., space.moves] *= np.exp(change[..., None, :] - change[..., None])
+        raised = change[FEMALE][:, model.meanings.after_birth] - change[FEMALE]
+        flows[..., space.births] *= np.exp(raised)[..., None]
+        return with_vital_rates(model, flows, interval.person_years, wanted)
+
+    def reached(flows: Floats) -> Floats:
+        return _roots(project_interval(space, start, flows, "exponential").end)
+
+    for done in range(FIT_ROUNDS):
+        progress("Fitting to the shares", done, FIT_ROUNDS)
+        flows = _with_shared_births(model, interval.rates, interval)
+        misses = (_roots(interval.end) - target) * precision[..., None]
+        base = reached(attracted(flows, 0 * attraction))
+        # Cohorts hardly affect one another, so one run gives a derivative for them all.
+        nudges = [np.broadcast_to(1e-4 * unit, start.shape) for unit in np.eye(count)]
+        slopes = np.stack([reached(attracted(flows, nudge)) - base for nudge in nudges], axis=-1)
+        slopes *= 1e4 * precision[..., None, None]
+        step = np.zeros_like(attraction)
+        for sex in range(2):
+            jacobian = block_diag(*slopes[sex])
+            gradient = jacobian.T @ misses[sex].ravel() + prior @ attraction[sex].ravel()
+            step[sex].flat = -np.linalg.solve(jacobian.T @ jacobian + prior, gradient)
+        step /= np.maximum(np.abs(step).max(axis=2, keepdims=True) / LONGEST_STEP, 1)
+        attraction += step
+        flows, interval = _settled(model, model.stocks, attracted(flows, step), wanted, 1)
+    progress("Fitting to the shares", FIT_ROUNDS, FIT_ROUNDS)
+    return interval.rates
+
+
+def _roots(persons: Floats) -> Floats:
+    """The square roots of the shares by position, whose sampling errors are all alike."""
+    persons = np.maximum(persons, 0)
+    return np.sqrt(ratio(persons, persons.sum(axis=2, keepdims=True)) + 1e-5)
+
+
+def _with_shared_births(model: Model, flows: Floats, interval: Interval) -> Floats:
+    """Mothers outside a family of their own bear as large a share as OTHR has of the youngest."""
+    space, meanings, flows = model.space, model.meanings, flows.copy()
+    assert meanings is not None
+    shared: Mask = meanings.role == OTHER
+    youngest, born = model.stocks[:, 0].sum(axis=0), interval.events[..., space.births]
+    born = born.sum(axis=(0, 1, 2))
+    odds = [ratio(each[shared].sum(), each[~shared].sum()).clip(1e-3) for each in (youngest, born)]
+    flows[:, :, shared, space.births] *= np.clip(odds[0] / odds[1], 0.5, 2)
+    return flows
+
+
+def _settled(
+    model: Model, stocks: Floats, flows: Floats, wanted: Components, rounds: int
+) -> tuple[Floats, Interval]:
+    """Inputs with these components, and their interval under closed consistency.
+
+    Consistency moves deaths and births too. Each round puts them back and keeps its other changes.
+    """
+    space, start = model.space, as_cohorts(stocks)
+    options = MacroOptions(end=model.start + space.step, consistency="closed")
+    years, template = space.step * (start + 1e-6), flows
+    for _ in range(2):
+        flows = _with_components(model, flows, years, wanted)
+        years = project_interval(space, start, flows, "exponential").person_years
+    for _ in range(rounds):
+        inputs = _with_components(model, flows, years, wanted)
+        one_interval = replace(model, stocks=stocks, inputs=inputs[None])
+        interval = project_model(one_interval, options).intervals[0]
+        # A rate in a cell that is empty now must stay, for those who come there later.
+        flows = np.where(interval.rates > 0, interval.rates, template * (interval.events <= 0))
+        years = interval.person_years
+    return inputs, interval._replace(rates=flows)
+
+
+def _with_components(model: Model, flows: Floats, years: Floats, wanted: Components) -> Floats:
+    flows = flows.copy()
+    flows[..., model.space.moves] = np.minimum(flows[..., model.space.moves], HIGHEST_MOVE)
+    flows = with_vital_rates(model, flows, years, wanted)
+    flows = with_migration(model, flows, years, wanted.migration)
+    return flows * model.rules.within_limits * (flows > FAINTEST_RATE)
+
+
+def _widowhood(model: Model, wanted: Components) -> Floats:
+    return _after_deaths(model, wanted.mortality[..., None] * np.ones(len(model.positions)))
+
+
+def _donors_widowhood(model: Model, template: Floats) -> Floats:
+    return _after_deaths(model, template[..., model.space.death])
+
+
+def _after_deaths(model: Model, mortality: Floats) -> Floats:
+    """The flows of survivors that follow from partners' death rates by (sex, cohort, position)."""
+    space, meanings = model.space, model.meanings
+    assert meanings is not None
+    flows = np.zeros(space.flow_shape)
+    for couple in np.flatnonzero(meanings.role == PARTNER):
+        survivor = meanings.single_with(meanings.children[couple])
+        for sex, gap in enumerate((AGE_GAP, -AGE_GAP)):
+            logs = np.log(mortality[1 - sex, :, couple] + 1e-12)
+            flows[sex, :, couple, survivor] = np.exp(
+                np.interp(space.cohorts + gap, space.cohorts, logs)
+            )
+    return flows
