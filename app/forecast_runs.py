@@ -21,6 +21,7 @@ from ..data.space import Floats
 from ..macro.forecast.paths import in_years
 from ..macro.forecast.rates import RateDraw, draw_rates
 from ..macro.projection import Projection
+from .cluster import Scheduler, task_runner
 from .pipeline import run
 
 SCENARIO = "drawn-path"
@@ -44,7 +45,7 @@ def run_paths(
     paths: int,
     years: Sequence[int],
     folder: Path,
-    scheduler: str | None,
+    scheduler: Scheduler,
     progress: Progress,
 ) -> Floats:
     """Write a run for each path, and return their macro stages' persons."""
@@ -58,12 +59,8 @@ def run_paths(
         Task(path, model, draw, options, micro, years, folder)
         for path, draw in enumerate(draw_rates(projection, walks, micro.seed, paths))
     ]
-    stocks = []
-    progress("Paths", 0, paths)
-    for persons in map(_run_path, tasks):
-        stocks.append(persons)
-        progress("Paths", len(stocks), paths)
-    return np.array(stocks, dtype=np.float32)
+    with task_runner(scheduler, progress=progress) as map_tasks:
+        return np.array(map_tasks(_run_path, tasks, label="Paths"), dtype=np.float32)
 
 
 def drawn_model(model: Model, scenario: str | None, draw: RateDraw) -> Model:
@@ -101,6 +98,7 @@ def _run_path(task: Task) -> Floats:
         finished = run(
             drawn_model(model, options.scenario, task.draw),
             out=run_folder(task.folder, task.path),
+            force=True,  # a task is repeated if its worker dies
             scenario=SCENARIO,
             end=options.end,
             method=options.method,
@@ -110,6 +108,7 @@ def _run_path(task: Task) -> Floats:
             replicates=task.micro.replicates,
             threads=1,
             snapshots=task.years,
+            report=False,
         )
     except InputError as error:
         cause = f"with the rates of path {task.path}, {error.cause}"

@@ -38,6 +38,7 @@ from ..macro.forecast import estimation
 from ..macro.forecast.paths import Design, in_years, notes_on, sample_paths
 from ..macro.forecast.population import COMPONENTS
 from ..macro.projection import Projection, project_model
+from .cluster import Scheduler
 from .forecast_results import Forecast, open_forecast
 from .query.choices import Names, Years, choose_years, name_list
 
@@ -67,7 +68,7 @@ def forecast(
     consistency: Consistency | None = None,
     scale: float | None = None,
     replicates: int | None = None,
-    scheduler: str | None = None,
+    scheduler: Scheduler = None,
     progress: Progress = silent,
 ) -> Forecast:
     """Draw sample paths around a model's projection.

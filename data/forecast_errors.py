@@ -43,7 +43,7 @@ class Fraction(NamedTuple):
 RATE_ERRORS = {
     "fertility": Walk(0.0735, age_correlation=0.80),
     "mortality": Walk(0.0297, 0.48, 0.72, drift_years=50),
-    "migration": Walk(1.41, 0.72, 0.83, persistence=0.905),
+    "migration": Walk(1.35, 0.72, 0.83, drift_years=56, persistence=0.726),
     # The sd is assumed, and the correlations are those of Alho and Keilman's shares.
     "transitions": Walk(0.05, 0.68, 0.65),
 }

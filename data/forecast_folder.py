@@ -23,7 +23,7 @@ FORECAST_MANIFEST = "forecast.json"
 PERSONS, HOUSEHOLDS, PROJECTION = "persons.parquet", "households.parquet", "projection.parquet"
 SHARE_ERRORS, RATE_ERRORS, RUNS = "share-errors.csv", "rate-errors.csv", "runs"
 _OWN_ENTRIES = {FORECAST_MANIFEST, MODEL_COPY, PERSONS, HOUSEHOLDS, PROJECTION, RUNS}
-_OWN_ENTRIES |= {SHARE_ERRORS, RATE_ERRORS}
+_OWN_ENTRIES |= {SHARE_ERRORS, RATE_ERRORS, "report.html"}
 _ROWS_AT_ONCE = 500_000
 
 

@@ -187,6 +187,11 @@ def table_intervals(
         interval=_numbers(interval),
     )
     _print(frame, form, f"{unit.capitalize()}, {', '.join(map(str, frame.attrs['years']))}")
+    if noisy := int((frame["sd_noise"] > frame["sd_rates"]).sum()):
+        remark(
+            f"Note: in {noisy} of {len(frame)} cells the noise exceeds the rates' effect, so their "
+            "intervals are unsure. Raise --scale or --replicates."
+        )
 
 
 @commands.command()

@@ -11,7 +11,7 @@ from ..projection import Projection
 from .population import ratio_or_zero
 
 MOST_STEPS = 200
-TOLERANCE = 1e-10  # of the whole population
+TOLERANCE = 1e-9  # of the whole population
 
 
 class Rule(NamedTuple):
@@ -60,19 +60,24 @@ def balanced(stocks: Floats, rules: list[Rule], projected: Floats) -> Floats:
     weights = np.array([rule.weights for rule in rules])
     flat = weights.reshape(len(rules), -1)
     targets = flat @ projected.sum(axis=1).ravel() * [rule.as_projected for rule in rules]
+    by_position = np.ascontiguousarray(weights.transpose(1, 2, 0))
+    squares = np.einsum("ic,jc->cij", flat, flat).reshape(flat.shape[1], -1)
     sizes = stocks.sum(axis=-1, keepdims=True)
     tolerance = TOLERANCE * sizes.sum(axis=(1, 2)) + 1e-100
     logs = np.zeros((len(stocks), len(rules)))
     for _ in range(MOST_STEPS):
-        result = stocks * np.exp(logs @ flat).reshape(len(stocks), 2, 1, -1)
-        result *= ratio_or_zero(sizes, result @ np.ones((stocks.shape[-1], 1)))
-        totals = (np.ones(stocks.shape[2]) @ result).reshape(len(stocks), -1)
+        factors = np.exp(logs @ flat).reshape(len(stocks), 2, 1, -1)
+        unscaled = stocks @ factors.swapaxes(2, 3)
+        scales = ratio_or_zero(sizes, unscaled)
+        totals = (scales.swapaxes(2, 3) @ stocks * factors).reshape(len(stocks), -1)
         misses = totals @ flat.T - targets
         if (np.abs(misses) <= tolerance).all():
-            return result
-        sums = (result @ weights.transpose(1, 2, 0)).reshape(len(stocks), -1, len(rules))
-        means = ratio_or_zero(sums, sizes.reshape(len(stocks), -1, 1))
-        curvature = (flat * totals[:, None]) @ flat.T - sums.swapaxes(1, 2) @ means
+            return stocks * factors * scales
+        sums = stocks @ (factors.swapaxes(2, 3) * by_position)
+        sums *= np.sqrt(ratio_or_zero(scales, unscaled))
+        sums = sums.reshape(len(stocks), -1, len(rules))
+        curvature = (totals @ squares).reshape(-1, len(rules), len(rules))
+        curvature -= sums.swapaxes(1, 2) @ sums
         curvature += 1e-3 * tolerance[..., None] * np.eye(len(rules))
         step = np.linalg.solve(curvature, misses[..., None])[..., 0]
         # A step shortened thus always goes downhill, and a short one is hardly changed.

@@ -46,10 +46,11 @@ class Quantity:
         self.text, self.model, self.by, self.profile = text, model, by, profile
         self.positions = Positions.of(model.positions, model.meanings)
         self.weights: dict[str, Floats] = {}  # each broadcasts to (year, sex, age, position)
-        if not isinstance(text, str) or len(text) > 1000:
+        if not isinstance(text, str) or len(text) > 400:
             raise InputError("a quantity is a short text, such as households(married)")
+        formula = _TERM.sub(self._term, " ".join(text.split()))
         try:
-            self.tree = ast.parse(_TERM.sub(self._term, " ".join(text.split())), mode="eval").body
+            self.tree = ast.parse(formula, mode="eval").body
         except (SyntaxError, ValueError):
             raise self._unreadable() from None
         self.groups, self.members = self._groups()

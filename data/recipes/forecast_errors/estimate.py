@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.signal import detrend
 
 from kinfold.data.forecast_errors import Walk, rate_error_frame
 from kinfold.data.space import Floats
@@ -62,16 +63,17 @@ def mortality() -> Walk:
     return by_cell(Walk(total, sexes, ages, 5 * len(changes)), weights)
 
 
-def migration() -> Walk:
-    """An AR(1) process in net migration for each 1,000 inhabitants."""
+def migration(trend: bool = True) -> Walk:
+    """An AR(1) process in net migration for each 1,000 inhabitants, around a line or a level."""
     rates = 1000 * series("net-migration") / series("person-years").sum(axis=(1, 2), keepdims=True)
-    deviations = rates - rates.mean(axis=0)
+    deviations = detrend(rates, axis=0, type="linear" if trend else "constant")
     totals = deviations.sum(axis=(1, 2))
     persistence = totals[1:] @ totals[:-1] / (totals[:-1] @ totals[:-1])
     steps = deviations[1:] - persistence * deviations[:-1]
     sexes = correlation(steps[:, 0], steps[:, 1])
     ages = correlation(steps[..., 1:], steps[..., :-1])
-    return Walk(steps.sum(axis=(1, 2)).std(ddof=2), sexes, ages, persistence=persistence)
+    sd = steps.sum(axis=(1, 2)).std(ddof=2 + trend)
+    return Walk(sd, sexes, ages, len(steps), persistence=persistence)
 
 
 def estimates() -> dict[str, Walk]:
@@ -79,4 +81,5 @@ def estimates() -> dict[str, Walk]:
 
 
 if __name__ == "__main__":
-    print(rate_error_frame(estimates()).to_string(index=False))
+    other = {"migration, no trend": migration(trend=False)}
+    print(rate_error_frame(estimates() | other).to_string(index=False))
