@@ -1,6 +1,7 @@
 """Run tasks in this process, on worker processes, or on a Dask cluster."""
 
 import logging
+import math
 import queue
 import re
 import tempfile
@@ -49,7 +50,7 @@ class TaskRunner:
     ) -> list[Result]:
         """The results, in the order of the tasks. The first error ends the map and is raised here.
 
-        With a `label`, finished tasks are counted as progress. `listen` gets what tasks `tell`.
+        With a `label`, finished tasks are counted as progress. `listen` hears each `teller`.
         """
         count = partial(self.progress, label) if label else lambda done, total: None
         results = {}
@@ -65,6 +66,15 @@ class TaskRunner:
         finally:
             finished.close()
         return [results[index] for index in range(len(tasks))]
+
+    def memory_per_task(self, tasks: int) -> float:
+        """In bytes, on the cluster's smallest worker. Infinite if none has a limit, or has come."""
+        assert self.client is not None
+        workers = self.client.sync(self.client.scheduler.identity)["workers"].values()
+        shares = (
+            w["memory_limit"] / min(w["nthreads"], tasks) for w in workers if w["memory_limit"]
+        )
+        return min(shares, default=math.inf)
 
     def _on_workers(
         self, client: "Client", function: Callable[..., Any], tasks: Sequence[Any], listen: Listener
@@ -117,9 +127,9 @@ def task_runner(
         yield TaskRunner(scheduler, progress)
 
 
-def tell(message: Any) -> None:
-    """In a task: pass numbers or text, or a tuple of them, to the map's `listen`."""
-    _listener.get()(message)
+def teller() -> Listener:
+    """In a task: the function that passes text, or a tuple of plain values, on to `listen`."""
+    return _listener.get()
 
 
 def check_scheduler(scheduler: Scheduler) -> None:

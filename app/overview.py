@@ -23,8 +23,8 @@ def print_overview(run: Run) -> None:
             _by_year(run.read("macro/population"), "position", "persons"),
             title=f"{_title(run)}: persons",
         )
-    say(f"\nRun folder: {run.path}")
-    if (report := run.path / "report.html").exists():
+    say(f"\nRun folder: {run.folder}")
+    if (report := run.folder / "report.html").has():
         say(f"Report: {report}")
 
 

@@ -1,82 +1,64 @@
-"""The micro stage: run each replicate and write what it yields."""
+"""The micro stage: hand out the shards of all scenarios and replicates, and add up their counts."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from collections.abc import Sequence
+from functools import partial
+from itertools import groupby
+from typing import Any
 
 import pandas as pd
 
-from ..data.options import MicroOptions
+from ..data.model import Model
 from ..data.progress import Progress
-from ..data.run_writer import RunWriter
-from ..macro.projection import Projection
-from ..micro.life_course import LifeCourse
-from ..micro.log import Entries
-from ..micro.plan import Planner
-from ..micro.records import departed_batch, event_batch, person_batches
-from ..micro.simulation import Microsimulation
 from ..micro.summary import Summary
+from .cluster import TaskRunner
+from .shards import Shard, forget_planner, planner_of, run_shard
 
 
 def run_replicates(
-    bridge: Projection,
-    options: MicroOptions,
-    life_course: LifeCourse | None,
-    snapshots: Sequence[int],
-    writer: RunWriter,
-    progress: Progress,
+    tasks: Sequence[Shard], model: Model, years: int, runner: TaskRunner, progress: Progress
 ) -> None:
+    """The tasks are in the order of scenario, replicate and shard. Each has `years` stocks."""
+    done: dict[str, int] = defaultdict(int)
+    steps, total = 0, years * len(tasks)
+
+    def advance(more: int) -> None:
+        nonlocal steps
+        if more > 0:  # a task that is done again goes back
+            steps += more
+            progress("Micro", steps, total)
+
+    def listen(news: Any) -> None:
+        if isinstance(news, str):
+            progress(news, 0, 0)
+        else:
+            task, count = news
+            advance(count - done[task])
+            done[task] = max(count, done[task])
+
+    progress("Micro", 0, total)
+    try:
+        # A model may hold person records, so workers read their own.
+        runner(
+            run_shard if runner.client else partial(run_shard, model=model), tasks, listen=listen
+        )
+        advance(total - steps)
+        for _, of_scenario in groupby(tasks, lambda task: task.writer.attempt):
+            _write_summaries(list(of_scenario), model)
+    finally:
+        forget_planner()
+
+
+def _write_summaries(tasks: Sequence[Shard], model: Model) -> None:
+    writer, weight = tasks[0].writer, 1 / tasks[0].options.scale
+    bridge = planner_of(writer, model).bridge
     tables: dict[str, list[pd.DataFrame]] = defaultdict(list)
-    steps, planner = len(bridge.years), Planner(bridge)
-    with ThreadPoolExecutor(1) as pool:
-        progress("Micro", 0, options.replicates * steps)
-        for replicate in range(options.replicates):
-
-            def report(done: int, before: int = replicate * steps) -> None:
-                progress("Micro", before + done, options.replicates * steps)
-
-            summary = _run_replicate(
-                planner, options, life_course, replicate, snapshots, writer, pool, report
-            )
-            for name, frame in summary.frames().items():
-                frame.insert(0, "replicate", replicate)
-                tables[name].append(frame)
+    for replicate, shards in groupby(tasks, lambda task: task.replicate):
+        summary = Summary(bridge)
+        for task in shards:
+            summary.add(writer.require(task.counts_name).arrays)
+        for name, frame in summary.frames(weight).items():
+            frame.insert(0, "replicate", replicate)
+            tables[name].append(frame)
     for name, frames in tables.items():
         writer.write_table(f"micro/{name}", pd.concat(frames))
-
-
-def _run_replicate(
-    planner: Planner,
-    options: MicroOptions,
-    life_course: LifeCourse | None,
-    replicate: int,
-    snapshots: Sequence[int],
-    writer: RunWriter,
-    pool: Executor,
-    report: Callable[[int], None],
-) -> Summary:
-    bridge = planner.bridge
-    simulation = Microsimulation(planner, options, replicate, life_course=life_course)
-    summary = Summary(simulation)
-
-    def write_events(year: int, entries: list[Entries]) -> None:
-        writer.write_records("events", replicate, year, [event_batch(simulation, entries)])
-
-    # A year's log is written while the next year is simulated.
-    writing: Future[None] | None = None
-    for done, year in enumerate(bridge.years.tolist(), start=1):
-        if year > simulation.year:
-            simulation.step()
-            summary.note_year()
-            writer.write_records("departed", replicate, year, [departed_batch(simulation)])
-            if options.events:
-                if writing:
-                    writing.result()
-                writing = pool.submit(write_events, year, simulation.keeper.entries)
-        if year in snapshots:
-            batches = person_batches(simulation)
-            writer.write_records("persons", replicate, year, batches)
-        report(done)
-    if writing:
-        writing.result()
-    return summary

@@ -1,117 +1,122 @@
-"""Write a run folder, so that it appears whole or not at all."""
+"""Write a run's files, each of which appears whole or not at all."""
 
 import json
-import shutil
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import PurePosixPath
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from .errors import InputError
-from .runs import MANIFEST, MODEL_COPY, RUN_FORMAT, open_run, partition
+from .checkpoints import Checkpoint, read_checkpoint, write_checkpoint
+from .folders import Folder
+from .runs import partition
 
-_OWN_ENTRIES = (MANIFEST, MODEL_COPY, "macro", "bridge", "micro", "report.html")
+WORK = ".work"  # holds what only an unfinished run needs
+CHECKPOINTS = f"{WORK}/checkpoints"
+ATTEMPT = "attempt-"
+
+Sizes = dict[str, int]
+"""The bytes in each file that was written, by name."""
 
 
+@dataclass(frozen=True)
 class RunWriter:
-    """Writes into a working folder beside the run's, which `new_run` renames at the end."""
+    """One attempt's way into a working folder. It is small enough to send to each worker.
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    Files are written in the attempt's own folder and then moved. Whoever removes that folder
+    therefore stops all of the attempt's writers, wherever they run.
+    """
 
-    def write_table(self, name: str, frame: pd.DataFrame) -> None:
-        path = self.folder / f"{name}.parquet"
-        path.parent.mkdir(exist_ok=True)
+    folder: Folder
+    attempt: str
+
+    def stake_claim(self) -> None:
+        self.folder.make(self.attempt)
+        self.folder.create(f"{self.attempt}/claim").close()
+
+    def holds_claim(self) -> bool:
+        return self.folder.has(f"{self.attempt}/claim")
+
+    def check_claim(self) -> None:
+        if not self.holds_claim():
+            raise FileNotFoundError(
+                f"{self.folder} is no longer this run's: another run has taken it over, it was "
+                "removed, or it lies on a disk that the workers do not share"
+            )
+
+    @contextmanager
+    def new_file(self, name: str) -> Iterator[pa.NativeFile]:
+        folder, draft = self.folder, f"{self.attempt}/{uuid.uuid4().hex}"
+        self.check_claim()
+        try:
+            with folder.create(draft) as file:
+                yield file
+            self.check_claim()
+            folder.make("/".join(PurePosixPath(name).parent.parts))
+            folder.filesystem.move(folder.path_of(draft), folder.path_of(name))
+        except BaseException:
+            with suppress(OSError):
+                folder.remove(draft)
+            raise
+
+    def write_bytes(self, name: str, content: bytes) -> Sizes:
+        with self.new_file(name) as file:
+            return {name: file.write(content)}
+
+    def write_json(self, name: str, content: dict[str, Any]) -> None:
+        self.write_bytes(name, json.dumps(content, indent=2).encode() + b"\n")
+
+    def write_table(self, name: str, frame: pd.DataFrame) -> Sizes:
         table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
-        pq.write_table(table, path, store_schema=False)
+        with self.new_file(f"{name}.parquet") as file:
+            pq.write_table(table, file, store_schema=False)
+            return {f"{name}.parquet": file.tell()}
 
     def write_records(
-        self, kind: str, replicate: int, year: int, batches: Iterable[pa.RecordBatch]
-    ) -> None:
+        self, kind: str, replicate: int, year: int, shard: int, batches: Iterable[pa.RecordBatch]
+    ) -> Sizes:
         """One row group for each batch, of which there is at least one."""
-        folder = self.folder / partition(kind, replicate, year)
-        folder.mkdir(parents=True)
+        name = f"{partition(kind, replicate, year).as_posix()}/part-{shard}.parquet"
         batches = iter(batches)
         batch = next(batches)
-        ids = [name for name in batch.schema.names if name.endswith("_id")]
-        with pq.ParquetWriter(
-            folder / "part-0.parquet",
-            batch.schema,
-            use_dictionary=[name for name in batch.schema.names if name not in ids],
-            column_encoding=dict.fromkeys(ids, "DELTA_BINARY_PACKED"),
-            write_statistics=["person_id", "age"],
-            store_schema=False,  # so that labels are read back as text, not as categories
-        ) as writer:
-            writer.write_batch(batch)
-            for batch in batches:
+        ids = [column for column in batch.schema.names if column.endswith("_id")]
+        with self.new_file(name) as file:
+            with pq.ParquetWriter(
+                file,
+                batch.schema,
+                use_dictionary=[column for column in batch.schema.names if column not in ids],
+                column_encoding=dict.fromkeys(ids, "DELTA_BINARY_PACKED"),
+                write_statistics=["person_id", "age"],
+                store_schema=False,  # so that labels are read back as text, not as categories
+            ) as writer:
                 writer.write_batch(batch)
+                for batch in batches:
+                    writer.write_batch(batch)
+            return {name: file.tell()}
 
-    def write_manifest(self, info: dict[str, Any]) -> None:
-        text = json.dumps({"format": RUN_FORMAT} | info, indent=2)
-        (self.folder / f"{MANIFEST}.part").write_text(text + "\n", encoding="utf-8")
-        (self.folder / f"{MANIFEST}.part").rename(self.folder / MANIFEST)
+    def save(self, name: str, checkpoint: Checkpoint) -> None:
+        """Its fact "files" holds the Sizes of all that was written up to here."""
+        with self.new_file(f"{CHECKPOINTS}/{name}.arrow") as file:
+            write_checkpoint(file, checkpoint)
 
+    def load(self, name: str) -> Checkpoint | None:
+        """None unless the checkpoint is sound and its files are still there."""
+        checkpoint = read_checkpoint(self.folder, f"{CHECKPOINTS}/{name}.arrow")
+        files = checkpoint.facts["files"] if checkpoint else {}
+        return checkpoint if self.folder.sizes(list(files)) == list(files.values()) else None
 
-@contextmanager
-def new_run(out: Path, force: bool) -> Iterator[RunWriter]:
-    """Work beside `out`, and take its place only on success."""
-    _check_destination(out, force)
-    target = out.resolve()
-    working = target.with_name(f"{target.name}.unfinished-{uuid.uuid4().hex[:8]}")
-    try:
-        working.mkdir(parents=True)
-    except OSError as error:
-        raise InputError(f"cannot write beside this folder: {error.strerror}", str(out)) from None
-    try:
-        yield RunWriter(working)
-    except BaseException:
-        shutil.rmtree(working, ignore_errors=True)
-        raise
-    try:
-        _check_destination(out, force)  # another run may have finished meanwhile
-    except InputError as error:
-        raise InputError(f"{error.cause} This run is kept in {working}.", error.file) from None
-    _publish(working, target)
+    def require(self, name: str) -> Checkpoint:
+        if (checkpoint := self.load(name)) is None:
+            raise FileNotFoundError(f"files in {self.folder} were lost or damaged during the run")
+        return checkpoint
 
+    def forget_all(self) -> None:
+        self.folder.remove(CHECKPOINTS)
 
-def _check_destination(out: Path, force: bool) -> None:
-    if not out.exists():
-        return
-    if not out.is_dir():
-        raise InputError("this is a file, not a folder.", str(out))
-    if Path.cwd().is_relative_to(out.resolve()) or out.resolve().is_mount():
-        raise InputError("this folder cannot be replaced. Name a new one inside it.", str(out))
-    if not any(out.iterdir()):
-        return
-    try:
-        open_run(out)
-    except InputError:
-        cause = "this folder is neither empty nor a run, and is left alone. Choose another --out."
-        raise InputError(cause, str(out)) from None
-    if not force:
-        raise InputError(
-            "a finished run is here. Replace it with --force, or choose another --out.", str(out)
-        )
-
-
-def _publish(working: Path, target: Path) -> None:
-    if not target.exists():
-        working.rename(target)
-        return
-    replaced = working.with_name(working.name.replace(".unfinished-", ".replaced-"))
-    try:
-        target.rename(replaced)
-        working.rename(target)
-    except BaseException:
-        if not target.exists():
-            replaced.rename(target)
-        raise
-    for entry in replaced.iterdir():
-        if entry.name not in _OWN_ENTRIES:  # the user's own files stay
-            entry.rename(target / entry.name)
-    shutil.rmtree(replaced)
+    def forget(self, name: str) -> None:
+        self.folder.remove(f"{CHECKPOINTS}/{name}.arrow")

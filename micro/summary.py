@@ -1,62 +1,73 @@
 """A replicate's counts, year by year, as tidy frames."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
 from ..data.frames import flow_frame, labelled, stock_frame
-from ..data.space import SEXES, Floats, StateSpace
+from ..data.space import SEXES, Floats
+from ..macro.projection import Projection
 from .census import count_households
 from .simulation import Microsimulation
 
 
 class Summary:
-    """Collects what a simulation has counted, in real persons."""
+    """Collects what a simulation has counted.
 
-    def __init__(self, simulation: Microsimulation) -> None:
-        self.simulation = simulation
-        self.space: StateSpace = simulation.bridge.model.space
-        self.persons: list[Floats] = []
-        self.households: list[Floats] = []
-        self.unmatched: list[Floats] = []
-        intervals = len(simulation.bridge.intervals) // self.space.step
-        self.expected, self.events = np.zeros((2, intervals, *self.space.flow_shape))
-        self.note_year()
+    Attributes
+    ----------
+    counts : in records, so that the shards' add up exactly.
+    """
 
-    def note_year(self) -> None:
-        simulation, keeper = self.simulation, self.simulation.keeper
-        weight = 1 / simulation.options.scale
-        self.persons.append(weight * keeper.persons)
-        self.households.append(
-            weight * count_households(simulation.people, simulation.meanings, keeper.persons)
+    def __init__(self, bridge: Projection) -> None:
+        self.bridge, self.space = bridge, bridge.model.space
+        years, cells = len(bridge.years), bridge.space.flow_shape[:3]
+        self.counts = {
+            "persons": np.zeros((years, *cells)),
+            "households": np.zeros((years, cells[2])),
+            "unmatched": np.zeros((years, *cells[:2])),
+            "events": np.zeros(((years - 1) // self.space.step, *self.space.flow_shape)),
+        }
+
+    def note_year(self, simulation: Microsimulation) -> None:
+        keeper, index = simulation.keeper, simulation.year - self.bridge.model.start
+        self.counts["persons"][index] = keeper.persons
+        self.counts["households"][index] = count_households(
+            simulation.people, simulation.meanings, keeper.persons
         )
-        self.unmatched.append(weight * simulation.unmatched)
-        if (index := len(self.persons) - 2) >= 0:
-            interval, year = divmod(index, self.space.step)
-            firsts = np.maximum(self.space.cohorts + year + 1, 0)
-            self.events[interval] += weight * np.add.reduceat(keeper.events, firsts, axis=1)
-            self.expected[interval] += np.add.reduceat(
-                simulation.bridge.intervals[index].events, firsts, axis=1
-            )
+        self.counts["unmatched"][index] = simulation.unmatched
+        if index:
+            self._add_by_cohort(self.counts["events"], index - 1, keeper.events)
 
-    def frames(self) -> dict[str, pd.DataFrame]:
-        space, bridge = self.space, self.simulation.bridge
+    def add(self, arrays: Mapping[str, Floats]) -> None:
+        """Add counts of another shard, or of the years before a checkpoint."""
+        for name, counts in self.counts.items():
+            counts += arrays[name]
+
+    def frames(self, weight: float) -> dict[str, pd.DataFrame]:
+        """The tables, in real persons."""
+        space, bridge, meanings = self.space, self.bridge, self.bridge.model.meanings
+        assert meanings is not None
         years, starts = bridge.years, bridge.years[:: space.step]
-        persons = np.array(self.persons)
-        single = np.add.reduceat(persons, space.annual.ages, axis=2)
-        grouped = np.add.reduceat(persons[:: space.step], space.ages, axis=2)
+        real = {name: weight * counts for name, counts in self.counts.items()}
+        single = np.add.reduceat(real["persons"], space.annual.ages, axis=2)
+        grouped = np.add.reduceat(real["persons"][:: space.step], space.ages, axis=2)
         differences = stock_frame(space, starts, grouped).rename(columns={"persons": "micro"})
         macro = np.add.reduceat(bridge.stocks[:: space.step], space.ages, axis=2)
         differences = differences.assign(macro=macro.ravel(), difference=(grouped - macro).ravel())
 
-        types = np.flatnonzero(self.simulation.meanings.households_per_person)
+        types = np.flatnonzero(meanings.households_per_person)
         households = {
             "year": np.repeat(years, len(types)),
             "type": labelled(space.positions, np.tile(types, len(years))),
-            "households": np.array(self.households)[:, types].ravel(),
+            "households": real["households"][:, types].ravel(),
         }
-        unmatched = np.array(self.unmatched)
-        year, sex, age = np.nonzero(unmatched)
-        alignment = flow_frame(space, starts, expected=self.expected, events=self.events)
+        year, sex, age = np.nonzero(real["unmatched"])
+        expected = np.zeros_like(real["events"])
+        for index, interval in enumerate(bridge.intervals):
+            self._add_by_cohort(expected, index, interval.events)
+        alignment = flow_frame(space, starts, expected=expected, events=real["events"])
         # A change of household that leaves the position as it was is no event of the bridge's.
         moved = (alignment["kind"] != "I") | (alignment["origin"] != alignment["destination"])
         return {
@@ -69,7 +80,13 @@ class Summary:
                     "year": years[year],
                     "sex": labelled(SEXES, sex),
                     "age": age,
-                    "persons": unmatched[year, sex, age],
+                    "persons": real["unmatched"][year, sex, age],
                 }
             ),
         }
+
+    def _add_by_cohort(self, totals: Floats, index: int, events: np.ndarray) -> None:
+        """Add the events of the bridge's year to those of its macro interval."""
+        interval, year = divmod(index, self.space.step)
+        firsts = np.maximum(self.space.cohorts + year + 1, 0)
+        totals[interval] += np.add.reduceat(events, firsts, axis=1)

@@ -1,12 +1,11 @@
 """kinfold run"""
 
-from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 from typer import Option
 
-from .options import Consistency, End, Method, ModelArgument, Scenario
+from .options import Consistency, End, Method, ModelArgument
 
 commands = typer.Typer()
 
@@ -15,10 +14,13 @@ commands = typer.Typer()
 def run(
     model: ModelArgument,
     out: Annotated[
-        Path | None, Option(metavar="DIR", help="The run folder. Default: runs/NAME.")
+        str | None, Option(metavar="DIR", help="The run folder. Default: runs/NAME.")
     ] = None,
     force: Annotated[bool, Option("--force", help="Replace a finished run.")] = False,
-    scenario: Scenario = None,
+    scenario: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Default: none. Several, as A,B, get a folder each in --out."),
+    ] = None,
     end: End = None,
     stop_after: Annotated[
         Literal["macro", "bridge"] | None, Option(help="Skip the later stages.")
@@ -45,18 +47,36 @@ def run(
     ] = None,
     no_events: Annotated[bool, Option("--no-events", help="Write no event log.")] = False,
     no_report: Annotated[bool, Option("--no-report", help="Write no report.html.")] = False,
+    shards: Annotated[
+        int, Option(metavar="N", help="Split the households into parts that are simulated apart.")
+    ] = 1,
+    scheduler: Annotated[
+        str | None,
+        Option(metavar="local|ADDRESS", help="Use worker processes here, or a Dask cluster."),
+    ] = None,
+    resume: Annotated[bool, Option("--resume", help="Continue an unfinished run.")] = False,
+    checkpoint_every: Annotated[
+        float | None, Option(metavar="SECONDS", help="Default: 60, or more for very large shards.")
+    ] = None,
 ) -> None:
     """Project a model: macro, bridge and micro."""
+    from ...data.loading import load_model
     from .. import pipeline
     from ..overview import print_overview
-    from ..terminal import progress_bars
+    from ..terminal import progress_bars, say
 
+    loaded = load_model(model)
+    names = [
+        name.strip()
+        for given in scenario or ()
+        for name in ([given] if given in loaded.named_scenarios else given.split(","))
+    ]
     with progress_bars() as progress:
         result = pipeline.run(
-            model,
+            loaded,
             out=out,
             force=force,
-            scenario=scenario,
+            scenario=names if len(names) > 1 else next(iter(names), None),
             end=end,
             stop_after=stop_after,
             method=method,
@@ -70,6 +90,13 @@ def run(
             snapshots=snapshots,
             events=not no_events,
             report=not no_report,
+            shards=shards,
+            scheduler=scheduler,
+            resume=resume,
+            checkpoint_every=checkpoint_every,
             progress=progress,
         )
-    print_overview(result)
+    for index, finished in enumerate(result if isinstance(result, list) else [result]):
+        if index:
+            say("")
+        print_overview(finished)
