@@ -53,19 +53,24 @@ _IPUMS_INTERNATIONAL = _layout(
     },
     missing={"age": ("999",)},
 )
+# RELATED has two more digits after these.
+_USA_RELATE = _numbered(
+    *("head", "partner", "child", "child_in_law", "parent", "parent_in_law", "sibling"),
+    *("sibling_in_law", "grandchild", "relative", "other", "other", "other"),
+)
 _IPUMS_USA = replace(
     _IPUMS_INTERNATIONAL,
     name="ipums-usa",
+    columns={**_IPUMS_INTERNATIONAL.columns, "relation": ("RELATED", "RELATE")},
     labels={
         "sex": _IPUMS_INTERNATIONAL.labels["sex"],
         "marital_status": _numbered(
             "married", "married", "divorced", "divorced", "widowed", "never_married"
         )
         | {"9": ""},
-        "relation": _numbered(
-            *("head", "partner", "child", "child_in_law", "parent", "parent_in_law", "sibling"),
-            *("sibling_in_law", "grandchild", "relative", "other", "other", "other"),
-        ),
+        "relation": _USA_RELATE
+        | {str(code): _USA_RELATE[str(code // 100)] for code in range(100, 1400)}
+        | {"1114": "cohabitant"},
         "institution": _numbered(*["household"] * 7, first=0) | {"3": "institution"},
     },
 )

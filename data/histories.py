@@ -1,8 +1,10 @@
 """People followed over time: episodes, or positions at the waves of a panel."""
 
+import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -116,18 +118,28 @@ class _File:
         """In years. A name that ends in cmc holds century-month codes."""
         column = self[ours]
         if _holds_dates(column):
-            try:
-                seconds = column.values.cast(pa.timestamp("s"), safe=False).cast(pa.int64())
-            except pa.ArrowInvalid as error:
-                raise InputError(f"{column.name}: {error}", self.columns.file) from None
-            return 1970 + seconds.to_numpy(zero_copy_only=False) / (86_400 * _PER_YEAR["days"])
+            return 1970 + column.decoded(_days_since_1970, np.nan) / _PER_YEAR["days"]
         usual = "months" if column.name.casefold().endswith("cmc") else "years"
         return column.numbers() / _PER_YEAR[self.time or usual]
 
 
+def _days_since_1970(text: str) -> float:
+    iso = re.sub(r"^(\d\d)\.(\d\d)\.(\d{4})", r"\3-\2-\1", text).replace("/", "-")
+    try:
+        moment = datetime.fromisoformat(iso).replace(tzinfo=None)
+    except ValueError:
+        cause = "Write dates like 2024-01-31, for day and month could be exchanged."
+        raise InputError(f"{text!r} is not read as a date. {cause}") from None
+    return (moment - datetime(1970, 1, 1)) / timedelta(days=1)
+
+
 def _holds_dates(column: Column) -> bool:
     if column.is_text:
-        return bool(pc.any(pc.match_substring_regex(column.values, r"^\d{4}-\d\d-\d\d")).as_py())
+        return bool(
+            pc.any(
+                pc.match_substring_regex(column.values, r"^\d+[-/. ]\w+[-/. ](\d\d?|\d{4})\b")
+            ).as_py()
+        )
     return pa.types.is_timestamp(column.values.type) or pa.types.is_date(column.values.type)
 
 

@@ -27,7 +27,8 @@ from .tables import decode
 
 BUNDLED = Path(__file__).parent / "models"
 SETTINGS_FILE = "model.toml"
-LARGEST_FORMULAS = 4 << 20  # bytes
+LARGEST_FORMULAS = 1 << 20  # bytes
+MOST_FORMULAS = 5000
 # In place of a table's .csv
 OTHER_ENDINGS = (".csv.gz", ".tsv", ".tsv.gz", ".xlsx", ".parquet", ".dta", ".sav")
 
@@ -140,7 +141,10 @@ class _Folder:
 
     def text(self, name: str) -> tuple[str, str]:
         content, file = self.read(name, LARGEST_FORMULAS)
-        return decode(content, file), file
+        text = decode(content, file)
+        if text.count(";") > MOST_FORMULAS:
+            raise InputError(f"this has more than the limit of {MOST_FORMULAS:,} formulas", file)
+        return text, file
 
 
 def _space(settings: Settings) -> StateSpace:

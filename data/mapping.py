@@ -50,6 +50,7 @@ class TableMapping(FileMapping):
         default_factory=dict
     )  # by new column: its label = the file's columns
     values: str = "persons"
+    fill_down: Texts = Field(default_factory=list)  # columns in which a blank repeats the label
 
 
 class PersonMapping(FileMapping):

@@ -22,6 +22,7 @@ from .errors import InputError
 MODEL_FORMAT = 1
 LARGEST_SETTINGS = 1 << 20  # characters of TOML
 DEEPEST_SETTINGS = 20
+LONGEST_PROJECTION = 5000  # years
 
 Method = Literal["exponential", "linear"]
 Mean = Literal["harmonic", "arithmetic"]
@@ -273,6 +274,8 @@ def _contradiction(settings: Settings) -> tuple[str, str] | None:
     span, step = settings.end - settings.start, settings.step
     if span <= 0 or span % step:
         return "end", f"end must lie a whole number of {step}-year steps after {settings.start}"
+    if span > LONGEST_PROJECTION:
+        return "end", f"end may lie at most {LONGEST_PROJECTION:,} years after the start"
     if settings.open_age % step:
         return "open_age", f"open_age must be a multiple of the step, {step}"
     if settings.persons and not settings.households:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from .columns import Column, Columns, listed, open_columns
 from .errors import InputError
@@ -30,7 +31,7 @@ def tidy_table(source: TableSource, mapping: TableMapping) -> pd.DataFrame:
     columns = open_columns(source, "table", mapping, [*_OWN, *ALIASES, *spread])
     names = _names(columns, mapping)
     columns.check_mapping(names)
-    columns = columns.without_sum().selected()
+    columns = _filled_down(columns.without_sum(), mapping.fill_down).selected()
     key, wide = _wide_columns(columns, mapping, names)
     spread = [name for own in wide.values() for name in own]
     names = {ours: own for ours, own in names.items() if own not in spread}
@@ -55,9 +56,17 @@ def tidy_table(source: TableSource, mapping: TableMapping) -> pd.DataFrame:
             [*names.values(), *spread],
         )
         frame = _without_totals(_merged(frame, counts[0]), counts[0], columns)
-    frame = frame.drop(columns=_ROW).reset_index(drop=True)
+    frame = frame.drop(columns=_ROW).dropna(how="all").reset_index(drop=True)
     whole = [name for name in COUNTS if name in frame and (frame[name] % 1 == 0).all()]
     return frame.astype(dict.fromkeys(whole, "int64"))
+
+
+def _filled_down(columns: Columns, names: list[str]) -> Columns:
+    table = columns.table
+    for name in map(columns.named, names):
+        filled = pc.fill_null_forward(columns.column(name).values)
+        table = table.set_column(table.column_names.index(name), name, filled)
+    return replace(columns, table=table)
 
 
 def _names(columns: Columns, mapping: TableMapping) -> dict[str, str]:

@@ -56,6 +56,7 @@ def test_positions_follow_the_1995_definitions(name):
         ("1,1,F,30 2,2,M,5 2,3,F,7", "15 or over", "guardian", {2: 1, 3: 1}),
         ("1,1,F,30 1,2,F,5,,1 2,1,F,41 2,3,M,9,,1 3,4,F,70", "earlier row", "mother", {2: 1, 3: 5}),
         ("1,1,F,30 1,1,F,30 2,2,M,50", "copy", "household", {1: 1, 2: 2}),
+        ("1,1,F,30 2,2,M,50 Provisional", "no person", "household", {1: 1, 2: 2}),
         ("1,1,F,30 2,,M,50", "id is missing", "household", {1: 1, 2: 2}),
         ("1,1,F,30 ,2,M,50", "under 65", "household", {1: 1, 2: 2}),
     ],
@@ -105,7 +106,8 @@ def test_links_from_the_relation_to_the_head():
 
 
 def test_links_from_ages_sex_and_marital_status():
-    rows = """1,M,52,married 1,F,50,married 1,M,22,single 1,F,20,single 2,F,28,single 2,M,29,divorced
+    rows = """1,M,52,married 1,F,50,married 1,M,22,single 1,F,20,single
+        2,F,28,single 2,M,29,divorced
         3,F,45,divorced 3,M,19,single 4,F,30,single 4,F,31,single 5,F,80,widowed 5,M,52,single"""
     result = imported(frame("household,sex,age,marital_status", rows))
     assert positions(result) == "MAR2 MAR2 CHLD CHLD COH0 COH0 SIN1 CHLD OTHR OTHR OTHR OTHR"
@@ -114,7 +116,8 @@ def test_links_from_ages_sex_and_marital_status():
 PRESET_FILES = {
     "ipums-usa": (
         "SERIAL,PERNUM,SEX,AGE,MARST,SPLOC,MOMLOC,POPLOC,RELATE,GQ,PERWT",
-        "7,1,2,30,6,2,0,0,1,1,9 7,2,1,33,4,1,0,0,11,1,9 7,3,1,4,6,0,1,0,3,1,9 8,1,2,90,5,0,0,0,13,3,9",
+        "7,1,2,30,6,2,0,0,1,1,9 7,2,1,33,4,1,0,0,11,1,9 7,3,1,4,6,0,1,0,3,1,9 "
+        "8,1,2,90,5,0,0,0,13,3,9",
     ),
     "ipums-international": (
         "COUNTRY,SERIAL,PERNUM,SEX,AGE,MARST,CONSENS,RELATE,GQ,PERWT",
@@ -126,11 +129,13 @@ PRESET_FILES = {
     ),
     "euromod": (
         "idhh,idperson,dgn,dag,dms,idpartner,idmother,idfather,dwt,institution",
-        "7,701,0,30,1,702,0,0,9,0 7,702,1,33,3,701,0,0,9,0 7,703,1,4,0,0,701,0,9,0 8,801,0,90,5,0,0,0,9,1",
+        "7,701,0,30,1,702,0,0,9,0 7,702,1,33,3,701,0,0,9,0 7,703,1,4,0,0,701,0,9,0 "
+        "8,801,0,90,5,0,0,0,9,1",
     ),
     "liam2": (
         "period,hh_id,id,male,age,civilstate,partner_id,mother_id,weight",
-        "1,0,0,False,30,1,1,-1,9 1,0,1,True,33,3,0,-1,9 1,0,2,True,4,1,-1,0,9 1,-1,3,False,90,4,-1,-1,9",
+        "1,0,0,False,30,1,1,-1,9 1,0,1,True,33,3,0,-1,9 1,0,2,True,4,1,-1,0,9 "
+        "1,-1,3,False,90,4,-1,-1,9",
     ),
 }
 
@@ -214,6 +219,31 @@ def test_stata_and_spss_labels_tell_what_codes_mean(tmp_path):
     assert imported(tmp_path / "p.sav").persons["sex"].tolist() == ["M", "F"]
 
 
+def test_stata_labels_tell_groups_and_refusals_from_ages(tmp_path):
+    data = frame("household,sex,age", "1,F,30 2,F,99")
+    labels = {30: "30 (top code in 1900)", 99: "Refused"}
+    data.to_stata(tmp_path / "p.dta", value_labels={"age": labels}, write_index=False)
+    assert imported(tmp_path / "p.dta").persons["age"].tolist() == [30, 30]
+    data.to_stata(tmp_path / "p.dta", value_labels={"age": {30: "60-64"}}, write_index=False)
+    with pytest.raises(InputError, match="'60-64' is not a number of years"):
+        imported(tmp_path / "p.dta")
+
+
+def test_columns_that_only_share_a_name_with_ours_are_carried_along():
+    file = frame("household,sex,age,union,position", "1,F,30,1,clerk")
+    persons = imported(file, mapping={"columns": {"union": ""}}).persons
+    assert persons.loc[0, ["position", "own_position", "own_union"]].tolist() == [
+        "SIN0",
+        "clerk",
+        1,
+    ]
+
+
+def test_an_unmarried_partner_in_the_detailed_relation():
+    file = frame("STATEFIP,SERIAL,PERNUM,SEX,AGE,RELATED", "1,1,1,1,30,101 1,1,2,2,31,1114")
+    assert positions(imported(file)) == "COH0 COH0"
+
+
 LINK = st.none() | st.integers(0, 9)
 PERSON = st.tuples(
     st.none() | st.integers(1, 3),
@@ -234,7 +264,7 @@ def test_any_links_give_lawful_households_and_nobody_is_lost(persons, absent):
         columns=list(absent)
     )
     result = imported(file)
-    assert len(result.table) + count(result, "copy") == len(file)
+    assert len(result.table) + count(result, "copy|no person") == len(file)
     young = result.persons.query("age < 15")
     assert young["guardian_id"].notna().all()
     again = imported(result.persons, strict=True)
@@ -291,7 +321,7 @@ def test_the_public_files_run_for_thirty_years(tmp_path, name, scale):
     model = person_model(tmp_path / "model")
     start = imported(public(f"person-files/{name}.csv"), out=model / "persons.parquet").persons
     run = kinfold.run(model, out=tmp_path / "run", scale=scale)
-    assert kinfold.check_run(run)["breaches"].sum() == 0
+    assert kinfold.check_run(run).empty
     first = run.persons(1990)
     assert first["weight"].sum() == pytest.approx(start["weight"].sum(), rel=0.01)
     if scale == 1:

@@ -188,6 +188,7 @@ EPISODE, PANEL = "id,birth,state,start,end,to", "id,year,sex,age,state"
         (EPISODE, "1,0,A,20,25,B 1,0,B,25,30,A", {"exits": "B"}, "come back"),
         (EPISODE, "1,0,NEVER,20,25,", {"model": "marital-status"}, "Did you mean NEVR"),
         (EPISODE, "1,0,A,20,25,B", {"shrink": 2}, "needs a model"),
+        (EPISODE, "1,03/04/1970,A,01/02/1990,01/02/1991,B", {}, "could be exchanged"),
         (PANEL, "1,0,F,20,A 1,0,F,20,B", {}, "twice in one wave"),
         (PANEL, "1,0,F,20,A 2,1,F,21,B", {}, "no id stands in two waves"),
         (PANEL, "1,0,F,20,A 1,1,M,60,B 2,0,F,20,B 2,1,F,21,A", {}, "same people"),

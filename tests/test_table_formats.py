@@ -195,6 +195,20 @@ def test_a_mapping_recodes_selects_and_adds(tmp_path):
     assert tidy.fillna(-1).to_numpy().tolist() == [["M", "90+", 1750], ["F", "90+", -1]]
 
 
+def test_labels_that_stand_once_are_filled_down(tmp_path):
+    (tmp_path / "t.xlsx").write_bytes(workbook([["sex", "age", 2020], ["F", 0, 5], [None, 5, 6]]))
+    mapping = {"fill_down": "sex", "wide": {"year": {2020: 2020}}}
+    tidy = read_table(tmp_path / "t.xlsx", mapping=mapping)
+    assert tidy.to_numpy().tolist() == [["F", 0, "2020", 5], ["F", 5, "2020", 6]]
+
+
+def test_formulas_have_limits(tmp_path):
+    tables = {"population": ["F,0,A,1"], "rates": ["X,F,0,A,DEAD,0.1"]}
+    for text, cause in (("X(F,A,DEAD)=1;" * 5001, "5,000 formulas"), (" " * (2 << 20), "1 MB")):
+        with pytest.raises(InputError, match=cause):
+            kinfold.load_model(write_model(tmp_path, relations=text, **tables))
+
+
 def test_a_guessed_encoding_is_said_where_it_matters(tmp_path):
     (tmp_path / "t.csv").write_bytes("region,persons\nTromsø,5".encode("cp1252"))
     with pytest.warns(UserWarning, match="Windows-1252"):

@@ -1,10 +1,15 @@
 """From a person file as it is to households that obey the rules, step by step."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
+from ..errors import InputError
 from ..meanings import ADULT_AGE, COHABITING, MARRIED, Meanings
+from ..numbers import MISSING
+from ..space import Mask
+from ..words import folded
 from . import families, repairs
 from .inference import Inference
 from .reading import PersonFile, read_roster
@@ -15,10 +20,11 @@ def build_households(
     file: PersonFile, meanings: Meanings, rng: np.random.Generator
 ) -> tuple[Roster, Findings]:
     file.require("household_id", "sex", "age", remedy="Name a preset, or map the columns.")
+    left_out = _leave_out(file, _no_persons, "there is no person: no sex, age or ids")
     file.refuse_mixture()
-    copies = _drop_copies(file)
+    left_out += _leave_out(file, _copies, "the row is a copy of an earlier one, id and all")
     roster, findings = read_roster(file, meanings)
-    findings.found[:0] = copies
+    findings.found[:0] = left_out
     limit = meanings.settings.child_limit
 
     repairs.fill_sexes(roster, findings, rng)
@@ -48,27 +54,38 @@ def build_households(
     return roster, findings
 
 
-def _drop_copies(file: PersonFile) -> list[Finding]:
-    """A row that repeats another in every column, its id included, is the same person twice."""
-    columns = file.columns
-    names = [file.names[ours] for ours in ("line", "person_id") if ours in file]
-    if not names:
-        return []
-    keys = pd.DataFrame(
-        {name: _codes(columns.table[name]) for name in (file.names["household_id"], names[0])}
-    )
-    combined = keys.iloc[:, 0].to_numpy() * len(keys) + keys.iloc[:, -1].to_numpy()
-    if (index := pd.Index(combined)).is_unique:
-        return []
-    has_id = file["line" if "line" in file else "person_id"].keys().is_valid()
-    suspects = np.flatnonzero(index.duplicated(keep=False) & has_id.to_numpy(zero_copy_only=False))
-    is_copy = np.zeros(len(columns), dtype=bool)
-    is_copy[suspects] = columns.table.take(suspects).to_pandas().astype(str).duplicated()
-    findings = Findings(columns.file, columns.lines)
-    findings.repaired(is_copy, "the row is a copy of an earlier one, id and all", "row left out")
-    file.columns = columns.only(~is_copy)
+def _leave_out(file: PersonFile, test: Callable[[PersonFile], Mask], finding: str) -> list[Finding]:
+    rows, findings = test(file), Findings(file.columns.file, file.columns.lines)
+    if rows.all():
+        raise InputError(f"in every row, {finding}", findings.file)
+    findings.repaired(rows, finding, "row left out")
+    file.columns = file.columns.only(~rows)
     return findings.found
 
 
-def _codes(column: pa.ChunkedArray) -> np.ndarray:
-    return pd.factorize(column.to_pandas(), use_na_sentinel=False)[0].astype(np.int64)
+def _no_persons(file: PersonFile) -> Mask:
+    """A footnote or a row of units must not be given a sex and an age."""
+
+    def lacks(ours: str) -> Mask:
+        index, words = file[ours].words()
+        return np.array([folded(word) in MISSING for word in words])[index]
+
+    blank = lacks("sex") & lacks("age")
+    if not blank.any() or file.own_id is None:
+        return blank
+    return blank & (lacks(file.own_id) | lacks("household_id"))
+
+
+def _copies(file: PersonFile) -> Mask:
+    """A row that repeats another in every column, its id included, is the same person twice."""
+    is_copy = np.zeros(len(file.columns), dtype=bool)
+    if file.own_id is None:
+        return is_copy
+    home, own = (
+        file[ours].values.dictionary_encode().indices.fill_null(-1).to_numpy().astype(np.int64)
+        for ours in ("household_id", file.own_id)
+    )
+    if not (keys := pd.Index(home * (own.max() + 2) + own)).is_unique:
+        suspects = np.flatnonzero(keys.duplicated(keep=False) & (own >= 0))
+        is_copy[suspects] = file.columns.table.take(suspects).to_pandas().astype(str).duplicated()
+    return is_copy

@@ -35,6 +35,10 @@ class PersonFile:
         self.layout = layout
         self.names: dict[str, str] = {}
         self.renumbered: set[str] = set()  # the columns whose ids were replaced by numbers
+        unwanted = [ours for ours, own in mapping.columns.items() if not own]
+        mapped = {ours: own for ours, own in mapping.columns.items() if own}
+        mapping = mapping.model_copy(update={"columns": mapped})
+        columns = replace(columns, mapping=mapping)
         taken = {columns.named(name) for name in mapping.columns}
         for ours, others in FIELDS.items():
             if ours in mapping.columns:
@@ -43,7 +47,7 @@ class PersonFile:
             names = (*layout.columns.get(ours, ()), ours, *others)
             if layout.own_names_only:
                 names = () if ours in NOT_IN_SNAPSHOTS else (ours,)
-            if (own := columns.find(*names)) and own not in taken:
+            if (own := columns.find(*names)) and own not in taken and ours not in unwanted:
                 self.names[ours] = own
         columns.check_mapping(self.names)
         mapping = mapping.model_copy(update={"columns": self.names})
@@ -63,6 +67,11 @@ class PersonFile:
         column = self.columns.column(self.names[ours], ours, missing)
         preset = {code_of(code): word for code, word in self.layout.labels.get(ours, {}).items()}
         return replace(column, labels=preset | dict(column.labels))
+
+    @property
+    def own_id(self) -> str | None:
+        """The column that links refer to."""
+        return next((ours for ours in ("line", "person_id") if ours in self), None)
 
     def ids(self, ours: str) -> Ints:
         """Integers from 0 up stay as they are, and any other ids are numbered from 1."""
@@ -84,7 +93,8 @@ class PersonFile:
             if ours in self and len(values := self[ours].distinct()[1]) > 2:
                 raise InputError(
                     f"the column {self.names[ours]} holds {listed(values)}, and a person file is "
-                    f"of one {ours}. Choose it, as in --where {self.names[ours]}={values[-2]}.",
+                    f"of one {ours}. Choose it, as in --where {self.names[ours]}={values[-2]}. "
+                    f"If the column means something else, say --column {ours}=",
                     self.columns.file,
                 )
 
@@ -151,8 +161,13 @@ def _ages(column: Column, oldest: int, findings: Findings) -> Ints:
             raise InputError(f"the age {label!r} is not a number of years{date_hint(label)}")
         return ages.lower
 
-    # Stata's labels for ages, such as "90 (90+ in 1980)", say less than its numbers.
-    years = np.floor(replace(column, value_labels={}).decoded(completed_years, np.nan))
+    # A Stata file's label may show that a code is a group or a refusal. Others only gloss the age.
+    labels = {
+        code: label if parse_ages(label) else ""
+        for code, label in column.value_labels.items()
+        if parse_ages(label) or (code != "0" and code not in label)
+    }
+    years = np.floor(replace(column, value_labels=labels).decoded(completed_years, np.nan))
     findings.repaired(years == -1, "age is -1: born after the reference date", "set to 0")
     years[years == -1] = 0
     impossible = ~((years >= 0) & (years <= oldest))
@@ -183,7 +198,7 @@ def _numbered(keys: pa.Array) -> Ints:
 
 def _read_links(file: PersonFile, roster: Roster, findings: Findings) -> None:
     """Give everyone an id, and turn the links' ids or lines into indices."""
-    own = next((ours for ours in ("line", "person_id") if ours in file), None)
+    own = file.own_id
     present = [link for link in LINKS if f"{link}_id" in file]
     if own is None:
         if present:

@@ -71,7 +71,8 @@ def _children_born(roster: Roster, file: PersonFile) -> pa.Array:
 
 
 def _further_columns(file: PersonFile) -> dict[str, pa.Array]:
-    used = {name for ours, name in file.names.items() if ours not in _CARRIED}
+    carried = _CARRIED if "guardian_id" in file else (*_CARRIED, "position")
+    used = {name for ours, name in file.names.items() if ours not in carried}
     names = [name for name in file.columns.table.column_names if name not in used]
     further = {name: file.columns.column(name).natural() for name in names}
     # Ids of text had to be replaced by numbers.

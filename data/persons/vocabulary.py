@@ -57,8 +57,8 @@ _STATUSES = {
 }
 _UNIONS = {
     "none": r"^(no|single)$",
-    "cohabiting": r"cohabit|consensual|unmarried",
-    "married": "marri",
+    "cohabiting": r"cohabit|consensual|unmarried|without a legal",
+    "married": r"marri|legal basis",
 }
 _RESIDENCES = {
     "household": r"^(0|false|no|private.*|households?)$",
