@@ -6,7 +6,7 @@ import queue
 import re
 import tempfile
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from functools import partial
@@ -28,6 +28,8 @@ Listener = Callable[[Any], None]
 LOCAL = "local"
 CONNECTION_SECONDS = 10
 _ADDRESS = re.compile(r"(\w+://)?\S+:\d+")
+# A terminal sends it to the workers too, but it is for this process to stop them.
+_IGNORE_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
 _listener: ContextVar[Listener] = ContextVar("listener")
 
 
@@ -78,7 +80,7 @@ class TaskRunner:
 
     def _on_workers(
         self, client: "Client", function: Callable[..., Any], tasks: Sequence[Any], listen: Listener
-    ) -> Any:
+    ) -> Generator[tuple[int, Any], None, None]:
         topic = f"kinfold-{uuid.uuid4().hex}"
         inbox: queue.SimpleQueue[tuple[int | None, Any]] = queue.SimpleQueue()
         if not client.nthreads():
@@ -166,6 +168,7 @@ def local_client(workers: int) -> Iterator["Client"]:
             dashboard_address="127.0.0.1:0",
             scheduler_kwargs={"dashboard": False},
             memory_limit=0,  # a task's memory is its own, and Dask could only kill it
+            preload=[_IGNORE_CTRL_C],
             silence_logs=logging.CRITICAL,
         ) as cluster,
         Client(cluster, set_as_default=False) as client,
