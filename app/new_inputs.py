@@ -13,14 +13,23 @@ from ..data.demography import Demography
 from ..data.errors import InputError
 from ..data.meanings import ADULT_AGE
 from ..data.model import Model
+from ..data.persons.records import CHILD_LIMIT_KEY
 from ..data.sources import TableSource, open_table
 from ..data.space import SEXES, Floats, Ints, Mask, StateSpace
 from ..data.templates import FINEST, STEP, covered_by
 from ..data.un_series import CREDIT, LAST_YEAR, Country, migrant_profile, with_totals
-from ..macro.coarse_counts import OTHR, donor_shares, ratio, spread_counts, within_definitions
+from ..macro.coarse_counts import (
+    COUPLES,
+    OTHR,
+    donor_shares,
+    ratio,
+    spread_counts,
+    within_definitions,
+)
 from .importing import import_persons
 
 BOYS_PER_GIRL = 1.05  # assumed, without a country
+FEWEST_PARTNERS = 40  # records, to measure the age gap
 REWEIGHTED_AGES = np.arange(0, 71, 10)
 
 
@@ -54,7 +63,10 @@ def start_from_table(
 
 def start_from_persons(source: TableSource, space: StateSpace, ages: Floats | None) -> Start:
     """With `ages`, households are reweighted to them."""
-    imported = import_persons(source, totals=None if ages is None else _age_totals(ages))
+    totals = None if ages is None else _age_totals(ages)
+    # An imported file carries its source's line numbers along, but its links are by person_id.
+    mapping = {"columns": {"line": ""}} if _is_imported(source) else None
+    imported = import_persons(source, mapping=mapping, totals=totals)
     repairs = imported.report.query("kind != 'noted'")
     table = imported.table.select(["household_id", "sex", "age", "position", "weight"]).to_pandas()
     sex, position = (
@@ -69,13 +81,24 @@ def start_from_persons(source: TableSource, space: StateSpace, ages: Floats | No
 
     notes = [f"The population is a person file of {len(table):,} records."]
     if len(repairs):
-        notes.append(
-            f"Its import made {len(repairs)} kinds of repair or inference: kinfold import lists them."
-        )
+        notes.append("Some were repaired or inferred on import: kinfold import lists them.")
     file = io.BytesIO()
     pq.write_table(imported.table, file)
     measured = _shared_households(table, covered_by("COH", "MAR", "SINC")[position], position)
+    partners = persons[..., COUPLES].sum(axis=2)
+    if COUPLES[position].sum() >= FEWEST_PARTNERS and partners.any(axis=1).all():
+        women, men = partners @ np.arange(AGES) / partners.sum(axis=1)
+        measured["age_gap_mean"] = np.clip(men - women, -20, 20)
     return Start(persons, ratio(sums**2, squares), notes, file.getvalue(), measured)
+
+
+def _is_imported(source: TableSource) -> bool:
+    if isinstance(source, pd.DataFrame):
+        return set(source.columns) >= {"person_id", "guardian_id", "position", "union"}
+    try:
+        return CHILD_LIMIT_KEY in (pq.read_schema(source).metadata or {})
+    except (OSError, TypeError, ValueError):  # the import will read it, or say why not
+        return False
 
 
 def _age_totals(ages: Floats) -> pd.DataFrame:

@@ -18,12 +18,12 @@ from ..data.options import MacroOptions
 from ..data.progress import Progress, silent
 from ..data.settings import parse_settings
 from ..data.sources import TableSource, open_table
-from ..data.space import FEMALE, SEXES, Floats, StateSpace
+from ..data.space import SEXES, Floats, StateSpace
 from ..data.templates import DONOR, STEP, covered_by, grouping, settings_text, template_space
 from ..data.un_series import FIRST_YEAR, LAST_YEAR, find_country
 from ..macro.borrowing import borrow_rates
 from ..macro.coarse_counts import evened_couples, ratio
-from ..macro.components import Components, interval_components
+from ..macro.components import Components, births_and_deaths, interval_components
 from ..macro.projection import Projection, project_model
 from .new_inputs import Start, gather_demography, start_from_persons, start_from_table
 
@@ -117,8 +117,8 @@ def new_model(
     if nation and abs((size := begin.persons.sum() / national.sum()) - 1) > 0.05:
         demography = gather_demography(years, nation, size, sources)[0]
         notes.append(
-            f"These {begin.persons.sum():,.0f} persons are {100 * size:.3g}% of the UN's figure, so "
-            "its numbers of migrants are scaled alike. For the whole country, use --reweight."
+            f"These {begin.persons.sum():,.0f} persons are {100 * size:.3g}% of the UN's figure, "
+            "so its numbers of migrants are scaled alike. For the whole country, use --reweight."
         )
 
     model = _without_rates(path, (start, end), space, begin, notes)
@@ -221,16 +221,17 @@ def _fit(model: Model, **later: Floats) -> pd.DataFrame:
 def _components(projection: Projection, wanted: list[Components]) -> pd.DataFrame:
     space, rows = projection.space, []
     for year, interval, own in zip(projection.years, projection.intervals, wanted, strict=False):
-        events, lived = interval.events.sum(axis=(0, 1, 2)), interval.person_years.sum(axis=2)
-        own = own.for_exposure(interval.person_years)
+        events = interval.events.sum(axis=(0, 1, 2))
+        births, deaths = births_and_deaths(space, interval.events)
+        wanted_births, wanted_deaths = own.expected(interval.person_years)
         emigrants = events[space.leaving].sum() - events[space.death]
         rows.append(
             {
                 "start": year,
-                "births": events[space.births].sum(),
-                "wanted_births": lived[FEMALE] @ own.fertility,
-                "deaths": events[space.death],
-                "wanted_deaths": (lived * own.mortality).sum(),
+                "births": births,
+                "wanted_births": wanted_births,
+                "deaths": deaths,
+                "wanted_deaths": wanted_deaths,
                 "net_migration": events[space.immigrants] - emigrants,
                 "wanted_net_migration": own.migration.sum(),
                 "persons": interval.end.sum(),

@@ -28,9 +28,9 @@ _WORDS = {folded(name): name for name in POSITIONS} | {
 
 
 class Count(NamedTuple):
-    """The persons of one sex in some ages and some of the finest positions."""
+    """The persons of one sex, or both, in some ages and some of the finest positions."""
 
-    sex: int
+    sex: int | slice
     ages: slice
     positions: Mask
     persons: float

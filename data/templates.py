@@ -12,6 +12,7 @@ from .space import Floats, Mask, StateSpace
 
 DONOR = "norway-1990"
 STEP, OPEN_AGE, CHILD_LIMIT, INSTITUTION_AGE = 5, 90, 25, 65
+AGE_GAP = 2.5
 
 
 class Position(NamedTuple):
@@ -120,9 +121,8 @@ def settings_text(
         setting("other_size", 2.8),
         "# The share of OTHR adults who live in one family's household.",
         setting("lodger_share", 0.5),
-        "# Men's age less their partners'. Left out, it is the person file's, or else as here.",
-        "# age_gap_mean = 2.5",
-        "# age_gap_sd = 4.0",
+        "# Men's ages less their partners'.",
+        setting("age_gap_mean", AGE_GAP),
         "",
         "[households.positions]",
         *map(meaning, space.positions),

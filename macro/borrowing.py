@@ -17,27 +17,36 @@ from ..data.model import Model
 from ..data.options import MacroOptions
 from ..data.progress import Progress
 from ..data.space import FEMALE, Floats, Mask
-from ..data.templates import grouping
+from ..data.templates import INSTITUTION_AGE, grouping
 from .calibration import SMOOTHNESS
 from .coarse_counts import ratio
-from .components import Components, with_migration, with_vital_rates
+from .components import Components, births_and_deaths, with_migration, with_vital_rates
 from .engine import Interval, as_age_groups, as_cohorts, project_interval
 from .projection import project_model
+from .two_sexes import matched_by_age, widowhood
 
-FIT_ROUNDS, LEVEL_ROUNDS = 10, 3
+FIT_ROUNDS, LEVEL_ROUNDS = 10, 8
 SPREAD = 0.7  # of an attraction, before the fit
 TOLERANCE = 0.004  # in the square root of a share, on top of sampling error
 LONGEST_STEP = 0.7
-HIGHEST_MOVE = 0.7  # a year. Faster rates leave the bridge no room within five years.
+HIGHEST_MOVE = 0.8  # a year. Faster rates leave the bridge no room within five years.
 FAINTEST_RATE = 1e-7
 # Assumed, so that the fit has something to scale: families join and leave shared households.
 LEAST_SHARING = 0.003
-AGE_GAP = 2.5
+# Where widowhood explains all of the donor's rate, this share still counts as separation.
+LEAST_SEPARATION = 0.02
+NEAR_ENOUGH = 0.002  # the relative miss in births and in deaths
 
 
 class Borrowed(NamedTuple):
     inputs: Floats  # (interval, *flows)
     unfitted: Floats  # stocks after one interval at the donor's transition rates
+
+
+class _Settled(NamedTuple):
+    pattern: Floats  # consistent moves without widowhood, and relative risks of births and deaths
+    inputs: Floats
+    interval: Interval
 
 
 def borrow_rates(
@@ -49,30 +58,30 @@ def borrow_rates(
 ) -> Borrowed:
     """`records` is the effective sample size by (sex, age group), or infinite for a census."""
     template = _for_held_positions(model, collapsed_rates(donor, model))
-    first = components[0]
-    template += _widowhood(model, first) - np.minimum(template, _donors_widowhood(model, template))
-    unfitted = _settled(model, model.stocks, template, first, 1)[1]
-    fitted = _fitted(model, template, first, records, progress)
-
-    stocks, inputs = model.stocks, []
+    unfitted = _settled(model, model.stocks, template, components[0], 1).interval
+    fitted = _fitted(model, template, components[0], records, progress)
+    stocks, inputs, task = model.stocks, [], "Deaths, births and migration"
     for index, wanted in enumerate(components):
-        progress("Deaths, births and migration", index, len(components))
-        # Longer lives mean fewer widows, at the same rates of separation.
-        before, now = _widowhood(model, first), _widowhood(model, wanted)
-        flows = fitted + np.minimum(fitted, before) * (ratio(now, before) - 1)
-        flows, interval = _settled(model, stocks, flows, wanted, LEVEL_ROUNDS)
-        inputs.append(flows)
-        stocks = as_age_groups(np.maximum(interval.end, 0))
-    progress("Deaths, births and migration", len(components), len(components))
+        progress(task, index, len(components))
+        settled = _settled(model, stocks, fitted, wanted, LEVEL_ROUNDS)
+        inputs.append(settled.inputs)
+        stocks = as_age_groups(np.maximum(settled.interval.end, 0))
+    progress(task, len(components), len(components))
     return Borrowed(np.stack(inputs), as_age_groups(np.maximum(unfitted.end, 0)))
 
 
 def collapsed_rates(donor: Model, model: Model) -> Floats:
-    """The donor's rates for groups of its positions: their events over their years lived."""
+    """The donor's rates for groups of its positions: their events over their years lived.
+
+    Widowhood is left out, for it follows from the new population's own deaths.
+    """
     space, group = model.space, grouping(model.space, donor.positions)
     rates = donor.inputs[0]
-    years = project_interval(donor.space, as_cohorts(donor.stocks), rates, "exponential")
-    weights = (years.person_years + 1e-6)[..., None] * group
+    years = project_interval(
+        donor.space, as_cohorts(donor.stocks), rates, "exponential"
+    ).person_years
+    rates = np.maximum(rates - widowhood(donor, rates, years), LEAST_SEPARATION * rates)
+    weights = (years + 1e-6)[..., None] * group
     weights /= weights.sum(axis=2, keepdims=True)
     flows = np.zeros(space.flow_shape)
     moves = np.einsum("scpg,scpq,qh->scgh", weights, rates[..., donor.space.moves], group)
@@ -91,6 +100,9 @@ def _for_held_positions(model: Model, flows: Floats) -> Floats:
     young = space.cohorts < ADULT_AGE
     for way in ((child, other), (other, child)):
         flows[:, young, *way] = np.maximum(flows[:, young, *way], LEAST_SHARING)
+    # The donor admits nobody to an institution in the cohort that reaches its lowest age.
+    first, residents = INSTITUTION_AGE // space.step, np.flatnonzero(meanings.role == INSTITUTION)
+    flows[:, first][..., residents] = flows[:, first + 1][..., residents] / 4
     # Where the donor has no births at an age, mothers differ as they do at all ages together.
     births = flows[..., space.births.start]
     births += 0.02 * births.mean(axis=1, keepdims=True)
@@ -125,7 +137,7 @@ def _fitted(
     distances = np.abs(space.cohorts[:, None] - space.cohorts)
     prior = np.kron(np.linalg.inv(np.exp(-distances / SMOOTHNESS)), np.eye(count)) / SPREAD**2
     attraction = np.zeros(start.shape)
-    flows, interval = _settled(model, model.stocks, template, wanted, 1)
+    flows, _, interval = _settled(model, model.stocks, template, wanted, 1)
 
     def attracted(flows: Floats, change: Floats) -> Floats:
         assert model.meanings is not None
@@ -136,11 +148,13 @@ def _fitted(
         return with_vital_rates(model, flows, interval.person_years, wanted)
 
     def reached(flows: Floats) -> Floats:
-        return _roots(project_interval(space, start, flows, "exponential").end)
+        inputs = flows + widowhood(model, flows, interval.person_years)
+        inputs[..., space.immigrants] = interval.rates[..., space.immigrants]
+        return _roots(project_interval(space, start, inputs, "exponential").end)
 
     for done in range(FIT_ROUNDS):
         progress("Fitting to the shares", done, FIT_ROUNDS)
-        flows = _with_shared_births(model, interval.rates, interval)
+        flows = _with_shared_births(model, flows, interval)
         misses = (_roots(interval.end) - target) * precision[..., None]
         base = reached(attracted(flows, 0 * attraction))
         # Cohorts hardly affect one another, so one run gives a derivative for them all.
@@ -154,9 +168,9 @@ def _fitted(
             step[sex].flat = -np.linalg.solve(jacobian.T @ jacobian + prior, gradient)
         step /= np.maximum(np.abs(step).max(axis=2, keepdims=True) / LONGEST_STEP, 1)
         attraction += step
-        flows, interval = _settled(model, model.stocks, attracted(flows, step), wanted, 1)
+        flows, _, interval = _settled(model, model.stocks, attracted(flows, step), wanted, 1)
     progress("Fitting to the shares", FIT_ROUNDS, FIT_ROUNDS)
-    return interval.rates
+    return flows
 
 
 def _roots(persons: Floats) -> Floats:
@@ -178,54 +192,39 @@ def _with_shared_births(model: Model, flows: Floats, interval: Interval) -> Floa
 
 
 def _settled(
-    model: Model, stocks: Floats, flows: Floats, wanted: Components, rounds: int
-) -> tuple[Floats, Interval]:
+    model: Model, stocks: Floats, pattern: Floats, wanted: Components, rounds: int
+) -> _Settled:
     """Inputs with these components, and their interval under closed consistency.
 
     Consistency moves deaths and births too. Each round puts them back and keeps its other changes.
     """
-    space, start = model.space, as_cohorts(stocks)
+    space, start, pattern = model.space, as_cohorts(stocks), pattern.copy()
     options = MacroOptions(end=model.start + space.step, consistency="closed")
-    years, template = space.step * (start + 1e-6), flows
-    for _ in range(2):
-        flows = _with_components(model, flows, years, wanted)
-        years = project_interval(space, start, flows, "exponential").person_years
+    years = space.step * (start + 1e-6)
+    for _ in range(4):
+        inputs = _with_components(model, pattern, years, wanted)
+        years = project_interval(space, start, inputs, "exponential").person_years
     for _ in range(rounds):
-        inputs = _with_components(model, flows, years, wanted)
+        inputs = _with_components(model, pattern, years, wanted)
         one_interval = replace(model, stocks=stocks, inputs=inputs[None])
         interval = project_model(one_interval, options).intervals[0]
         # A rate in a cell that is empty now must stay, for those who come there later.
-        flows = np.where(interval.rates > 0, interval.rates, template * (interval.events <= 0))
+        change = np.where(interval.events > 0, ratio(interval.rates, inputs), 1)
+        moves = np.minimum(pattern[..., space.moves], HIGHEST_MOVE)
+        pattern[..., space.moves] = moves * change[..., space.moves]
         years = interval.person_years
-    return inputs, interval._replace(rates=flows)
+        found, meant = births_and_deaths(space, interval.events), wanted.expected(years)
+        if np.allclose(found, meant, rtol=NEAR_ENOUGH):
+            break
+    return _Settled(pattern, inputs, interval)
 
 
-def _with_components(model: Model, flows: Floats, years: Floats, wanted: Components) -> Floats:
-    flows = flows.copy()
-    flows[..., model.space.moves] = np.minimum(flows[..., model.space.moves], HIGHEST_MOVE)
+def _with_components(model: Model, pattern: Floats, years: Floats, wanted: Components) -> Floats:
+    flows = pattern * model.rules.within_limits
+    flows[..., model.space.births] = pattern[..., model.space.births]
     flows = with_vital_rates(model, flows, years, wanted)
     flows = with_migration(model, flows, years, wanted.migration)
+    flows = matched_by_age(model, flows, years)
+    flows[..., model.space.moves] = np.minimum(flows[..., model.space.moves], HIGHEST_MOVE)
+    flows += widowhood(model, flows, years)
     return flows * model.rules.within_limits * (flows > FAINTEST_RATE)
-
-
-def _widowhood(model: Model, wanted: Components) -> Floats:
-    return _after_deaths(model, wanted.mortality[..., None] * np.ones(len(model.positions)))
-
-
-def _donors_widowhood(model: Model, template: Floats) -> Floats:
-    return _after_deaths(model, template[..., model.space.death])
-
-
-def _after_deaths(model: Model, mortality: Floats) -> Floats:
-    """The flows of survivors that follow from partners' death rates by (sex, cohort, position)."""
-    space, meanings = model.space, model.meanings
-    assert meanings is not None
-    flows = np.zeros(space.flow_shape)
-    for couple in np.flatnonzero(meanings.role == PARTNER):
-        survivor = meanings.single_with(meanings.children[couple])
-        for sex, gap in enumerate((AGE_GAP, -AGE_GAP)):
-            logs = np.log(mortality[1 - sex, :, couple] + 1e-12)
-            flows[sex, :, couple, survivor] = np.exp(
-                np.interp(space.cohorts + gap, space.cohorts, logs)
-            )
-    return flows

@@ -11,7 +11,7 @@ from ..data.model import Model
 from ..data.space import FEMALE, Floats, StateSpace
 from .coarse_counts import ratio
 
-HIGHEST_DEATH_RATE, HIGHEST_EMIGRATION = 1.5, 0.25
+HIGHEST_DEATH_RATE, HIGHEST_EMIGRATION = 0.8, 0.25
 
 
 class Components(NamedTuple):
@@ -24,15 +24,18 @@ class Components(NamedTuple):
     births: float  # NaN where the rates decide
     deaths: float
 
-    def for_exposure(self, years: Floats) -> "Components":
-        """The rates scaled to the totals, given the years lived by (sex, cohort, position)."""
+    def expected(self, years: Floats) -> Floats:
+        """Births and deaths, given the years lived by (sex, cohort, position)."""
+        totals = np.array([self.births, self.deaths])
+        return np.where(np.isnan(totals), self.by_rates(years), totals)
+
+    def by_rates(self, years: Floats) -> Floats:
         lived = years.sum(axis=2)
-        factors = ratio(
-            np.array([self.deaths, self.births]),
-            np.array([(lived * self.mortality).sum(), lived[FEMALE] @ self.fertility]),
-        )
-        deaths, births = np.nan_to_num(factors, nan=1)
-        return self._replace(mortality=self.mortality * deaths, fertility=self.fertility * births)
+        return np.array([lived[FEMALE] @ self.fertility, (lived * self.mortality).sum()])
+
+
+def births_and_deaths(space: StateSpace, events: Floats) -> Floats:
+    return np.array([events[..., space.births].sum(), events[..., space.death].sum()])
 
 
 def interval_components(demography: Demography, space: StateSpace, index: int) -> Components:
@@ -73,12 +76,12 @@ def with_vital_rates(model: Model, flows: Floats, years: Floats, wanted: Compone
     """Keep the positions' relative risks of deaths and births, and set their level by cohort."""
     space, meanings, flows = model.space, model.meanings, flows.copy()
     assert meanings is not None
-    wanted = wanted.for_exposure(years)
+    births, deaths = ratio(wanted.expected(years), wanted.by_rates(years))
     flows[..., space.death] = _levelled(
-        flows[..., space.death], years, wanted.mortality, HIGHEST_DEATH_RATE
+        flows[..., space.death], years, deaths * wanted.mortality, HIGHEST_DEATH_RATE
     )
     relative = flows[..., space.births].sum(axis=(0, -1))
-    fertility = _levelled(relative, years[FEMALE], wanted.fertility, HIGHEST_FERTILITY)
+    fertility = _levelled(relative, years[FEMALE], births * wanted.fertility, HIGHEST_FERTILITY)
     born_into = np.eye(len(space.positions))[meanings.childs_position]
     flows[..., space.births] = np.multiply.outer(
         [wanted.girls, 1 - wanted.girls], fertility[..., None] * born_into
