@@ -19,19 +19,31 @@ FEWEST_EVENTS = 1.0
 
 
 def make_consistent(
-    space: StateSpace, unadjusted: Interval, system: LinearSystem, method: Method, mean: Mean
+    space: StateSpace,
+    unadjusted: Interval,
+    system: LinearSystem,
+    method: Method,
+    mean: Mean,
+    reserve: float = RESERVE,
 ) -> Interval:
     """Events that a relation names get adjusted counts; all other events keep their rates."""
     named = system.named_flows(space.flow_shape)
     adjustable = named & (unadjusted.events > negligible(unadjusted))
-    adjustment = _Adjustment(space, unadjusted, system, adjustable, method, mean)
-    latest = unadjusted
+    adjustment = _Adjustment(space, unadjusted, system, adjustable, method, mean, reserve)
+    latest, conflicts = unadjusted, []
     # What a cell can give depends on the unnamed events into it, which the adjustment moves too.
     for _ in range(12):
-        counts = adjustment.solve(unnamed=np.where(named, 0, latest.events))
+        try:
+            counts = adjustment.solve(unnamed=np.where(named, 0, latest.events))
+        except InputError as conflict:
+            conflicts.append(conflict)
+            if len(conflicts) > 1:
+                raise conflicts[0] from None
+            # Those who leave may come back by unnamed events, and so can leave again.
+            counts = adjustment.solve(unnamed=None)
         counts[counts <= negligible(unadjusted)] = 0
         latest, converged = rates_for_events(space, unadjusted, counts, named, method)
-        if converged and latest.end.min() > -1e-6 - FAINT_FLOWS * negligible(unadjusted):
+        if converged and latest.end.min() > -1e-6:
             return latest
     missed = np.abs(np.where(named, latest.events - counts, 0)).sum(axis=-1) - np.minimum(
         latest.end, 0
@@ -55,6 +67,7 @@ class _Adjustment:
         named: Mask,
         method: Method,
         mean: Mean,
+        reserve: float,
     ) -> None:
         self.space, self.system, self.named = space, system, named
         self.start, self.rounding = unadjusted.start, negligible(unadjusted) / 10
@@ -71,13 +84,15 @@ class _Adjustment:
         self.committed = (method == "linear") * self.start * unnamed_rate * space.step / 2
         self.available = self.start + inflow(space, unadjusted.events)
         room = self.available - outflow(space, unadjusted.events * named) - self.committed
-        self.usable = 1 - RESERVE * np.maximum(room, 0) / np.maximum(self.available, 1e-300)
+        self.usable = 1 - reserve * np.maximum(room, 0) / np.maximum(self.available, 1e-300)
         into, out_of = _incidence(space, named)
         self.room_change = (sparse.diags_array(self.usable.ravel()) @ into - out_of).tocsr()
 
-    def solve(self, unnamed: Floats) -> Floats:
-        space = self.space
-        room = (self.usable * (self.start + inflow(space, unnamed)) - self.committed).ravel()
+    def solve(self, unnamed: Floats | None) -> Floats:
+        """The adjusted counts. Without the unnamed events, cells may give any number."""
+        space, room = self.space, np.full(self.start.size, np.inf)
+        if unnamed is not None:
+            room = (self.usable * (self.start + inflow(space, unnamed)) - self.committed).ravel()
         active = ~self.passive
         free = self.system.named[active].sum(axis=0)[self.total] > 0
         counts = self._adjust(self.initial, free, np.flatnonzero(active), room)

@@ -36,7 +36,7 @@ def rates_for_events(
     # up, and the search for one would end at rates that spoil the whole cohort's precision.
     excused = FAINT_FLOWS * rounding * (demand < 1e5 * rounding)
     result, search = guess, _Search(space, named, method, years.shape)
-    for _ in range(60):
+    for attempt in range(60):
         rates = np.divide(counts, exposure(space, years), out=guess.rates.copy(), where=named)
         if any_faint:
             limit = rounding / exposure(space, np.maximum(result.person_years, 1e-200))
@@ -46,7 +46,8 @@ def rates_for_events(
         missed = np.abs(ratio - 1) * demand
         gap = np.log(ratio) * (demand > rounding) * (missed > excused)
         errors = (missed / tolerance).max(axis=-1, where=gap != 0, initial=0)
-        if errors.max() < 1:
+        # Where rates are very high, the last thousandth of an event may be out of reach.
+        if errors.max() < 1 or (attempt >= 30 and (missed - tolerance).max() < 1e3 * rounding):
             return result, True
         years = np.maximum(years * np.exp(search.step(result, gap, errors)), fewest_years)
     return result, False

@@ -2,17 +2,20 @@
 
 import numpy as np
 
+from ..data.meanings import LODGER, OTHER, PARTNER
 from ..data.space import Floats, Ints
 from .phases import Phase, Phases
 from .plan import YearPlan
 
+# Unmet events are carried as they are up to one record and this share of their flow.
 KEPT = 0.05
 EASE = 0.05
-FW = 1
-KI = 0.3
-LEAK = 0.9
-BW = 1
-LONGEST_DETOUR = 2.0
+LONGEST_DETOUR = 2.0  # times the flow
+# A gap that comes back every year is anticipated: so much of it is learnt each year by cell, and
+# so much by position; and so much of what a cell has learnt is remembered the next year.
+LEARNT_BY_CELL, LEARNT_BY_POSITION, REMEMBERED = 0.2, 0.2, 0.9
+# Falls in parity can be steered only through which children leave, and so take a smaller part.
+WEIGHT_OF_FALLS = 0.6
 
 
 class Carry:
@@ -20,49 +23,57 @@ class Carry:
 
     Households cause moves that the bridge lacks or has fewer of: a widow with a lodger becomes
     "other" and not "alone". No later draw can undo that move, but an extra move from "other" to
-    "alone" mends the stocks. So whatever exceeds a little of its flow is spread over the cohort's
-    flows, by least squares weighted with their sizes.
+    "alone" mends the stocks. So each cohort's gaps are spread over its flows, by least squares
+    weighted with their sizes.
     """
 
-    def __init__(self, phases: Phases, scale: float) -> None:
-        self.phases, self.scale = phases, scale
-        # Persons by (sex, age, position) for whom no flow has been found yet
-        self.lacking: Floats = np.zeros(phases.space.flow_shape[:3])
-        self.habit: Floats = np.zeros(phases.space.flow_shape[:3])
+    def __init__(self, phases: Phases, scale: float, closed: bool) -> None:
+        self.phases, self.scale, self.closed = phases, scale, closed
+        sexes, ages, positions, _ = phases.space.flow_shape
+        self.by_cell, self.by_position = (
+            np.zeros((sexes, ages, positions)),
+            np.zeros((sexes, 1, positions)),
+        )
 
     def bring_forward(self, unmet: Floats, plan: YearPlan, persons: Ints) -> Floats:
         """From last year's unmet events to this year's carried ones. Both have the flows' shape."""
         space, phases = self.phases.space, self.phases
-        carried, lacking = _one_year_older(unmet), _one_year_older(self.lacking)
+        carried = np.zeros_like(unmet)
+        carried[:, 1:] = unmet[:, :-1]
+        carried[:, -1] += unmet[:, -1]
         phases.fold_over_age(carried)
-        phases.fold_over_age(lacking)
         # Deaths and immigrants are made up by sex and age. Moves mend the positions they missed.
-        for column, sign in ((space.death, -1), (space.immigrants, 1)):
-            usual = plan.events[..., column] + 1e-12
-            spread = (
-                carried[..., column].sum(axis=2, keepdims=True)
-                * usual
-                / usual.sum(axis=2, keepdims=True)
-            )
-            lacking += sign * (carried[..., column] - spread)
-            carried[..., column] = spread
+        for column in (space.death, space.immigrants):
+            carried[..., column] = _shared(carried[..., column], plan.events[..., column], axis=2)
 
-        moves, sizes = carried[..., space.moves], self.scale * plan.events[..., space.moves]
+        planned = self.scale * plan.persons
+        lacking = planned - persons
+        lacking -= _shared(lacking, planned, axis=2)
+        if self.closed:  # otherwise some gaps can never close, and the lesson would grow for ever
+            self.by_cell[...] = REMEMBERED * self.by_cell + LEARNT_BY_CELL * lacking
+            self.by_position += LEARNT_BY_POSITION * lacking.sum(axis=1, keepdims=True)
+            lacking += self.by_cell + _shared(self.by_position, planned, axis=1)
+
+        sizes = self.scale * plan.events[..., space.moves]
         little = (1 + KEPT * sizes) * (sizes > 0)
-        kept = np.clip(moves, -little, little)
-        lacking += _net_inflow(moves - kept)
-        self.habit = LEAK * self.habit + KI * lacking
-
+        kept = np.clip(carried[..., space.moves], -little, little)
+        lacking -= kept.sum(axis=-2) - kept.sum(axis=-1)
         ending = phases.drawn[Phase.SEPARATION].flows
         sizes[:, :, ending.origin, ending.column] = self.scale * plan.drawn[Phase.SEPARATION]
-        sizes[:, :, phases.falls.origin, phases.falls.column] *= FW
-        sizes[:, :, phases.rises.origin, phases.rises.column] *= BW
-        stocks = np.maximum(persons, self.scale * plan.persons)
-        extra = np.clip(
-            detours(sizes, lacking + self.habit, EASE * stocks), -sizes, LONGEST_DETOUR * sizes
-        )
-        carried[..., space.moves] = kept + extra
-        self.lacking = lacking - _net_inflow(extra)
+        sizes[:, :, phases.falls.origin, phases.falls.column] *= WEIGHT_OF_FALLS
+        extra = detours(sizes, lacking, EASE * np.maximum(persons, planned))
+        moves = kept + np.clip(extra, -sizes, LONGEST_DETOUR * sizes)
+        if not self.closed:  # couples' events keep the bridge's totals; only their ages give way
+            partners = phases.meanings.role == PARTNER
+            of_couples = np.logical_xor.outer(partners, partners) & ~phases.meanings.has_role(
+                OTHER, LODGER
+            )
+            marriages = phases.drawn[Phase.MARRIAGE].flows
+            of_couples[marriages.origin, marriages.column] = True
+            moves += _shared(carried[..., space.moves] - moves, sizes, axis=1) * (
+                of_couples & sizes.any(axis=1, keepdims=True)
+            )
+        carried[..., space.moves] = moves
         return carried
 
 
@@ -79,13 +90,7 @@ def detours(weights: Floats, lacking: Floats, ease: Floats) -> Floats:
     return weights * (pull[..., None, :] - pull[..., None])
 
 
-def _one_year_older(values: Floats) -> Floats:
-    """Shift an array of (sex, age, ...) by one year. The last age is open."""
-    older = np.zeros_like(values)
-    older[:, 1:] = values[:, :-1]
-    older[:, -1] += values[:, -1]
-    return older
-
-
-def _net_inflow(moves: Floats) -> Floats:
-    return moves.sum(axis=-2) - moves.sum(axis=-1)
+def _shared(values: Floats, weights: Floats, axis: int) -> Floats:
+    """The values' sum along an axis, shared out again in proportion to the weights."""
+    weights = weights + 1e-12
+    return values.sum(axis, keepdims=True) * weights / weights.sum(axis, keepdims=True)

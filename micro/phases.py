@@ -61,8 +61,8 @@ class Drawn(NamedTuple):
 
 
 class Phases:
-    def __init__(self, space: StateSpace, meanings: Meanings) -> None:
-        self.space, self.meanings = space, meanings
+    def __init__(self, space: StateSpace, meanings: Meanings, closed: bool) -> None:
+        self.space, self.meanings, self.closed = space, meanings, closed
         self.allowed = event_ages(space, meanings)
         single = (CHILD, ALONE, LODGER, OTHER)
         private = (meanings.role != INSTITUTION)[:, None]

@@ -160,3 +160,4 @@ class Microsimulation:
         if can_be_housed(counts, self.meanings):
             synthesize(self.register, self.rules(), self.meanings, counts, chance)
             self.register.regroup()
+            self.targets.note_rounding((counts - expected).sum(axis=2))

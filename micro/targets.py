@@ -13,6 +13,7 @@ from .rounding import fill
 CATCH_UP = 3.0
 # The phases whose flows also come about in other ways, later in the year
 ANTICIPATING = (Phase.RETURN_HOME, Phase.MOVE, Phase.FAMILY_MERGER)
+OLD_AGE = 50
 
 
 class FreeTargets:
@@ -50,6 +51,9 @@ class FreeTargets:
     def note_drawn(self, phase: Phase, numbers: Floats) -> None:
         """Learn how many were drawn, by (sex, age, flow of the phase)."""
 
+    def note_rounding(self, surplus: Floats) -> None:
+        """Learn by how much the jump-off was rounded up, by (sex, age)."""
+
     def excuse(self, events: Ints) -> None:
         """Learn of events that are forced, and so are not to be made up for."""
 
@@ -69,7 +73,7 @@ class AlignedTargets(FreeTargets):
         super().__init__(phases, scale, persons, done)
         self.due: Floats = np.zeros(done.shape)
         self.rakes = True
-        self.carry = Carry(phases, scale)
+        self.carry = Carry(phases, scale, phases.closed)
         # What the later phases added to a phase's flows last year, they will add again.
         self.anticipated = {
             phase: np.zeros(phases.drawn[phase].drawable.shape) for phase in ANTICIPATING
@@ -141,13 +145,17 @@ class AlignedTargets(FreeTargets):
         if phase in ANTICIPATING:
             self._accounted[phase] += numbers
 
+    def note_rounding(self, surplus: Floats) -> None:
+        """Among the old it would soon be much of a cohort, so their deaths make up for it."""
+        self.due[:, OLD_AGE:, 0, self.space.death] = surplus[:, OLD_AGE:]
+
     def excuse(self, events: Ints) -> None:
         self.due += events
         for phase, accounted in self._accounted.items():
             accounted += self.phases.drawn[phase].flows.of(events)
 
     def state(self) -> dict[str, Floats]:
-        carry = {"lacking": self.carry.lacking, "habit": self.carry.habit}
+        carry = {"by_cell": self.carry.by_cell, "by_position": self.carry.by_position}
         anticipated = {phase.name: events for phase, events in self.anticipated.items()}
         return {"due": self.due, "late_falls": self.late_falls} | carry | anticipated
 
@@ -165,10 +173,16 @@ class AlignedTargets(FreeTargets):
         wanted, expected = remaining @ flows.to_origin, usual @ flows.to_origin
         if phase == Phase.BIRTH:
             wanted = np.stack([wanted.sum(axis=0), np.zeros_like(wanted[FEMALE])])
+            # Where a birth raises the mother's position, that move's account is the one to settle.
+            rises = self.phases.rises
+            due = (rises.by_origin(self.due) - rises.by_origin(self.done))[FEMALE]
+            raised = np.where(rises.to_origin.any(axis=0), due, wanted[FEMALE])
         limits = self.persons * (expected > 0)
         # The floor is for a sample's last records of a cohort, whom the bridge has long buried.
         by_age = np.maximum(wanted.sum(axis=2), expected.sum(axis=2) / CATCH_UP)
         by_age = fill(by_age, limits.sum(axis=2), wanted.sum(axis=(1, 2))[:, None], axis=1)
+        if phase == Phase.BIRTH:
+            wanted[FEMALE] = raised
         weights = np.clip(wanted, expected / 2, expected * 2)
         by_cell = fill(weights, limits, by_age[..., None], axis=2)
         return usual * (by_cell / (expected + 1e-200))[..., flows.origin]

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...data.meanings import ALONE, CHILD, INSTITUTION, LONE_PARENT, PARTNER, Meanings
+from ...data.meanings import ALONE, CHILD, INSTITUTION, LONE_PARENT, OTHER, PARTNER, Meanings
 from ...data.space import FEMALE, Floats, StateSpace
 from .rows import Row, no_weights
 
@@ -31,6 +31,14 @@ def surplus_children(meanings: Meanings, persons: Floats) -> Floats:
 def _family_share(meanings: Meanings) -> Floats:
     """The part of a family that each adult stands for."""
     return meanings.households_per_person * meanings.has_role(PARTNER, LONE_PARENT)
+
+
+def leaving_shared_homes(space: StateSpace, meanings: Meanings) -> Row:
+    """A floor: an "other" becomes a lone parent only if enough children come along."""
+    weights, other = no_weights(space), meanings.role == OTHER
+    children = 1.0 * (meanings.role == CHILD) - meanings.children * (meanings.role == LONE_PARENT)
+    weights[:, other, space.moves] = children
+    return Row("lone parents who leave a shared home", weights)
 
 
 class ChildBalance:

@@ -6,20 +6,25 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.errors import InputError
-from ...data.meanings import ADULT_AGE, INSTITUTION, PARTNER
+from ...data.meanings import ADULT_AGE, CHILD, INSTITUTION, LONE_PARENT, OTHER, PARTNER
 from ...data.model import Model
 from ...data.settings import Method
 from ...data.space import FEMALE, MALE, Floats
 from ..consistency import make_consistent
-from ..engine import Interval
+from ..engine import Interval, project_interval
 from ..inversion import negligible
 from ..relations import LinearSystem
 from .ageing import AgeingOut
-from .children import birth_rows, child_balances
+from .children import birth_rows, child_balances, leaving_shared_homes
 from .couples import couple_rows
 from .rows import joined
 
 MOST_ROUNDS = 60
+# In a cell that is nearly emptied, a few more events need a far higher rate. So if they can, the
+# relations leave this share of those who would have stayed.
+WIDE_RESERVE = 0.5
+# Assumed, for a model with no rates of its own: the yearly rate at which families stop sharing.
+SHARING_ENDS = 0.2
 # Assumed, for a model with no rates of its own: the yearly rate at which parents see a child go.
 FALLS_BY_AGE = ((30, 50, 110), (0, 0.15, 0.15))
 
@@ -39,6 +44,7 @@ class Closure:
         self.ageing = AgeingOut(self.space, self.meanings)
         self.equations, self.floors = couple_rows(self.space, self.meanings)
         self.equations += birth_rows(self.space, self.meanings)
+        self.floors.append(leaving_shared_homes(self.space, self.meanings))
 
     def completed(self, rates: Floats) -> Floats:
         """The rates, with what follows from the meanings filled in.
@@ -62,6 +68,10 @@ class Closure:
                 rates[FEMALE, :, position, raised] = births[:, :, position].sum(axis=0)
                 for sex in (FEMALE, MALE):
                     supply(sex, raised, position, np.interp(mean_age, *FALLS_BY_AGE))
+        other, child = meanings.position_of[[OTHER, CHILD], 0, 0]
+        for sex in (FEMALE, MALE):
+            if not rates[sex, :, other, child].any():
+                rates[sex, mean_age <= ADULT_AGE, other, child] = SHARING_ENDS
         lost = rates[..., space.death] + rates[..., space.moves] @ (meanings.role == INSTITUTION)
         for couple in np.flatnonzero(meanings.role == PARTNER):
             raised = meanings.after_birth[couple]
@@ -76,6 +86,7 @@ class Closure:
         self, unadjusted: Interval, kept: LinearSystem, surplus: Floats | None
     ) -> tuple[Interval, LinearSystem]:
         """Solve, and again while a floor is broken or the number who age out has moved."""
+        unadjusted = self._with_step_parents_following(unadjusted)
         balances = child_balances(self.space, self.meanings, unadjusted.start)
         kept, rounding = self._with_births_redirected(kept), 1e3 * negligible(unadjusted)
         aged_out, binding = self._aged_out(unadjusted), set[int]()
@@ -83,7 +94,7 @@ class Closure:
             rows = [row for b in balances for row in b.equations(aged_out[b.child], surplus)]
             floors = self.floors + [b.floor(aged_out[b.child]) for b in balances]
             system = joined(self.equations + rows + [floors[i] for i in sorted(binding)], kept)
-            interval = make_consistent(self.space, unadjusted, system, self.method, self.mean)
+            interval = self._solve(unadjusted, system)
 
             assumed, aged_out = aged_out, self._aged_out(interval)
             floors = self.floors + [b.floor(aged_out[b.child]) for b in balances]
@@ -95,6 +106,32 @@ class Closure:
             if broken - binding:
                 binding.add(max(broken - binding, key=shortfalls.__getitem__))
         raise InputError("closed consistency did not converge", kept.file)
+
+    def _solve(self, unadjusted: Interval, system: LinearSystem) -> Interval:
+        try:
+            return make_consistent(
+                self.space, unadjusted, system, self.method, self.mean, WIDE_RESERVE
+            )
+        except InputError:
+            return make_consistent(self.space, unadjusted, system, self.method, self.mean)
+
+    def _with_step_parents_following(self, interval: Interval) -> Interval:
+        """As many childless persons join a family as there are lone parents to take them.
+
+        A mean of the two would drain the few lone fathers to suit the many childless women.
+        """
+        meanings, rates = self.meanings, interval.rates.copy()
+        totals = interval.events[..., self.space.moves].sum(axis=1)
+        childless = ~meanings.has_role(PARTNER, LONE_PARENT)
+        for couple in np.flatnonzero((meanings.role == PARTNER) & (meanings.children > 0)):
+            enough = (meanings.role == LONE_PARENT) & (
+                meanings.children >= meanings.children[couple]
+            )
+            for sex in (FEMALE, MALE):
+                if joining := totals[sex, childless, couple].sum():
+                    factor = min(totals[1 - sex, enough, couple].sum() / joining, 1)
+                    rates[sex, :, childless, couple] *= factor
+        return project_interval(self.space, interval.start, rates, self.method)
 
     def _aged_out(self, interval: Interval) -> Floats:
         return self.ageing.over_age(interval.end).sum(axis=(0, 1))
