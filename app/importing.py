@@ -16,7 +16,7 @@ from ..data.meanings import Meanings
 from ..data.persons import weights
 from ..data.persons.building import build_households
 from ..data.persons.families import derive_positions
-from ..data.persons.reading import PersonFile
+from ..data.persons.fields import PersonFile
 from ..data.persons.records import person_table
 from ..data.persons.roster import Findings, Roster
 from ..data.persons.totals import read_totals

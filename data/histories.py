@@ -12,7 +12,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .columns import Column, Columns, listed, open_columns
+from .column import Column
+from .columns import Columns, listed, open_columns
 from .errors import InputError, unknown
 from .labels import find_label
 from .mapping import FileMapping

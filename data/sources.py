@@ -8,9 +8,11 @@ import pandas as pd
 
 from .errors import InputError
 from .formats import LARGEST_TABLE, frame_text
-from .tables import Row, read_rows, refuse_thousands_marks
+from .tables import Row, read_rows, refuse_thousands_marks, without_totals
 
 TableSource: TypeAlias = pd.DataFrame | str | os.PathLike[str]
+# The columns in which a row called Total is a sum
+SUMMED = ("persons", "events", "count")
 
 
 class Table(NamedTuple):
@@ -23,10 +25,13 @@ class Table(NamedTuple):
     def rows(self, *columns: str, counts: str = "", **options: Any) -> list[Row]:
         """At least one row. `counts` names a column whose numbers may run into thousands."""
         rows = read_rows(self.content, self.file, columns, **options)
+        if rows and counts in rows[0].cells:
+            if not self.typed:
+                refuse_thousands_marks(rows, counts)
+            if counts in SUMMED and not (rows := without_totals(rows, counts, ())):
+                raise InputError("this holds only totals", self.file)
         if not rows:
             raise InputError("there are no rows under the header", self.file)
-        if counts in rows[0].cells and not self.typed:
-            refuse_thousands_marks(rows, counts)
         return rows
 
 

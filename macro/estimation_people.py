@@ -158,7 +158,7 @@ class _Waves:
     def likeliest(self) -> tuple[Floats, bool]:
         """By expectation-maximization, extrapolated along each two steps (SQUAREM)."""
         at_risk = (self.counts * self.gaps).sum(axis=(0, 2))[:, None]
-        rates = self.free * np.minimum(
+        rates: Floats = self.free * np.minimum(
             (self.counts.sum(axis=0) + 0.05) / (at_risk + 1), self.highest
         )
         for _ in range(MOST_ROUNDS // 3):

@@ -73,6 +73,12 @@ def test_doubtful_tables_are_refused(content, row, cause):
     assert (raised.value.file, raised.value.row) == ("t.csv", row)
 
 
+def test_totals_of_counts_are_left_out_if_they_add_up():
+    assert persons("sex,persons\nBoth sexes,300\nF,100\nM,200") == [100, 200]
+    with pytest.raises(InputError, match="sum to 100"):
+        persons("sex,persons\nBoth sexes,300\nF,100")
+
+
 def test_frames_and_parquet_files_keep_their_index_and_three_decimals(tmp_path):
     frame = pd.DataFrame({"sex": ["F", "M"], "persons": [170.862, 1.125]}).set_index("sex")
     frame.to_parquet(tmp_path / "t.parquet")

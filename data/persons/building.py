@@ -11,8 +11,9 @@ from ..numbers import MISSING
 from ..space import Mask
 from ..words import folded
 from . import families, repairs
+from .fields import PersonFile
 from .inference import Inference
-from .reading import PersonFile, read_roster
+from .reading import read_roster
 from .roster import NOBODY, Finding, Findings, Roster
 
 

@@ -11,7 +11,8 @@ from ..mapping import PersonMapping
 from ..meanings import ADULT_AGE, COHABITING, Meanings
 from ..space import Floats, StateSpace
 from . import families, repairs
-from .reading import LINK_FIELDS, PersonFile, read_roster
+from .fields import LINK_FIELDS, PersonFile
+from .reading import read_roster
 from .records import CHILD_LIMIT_KEY, person_table
 from .roster import NOBODY, UNKNOWN, Findings, Roster
 from .vocabulary import FIELDS, Layout

@@ -9,7 +9,7 @@ from ..meanings import UNIONS, Meanings
 from ..space import SEXES, Ints
 from ..words import column_key
 from .families import derive_positions
-from .reading import PersonFile
+from .fields import PersonFile
 from .roster import NO_ID, NOBODY, STATUSES, UNKNOWN, Roster
 
 CHILD_LIMIT_KEY = b"kinfold.child_limit"  # in a Parquet file's metadata

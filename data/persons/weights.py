@@ -5,7 +5,7 @@ from scipy import sparse
 
 from ..errors import InputError
 from ..space import Floats, Ints
-from .reading import highest_id
+from .links import highest_id
 from .roster import LINKS, NOBODY, Roster
 from .totals import Totals
 
