@@ -72,6 +72,7 @@ class TaskRunner:
     def memory_per_task(self, tasks: int) -> float:
         """In bytes, on the cluster's smallest worker. Infinite if none has a limit, or has come."""
         assert self.client is not None
+        assert self.client.scheduler is not None
         workers = self.client.sync(self.client.scheduler.identity)["workers"].values()
         shares = (
             w["memory_limit"] / min(w["nthreads"], tasks) for w in workers if w["memory_limit"]
@@ -126,6 +127,7 @@ def task_runner(
             scheduler = stack.enter_context(local_client(workers or available_cores()))
         elif isinstance(scheduler, str):
             scheduler = stack.enter_context(_connect(scheduler))
+        assert not isinstance(scheduler, str)
         yield TaskRunner(scheduler, progress)
 
 
