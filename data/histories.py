@@ -26,7 +26,7 @@ OLDEST = 200
 MOST_STATES = 120
 MOST_MISMATCHES = 0.2  # beyond this share, the ids are not those of the same people
 FIELDS = {
-    "person_id": ("source_person_id", "person_id", "id", "pid", "person"),
+    "person_id": ("source_person", "person_id", "id", "pid", "person"),
     "position": ("position", "state", "origin", "from", "from_state"),
     "destination": ("destination", "to", "to_state"),
     "birth": ("birth", "born", "birth_date", "birth_cmc", "born_cmc"),

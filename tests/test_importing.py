@@ -194,7 +194,7 @@ def test_a_mapping_text_ids_and_further_columns(tmp_path, cli):
     persons = pd.read_parquet(out)
     assert persons["position"].tolist() == ["SIN1", "CHLD"]
     assert persons["weight"].tolist() == [2, 2]
-    assert persons["source_person_id"].tolist() == ["30.1", "30.10"]
+    assert persons["source_person"].tolist() == ["30.1", "30.10"]
     assert persons["Post"].tolist() == ["0150", "0150"]
     np.testing.assert_array_equal(persons["Inntekt"], [10.5, np.nan])
     assert "--force" in cli(*call).err

@@ -78,7 +78,7 @@ def _further_columns(file: PersonFile) -> dict[str, pa.Array]:
     # Ids of text had to be replaced by numbers.
     for ours in ("person_id", "household_id"):
         if ours in file.renumbered:
-            further[f"source_{ours}"] = file[ours].keys()
+            further[f"source_{ours.removesuffix('_id')}"] = file[ours].keys()
     return {
         name: values.cast(pa.string())
         if values.type == pa.large_string() and values.nbytes < 2**31
