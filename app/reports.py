@@ -1,14 +1,16 @@
-"""The HTML report of one run or several, and its figures for Python."""
+"""The HTML report of one run, several runs or a forecast, and its figures for Python."""
 
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..data.errors import InputError, unknown
+from ..data.forecast_folder import is_forecast
 from ..data.runs import Run
+from .forecast_results import Forecast, open_forecast
 from .query.database import RunSource, as_run
-from .report_parts import findings
+from .report_parts import fans, findings
 from .report_parts.contents import NEEDS, figure_makers
 from .report_parts.page import Section, build_page, check_destination, save_page
 from .report_parts.style import plain
@@ -21,16 +23,21 @@ COMPARISON = "scenarios"
 
 
 def report(
-    runs: RunSource | Sequence[RunSource], *, out: str | os.PathLike[str] | None = None
+    runs: RunSource | Sequence[RunSource] | Forecast, *, out: str | os.PathLike[str] | None = None
 ) -> Path:
     """Write one self-contained HTML file that works offline, and return its path.
 
     Parameters
     ----------
-    runs : a run or its folder, or a list of them to compare.
+    runs : a run or its folder, or a list of them to compare; or a forecast or its folder.
     out : the file. By default report.html, in the run's folder or, for several runs, in the
         current one. An earlier report is replaced, and no other file.
     """
+    if forecast := _as_forecast(runs):
+        path = (forecast.path or Path()) / REPORT if out is None else Path(out).expanduser()
+        check_destination(path)
+        save_page(fans.page(forecast), path)
+        return path
     opened = _opened(runs)
     default = opened[0].path / REPORT if len(opened) == 1 else Path(REPORT)
     path = default if out is None else Path(out).expanduser()
@@ -38,7 +45,7 @@ def report(
     return path
 
 
-def plot(run: RunSource | Sequence[RunSource], *, name: str | None = None) -> "Figure":
+def plot(run: RunSource | Sequence[RunSource] | Forecast, *, name: str | None = None) -> "Figure":
     """One of the report's figures, as a Plotly figure.
 
     Parameters
@@ -46,9 +53,13 @@ def plot(run: RunSource | Sequence[RunSource], *, name: str | None = None) -> "F
     run : a run or its folder. The figure ``scenarios`` takes a list of them.
     name : households, positions, pyramid, sizes, oldest_youngest, couples, macro_micro,
         consistency, bridge, families or scenarios. By default the first of these that suits `run`.
+        A forecast has households, persons, mean_size and variance.
     """
-    from plotly.graph_objects import Figure
-
+    if forecast := _as_forecast(run):
+        figures = fans.figure_makers(forecast)
+        if name is not None and name not in figures:
+            raise InputError(unknown("figure", str(name), figures))
+        return _standalone(figures[name or next(iter(figures))]())
     runs = _opened(run)
     if name not in (None, COMPARISON, *NEEDS):
         raise InputError(unknown("figure", str(name), [*NEEDS, COMPARISON]))
@@ -65,6 +76,12 @@ def plot(run: RunSource | Sequence[RunSource], *, name: str | None = None) -> "F
             section = makers[name]()
     if section.figure is None:
         raise InputError(f"there is nothing to draw. {section.text}", str(runs[0].path))
+    return _standalone(section)
+
+
+def _standalone(section: Section) -> "Figure":
+    from plotly.graph_objects import Figure
+
     drawn = Figure(section.figure)
     top = 100 if drawn.layout.updatemenus else 70
     return drawn.update_layout(
@@ -110,7 +127,19 @@ def _subtitle(run: Run) -> str:
     return ". ".join(part.rstrip(".") for part in parts if part) or span
 
 
-def _opened(runs: RunSource | Sequence[RunSource]) -> list[Run]:
+def _as_forecast(source: Any) -> Forecast | None:
+    listed = source if isinstance(source, list | tuple) else [source]
+    for one in listed:
+        if isinstance(one, str | os.PathLike) and is_forecast(Path(one)):
+            one = open_forecast(one)
+        if isinstance(one, Forecast):
+            if len(listed) > 1:
+                raise InputError("a forecast has a report of its own. Name it alone.")
+            return one
+    return None
+
+
+def _opened(runs: Any) -> list[Run]:
     if isinstance(runs, str) or not isinstance(runs, Sequence):
         return [as_run(runs)]
     if not runs:

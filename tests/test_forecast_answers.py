@@ -139,6 +139,22 @@ def test_faulty_quantities_are_refused(result, quantity, cause):
         result.summary(quantity)
 
 
+def test_the_report_draws_the_intervals(cli, result, folder, tmp_path):
+    assert cli("report", folder, "--out", tmp_path / "fans.html").code == 0
+    summary = result.summary(interval=[95, 80])
+    assert f"{summary['lower_80'].iloc[-1]:,.0f}" in (tmp_path / "fans.html").read_text("utf-8")
+    bounds = [trace.y for trace in kinfold.plot(result).data[:4]]
+    np.testing.assert_allclose(np.transpose(bounds), summary.loc[:, "lower_95":], atol=0.001)
+    assert "Name it alone" in cli("report", folder, folder).err
+
+
+def test_a_forecast_without_households_has_a_report(tmp_path):
+    result = kinfold.forecast("marital-status", paths=20, end=2005)
+    page = kinfold.report(result, out=tmp_path / "fans.html").read_text("utf-8")
+    assert "In WIDO" in page
+    assert "Only the population is uncertain" in page
+
+
 def test_the_folders_tables_of_errors_give_the_same_forecast(result, folder):
     tables = {
         name: folder / f"{name.replace('_', '-')}.csv" for name in ("share_errors", "rate_errors")

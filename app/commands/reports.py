@@ -11,7 +11,8 @@ commands = typer.Typer()
 @commands.command()
 def report(
     runs: Annotated[
-        list[Path], typer.Argument(metavar="RUN...", help="A run folder, or several to compare.")
+        list[Path],
+        typer.Argument(metavar="RUN...", help="A run folder, several to compare, or a forecast."),
     ],
     out: Annotated[
         Path | None,

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...data.forecast_labels import Positions
 from ..forecast_results import Forecast
-from .page import Finding, Section
+from .page import Finding, Section, build_page
 from .style import BLUE, GREY, VERMILION, Figure, axis, figure, plain, with_choices, year_axis
 
 BANDS = {95: "#d6e7f3", 80: "#a5cbe4", 50: "#69a9d1"}
@@ -23,6 +23,17 @@ _WORDS = {
     "child": ("", "Children"),
     "institution": ("", "In institutions"),
 }
+
+
+def page(forecast: Forecast) -> str:
+    options, years = forecast.info["options"], forecast.years
+    title = ", ".join(filter(None, [forecast.model.name, options["scenario"]]))
+    subtitle = (
+        f"A probabilistic forecast from {years[0]} to {years[-1]}, in {options['paths']:,} paths"
+    )
+    figures = {name: make() for name, make in figure_makers(forecast).items()}
+    sections = {"findings": _findings(forecast), **figures, "provenance": _provenance(forecast)}
+    return build_page(title, subtitle, sections)
 
 
 def figure_makers(forecast: Forecast) -> dict[str, Callable[[], Section]]:
@@ -45,7 +56,7 @@ def figure_makers(forecast: Forecast) -> dict[str, Callable[[], Section]]:
     return makers if households else {name: makers[name] for name in ("persons", "variance")}
 
 
-def findings(forecast: Forecast) -> Section:
+def _findings(forecast: Forecast) -> Section:
     households, persons = _quantities(forecast)
     first, last, cards, rows = forecast.years[0], forecast.years[-1], [], {}
     headlines = {"Persons": "persons"}
@@ -65,13 +76,18 @@ def findings(forecast: Forecast) -> Section:
             f"Median, {last}": f"{end['median']:,.0f}",
             "80% interval": f"{end['lower_80']:,.0f}\N{EN DASH}{end['upper_80']:,.0f}",
             "Coefficient of variation": "" if pd.isna(end["cv"]) else f"{end['cv']:.1%}",
-            f"Chance of fewer than in {first}": f"{fewer:.0%}",
+            f"Chance of fewer than in {first}": _chance(fewer),
         }
     text = " ".join(["Medians and prediction intervals.", *forecast.info["notes"]])
     return Section(f"In {last}", text, findings=cards, table=pd.DataFrame(rows).T)
 
 
-def provenance(forecast: Forecast) -> Section:
+def _chance(share: float) -> str:
+    """A sample of paths cannot show that anything is certain."""
+    return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
+
+
+def _provenance(forecast: Forecast) -> Section:
     facts = {"model": forecast.info["model"]} | forecast.info["options"]
     shown = {
         name.replace("_", " ").capitalize(): {True: "yes", False: "no"}[value]
