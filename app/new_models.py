@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -99,7 +100,7 @@ def new_model(
     if reweight and country is None and ages is None:
         raise InputError("to reweight, name a country or give a table of ages")
     nation = None if country is None else find_country(country)
-    years, donor = np.arange(start + 1, end + 1), load_model(DONOR)
+    years, donor = np.arange(start + 1, end + 1), _donor()
     sources = dict(mortality=mortality, fertility=fertility, migration=migration, totals=totals)  # noqa: C408
 
     demography, origins = gather_demography(years, nation, 1.0, sources)
@@ -133,6 +134,11 @@ def new_model(
     replace(model, files={**model.files, **_rate_files(model)}).save(path)
     fit = _fit(model, borrowed=borrowed.unfitted, fitted=projection.stocks[1])
     return NewModel(load_model(path), fit, _components(projection, wanted), tuple(notes))
+
+
+@cache
+def _donor() -> Model:
+    return load_model(DONOR)
 
 
 def _check_request(path: Path, start: int, end: int, uses_un: bool) -> None:

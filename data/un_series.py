@@ -10,14 +10,15 @@ import numpy as np
 import pandas as pd
 
 from .age_bands import AGES
-from .demography import Demography, rising_mortality, single_ages
+from .demography import Demography, rising_mortality, single_ages, survivors
 from .errors import InputError
 from .space import Floats, Ints
 from .words import folded
 
 SERIES = Path(__file__).parent / "series" / "wpp2024"
 CREDIT = "United Nations, World Population Prospects 2024 (CC BY 3.0 IGO)"
-FIRST_YEAR, LAST_YEAR, FIRST_MIGRATION_BY_AGE = 1990, 2050, 2020
+FIRST_YEAR, LAST_YEAR = 1990, 2050
+OLDEST_RESIDUAL = 70  # above this age, a cohort's residual is mostly error in its deaths
 PERIOD = 5
 _OTHER_NAMES = {
     "usa": 840, "us": 840, "united states": 840, "uk": 826, "south korea": 410, "north korea": 408,
@@ -42,29 +43,45 @@ class Country:
             return np.log([np.interp(ages - years, ages, own) + 1e-6 for own in sexes])
 
         before, after = aged(persons[index], since), aged(persons[index + 1], since - PERIOD)
-        share = since / PERIOD
         # Those born since the earlier count are only in the later one.
-        share = np.where(ages < since, 1, share)
+        share = np.where(ages < since, 1, since / PERIOD)
         return np.exp((1 - share) * before + share * after)
 
     def demography(self, years: Ints) -> Demography:
         """After the last year of the series, that year holds."""
         known = years.clip(max=LAST_YEAR)
-        period = (known - FIRST_YEAR) // PERIOD
+
+        def by_year(periods: Floats) -> Floats:
+            """Periods run from 1 July to 1 July, so every fifth year lies half in each of two."""
+            halves = (np.array([known - 1, known]) - FIRST_YEAR) // PERIOD
+            return periods[halves.clip(min=0)].mean(axis=0)
+
         annual = self._own("annual").loc[known]
-        mortality = rising_mortality(*_schedules(self._own("mortality"), 2))[period]
+        mortality = rising_mortality(*_schedules(self._own("mortality"), 2))
 
         rates, lowers = _schedules(self._own("fertility"), 1)
         fertility = np.zeros((len(years), AGES))
-        fertility[:, lowers[0] : lowers[-1] + PERIOD] = rates[period, 0].repeat(PERIOD, axis=1)
+        fertility[:, lowers[0] : lowers[-1] + PERIOD] = by_year(rates[:, 0]).repeat(PERIOD, axis=1)
         fertility *= (annual["tfr"].to_numpy() / fertility.sum(axis=1))[:, None]
 
-        by_age = single_ages(*_schedules(self._own("migration"), 2)) / PERIOD
-        period = (known - FIRST_MIGRATION_BY_AGE) // PERIOD
-        pattern = by_age[period.clip(min=0)] * (period >= 0)[:, None, None]
+        published = single_ages(*_schedules(self._own("migration"), 2))
+        earlier = self._residual_migrants(mortality)[: len(mortality) - len(published)]
+        pattern = by_year(np.concatenate([earlier, published])) / PERIOD
         migration = with_totals(pattern, annual["net_migration"].to_numpy(), migrant_profile())
         boys, births, deaths = annual[["srb", "births", "deaths"]].to_numpy(float).T
-        return Demography(years, mortality, fertility, migration, boys, births, deaths)
+        return Demography(years, by_year(mortality), fertility, migration, boys, births, deaths)
+
+    def _residual_migrants(self, mortality: Floats) -> Floats:
+        """By (period, sex, age), what deaths leave unexplained of each cohort's change."""
+        persons, lowers = _schedules(self._own("population"), 2)
+        lived = np.add.reduceat(survivors(mortality[:-1]), lowers, axis=-1) + 1e-300
+        net = persons[1:, :, 1:] - persons[:-1, :, :-1] * lived[..., 1:] / lived[..., :-1]
+        net *= lowers[1:] <= OLDEST_RESIDUAL
+        # A cohort's migrants are on average as old as the next group's lower bound.
+        weights = [
+            np.interp(np.arange(AGES) + 0.5, lowers[1:], unit) for unit in np.eye(net.shape[2])
+        ]
+        return net @ np.array(weights) / PERIOD
 
     def _own(self, name: str) -> pd.DataFrame:
         return _series(name).loc[self.code]
@@ -79,7 +96,7 @@ def find_country(name: str | int) -> Country:
     holders = [code for own, code in codes.items() if f" {wanted} " in f" {own} "]
     if code is None and len(holders) == 1:
         code = holders[0]
-    if code in names:
+    if code is not None and code in names:
         return Country(code, names[code])
     near = holders or [codes[own] for own in difflib.get_close_matches(wanted, codes)]
     hint = f"Did you mean {' or '.join(names[code] for code in near)}?" if near else ""

@@ -106,7 +106,7 @@ def _for_held_positions(model: Model, flows: Floats) -> Floats:
     # Where the donor has no births at an age, mothers differ as they do at all ages together.
     births = flows[..., space.births.start]
     births += 0.02 * births.mean(axis=1, keepdims=True)
-    held = model.stocks.any(axis=(0, 1))
+    held = model.stocks.sum(axis=(0, 1)) > 0
     for union in np.unique(meanings.union[meanings.role == PARTNER]):
         couples = (meanings.role == PARTNER) & (meanings.union == union)
         held[couples] = held[couples].any()
@@ -133,7 +133,7 @@ def _fitted(
     target = _roots(model.stocks)[:, entered]
     with np.errstate(divide="ignore"):
         precision = (TOLERANCE**2 + 0.5 / records[:, entered]) ** -0.5
-    precision *= model.stocks.any(axis=2)[:, entered]
+    precision *= model.stocks.sum(axis=2)[:, entered] > 0
     distances = np.abs(space.cohorts[:, None] - space.cohorts)
     prior = np.kron(np.linalg.inv(np.exp(-distances / SMOOTHNESS)), np.eye(count)) / SPREAD**2
     attraction = np.zeros(start.shape)

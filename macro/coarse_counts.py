@@ -57,7 +57,7 @@ def raked(shares: Floats, ages: Floats, *tables: Sequence[Count]) -> Floats:
             persons *= ratio(ages, persons.sum(axis=2, keepdims=True))
             for count_of, amounts in margins:
                 found = np.bincount(count_of.ravel(), persons.ravel(), len(amounts) + 1)
-                persons *= np.append(ratio(amounts, found[:-1]), 1)[count_of]
+                persons *= np.append(ratio(amounts, found[:-1].astype(float)), 1)[count_of]
         logs, known = np.log(ratio(persons, prior).clip(1e-3, 1e4)), (prior > 0).astype(float)
         logs, known = (gaussian_filter1d(x, SMOOTHING_YEARS, 1) for x in (logs * known, known))
         start = prior * np.exp(ratio(logs, known))
@@ -77,7 +77,7 @@ def spread_counts(shares: Floats, ages: Floats, counts: Sequence[Count]) -> Floa
 def within_definitions(persons: Floats) -> tuple[Floats, dict[str, float]]:
     """Whoever cannot hold a position becomes OTHR. Also returns who they are, and how many."""
     ages, sexes = np.arange(AGES)[:, None], persons.sum(axis=1, keepdims=True)
-    shares = {
+    shares: dict[str, np.ndarray] = {
         f"children aged {CHILD_LIMIT} or over": (ages >= CHILD_LIMIT) * covered_by("CHLD"),
         f"residents of institutions under {INSTITUTION_AGE}": (ages < INSTITUTION_AGE)
         * covered_by("INST"),

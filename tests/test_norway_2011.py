@@ -1,0 +1,54 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import kinfold
+
+RECIPE = Path(__file__).parents[1] / "data" / "recipes" / "norway_2011"
+
+
+@pytest.fixture(scope="module")
+def projection():
+    return kinfold.project("norway-2011")
+
+
+def test_it_starts_from_the_census(projection):
+    assert projection.years.tolist() == list(range(2011, 2052, 5))
+    assert len(projection.model.positions) == 9
+    households = projection.households.query("year == 2011").set_index("type")["households"]
+    assert households.sum() == pytest.approx(2_224_151, rel=0.003)
+    assert households["SIN0"] == pytest.approx(880_340, rel=0.003)
+    couples = households[["COH0", "COHC", "MAR0", "MARC"]].sum()
+    assert couples == pytest.approx(476_248 + 438_848 + 163_495, rel=0.003)
+
+
+@pytest.mark.parametrize("year", [2016, 2021])
+def test_it_follows_the_observed_population(projection, year):
+    observed = pd.read_csv(RECIPE / "inputs" / "hmd-population.csv")
+    observed = observed.groupby(["sex", observed["age"].clip(upper=90) // 5])[str(year + 1)].sum()
+    found = projection.population.query("year == @year").groupby(["sex", "age"])["persons"].sum()
+    assert found.sum() == pytest.approx(observed.sum(), rel=0.001)
+    assert found.to_numpy() == pytest.approx(observed.to_numpy(), rel=0.02, abs=2000)
+
+
+def test_no_household_input_is_later_than_2012():
+    years = [pd.read_csv(file)["year"].max() for file in RECIPE.glob("inputs/ssb-*.csv")]
+    assert max(years) == 2012
+
+
+@pytest.mark.slow
+def test_the_recipe_rebuilds_it(tmp_path, projection):
+    subprocess.run([sys.executable, "-B", RECIPE / "build.py", tmp_path], check=True)
+    rebuilt = kinfold.project(tmp_path).households["households"]
+    assert rebuilt.tolist() == pytest.approx(
+        projection.households["households"].tolist(), rel=0.005
+    )
+
+
+@pytest.mark.slow
+def test_it_runs_with_the_rules_intact(tmp_path):
+    run = kinfold.run("norway-2011", out=tmp_path / "run", scale=0.005, pilots=0, report=False)
+    assert kinfold.check_run(run).empty
