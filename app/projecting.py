@@ -1,6 +1,7 @@
 """The macro stage as one call."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from ..data.errors import InputError
@@ -25,6 +26,8 @@ def project(
     pilots: int = 0,
 ) -> Projection:
     """Run the macro stage in memory. Options left out are the model's own.
+
+    The result's `notes` tell of anything that was assumed or that needs care.
 
     Under closed consistency, each of the `pilots` is a small microsimulation that hands the age
     pattern of the consequences back. `run` makes three by default.
@@ -60,6 +63,20 @@ def macro_stage(
 
     with announcing_compilation(progress):
         return refine(macro, options, pilots, progress)
+
+
+def until(model: Model, year: int) -> int:
+    """The end of the shortest projection that holds the population of a year."""
+    if year < model.start or (year - model.start) % model.space.step:
+        years = f"{model.start}, {model.year_of(1)}"
+        raise InputError(f"the projection has no year {year}: its years are {years} and so on")
+    return max(year, model.year_of(1))
+
+
+def warn(notes: Iterable[str]) -> None:
+    """Pass on the notes of projections to a caller who gets only a frame."""
+    for note in dict.fromkeys(notes):
+        warnings.warn(note, UserWarning, stacklevel=3)
 
 
 @contextmanager
