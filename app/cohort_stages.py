@@ -16,6 +16,7 @@ from ..data.options import MacroOptions, Stage
 from ..data.progress import Progress
 from ..data.run_writer import RunWriter
 from ..data.runs import MODEL_COPY
+from ..macro.closed.ageing import AgeingOut
 from ..macro.engine import Interval
 from ..macro.projection import Projection
 from .projecting import macro_stage
@@ -66,18 +67,21 @@ def run_cohort_stages(
             for index, year in enumerate(bridge.intervals)
             for name, array in year._asdict().items()
         }
-        writer.save(BRIDGE, Checkpoint(arrays, {"files": files, "info": info, "size": size}))
+        facts = {"files": files, "info": info, "size": size, "closed": bridge.ageing is not None}
+        writer.save(BRIDGE, Checkpoint(arrays, facts))
     return info
 
 
 def load_bridge(writer: RunWriter, model: Model) -> Projection:
     """The part of the bridge that the simulation follows."""
-    arrays = writer.require(BRIDGE).arrays
+    arrays, facts = writer.require(BRIDGE)
     years = tuple(
         Interval(*(arrays[f"{index}/{name}"] for name in Interval._fields))
         for index in range(len(arrays) // len(Interval._fields))
     )
-    return Projection(model, model.space.annual, "exponential", years, ())
+    annual = model.space.annual
+    ageing = AgeingOut(annual, model.meanings) if model.meanings and facts["closed"] else None
+    return Projection(model, annual, "exponential", years, (), ageing=ageing)
 
 
 @contextmanager

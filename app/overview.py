@@ -64,11 +64,13 @@ def _print_micro(run: Run) -> None:
         say(line)
     other, settings = meanings.positions[list(meanings.role).index(OTHER)], meanings.settings
     say(
-        f"{other}: macro divides persons by {settings.other_size:g}; micro counts real households, and many lodge with a family."
+        f"{other}: macro divides persons by {settings.other_size:g}; "
+        "micro counts real households, and many lodge with a family."
     )
     if options["consistency"] != "closed":
         say(
-            "Some positions must differ: these macro events do not fit real families. See --consistency closed."
+            "Some positions must differ: these macro events do not fit real families. "
+            "See --consistency closed."
         )
 
 
@@ -84,6 +86,8 @@ def _agreement(run: Run) -> list[str]:
     unmatched = run.read("micro/unmatched").groupby("sex")["persons"].sum()
     women, men = unmatched.reindex(SEXES, fill_value=0) / replicates / (end - run.info["start"])
     return [
-        f"Persons in {end}: {macro:,.0f} macro, {micro:,.0f} micro; {elsewhere:.1%} differ by sex, age and position.",
-        f"Unmet: {unmet:.1%} of events. Unmatched candidates a year: {women:,.0f} women, {men:,.0f} men.",
+        f"Persons in {end}: {macro:,.0f} macro, {micro:,.0f} micro; "
+        f"{elsewhere:.1%} differ by sex, age and position.",
+        f"Unmet: {unmet:.1%} of events. "
+        f"Unmatched candidates a year: {women:,.0f} women, {men:,.0f} men.",
     ]

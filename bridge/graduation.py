@@ -49,6 +49,7 @@ def graduate(macro: Projection, *, progress: Progress = silent) -> Projection:
             if missed is None:
                 break
         else:
+            assert missed is not None
             raise graduation.failure(missed)
         years += graduation.grid.intervals(stocks, rates)
         stocks = as_age_groups(np.maximum(years[-1].end, 0))

@@ -78,12 +78,12 @@ class Grid:
             self.column[self.is_move],
         )
         lived = []
-        for of_year in rates:
+        for of_year, arrivals in zip(rates, self.arrivals, strict=True):
             start = as_cohorts(stocks)
             intensities = np.zeros((*start.shape, start.shape[-1]))
             intensities[moves] = of_year[:, self.is_move].T
             np.einsum("sapp->sap", intensities)[...] = -_by_sex(of_year @ self._to_leavers)
-            entries = _by_sex((of_year * self.arrivals[len(lived), :, None]) @ self._to_immigrants)
+            entries = _by_sex((of_year * arrivals[:, None]) @ self._to_immigrants)
             years = _uniformized(intensities, start, entries)
             births = (of_year * years[FEMALE][:, self.position]).sum(axis=0) @ self._to_newborns
             entries[:, 0] += births.reshape(2, -1)

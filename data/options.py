@@ -33,7 +33,9 @@ class MacroOptions:
                 f"and so on, at most {LONGEST_HORIZON} years on"
             )
         has_relations = model.settings.consistency.relations is not None
-        usual = "relations" if has_relations else "closed" if model.meanings else "none"
+        usual: Consistency = (
+            "relations" if has_relations else "closed" if model.meanings else "none"
+        )
         consistency = self.consistency or usual
         method = self.method or model.settings.method
         check_choice("consistency", consistency, Consistency)

@@ -43,7 +43,7 @@ def make_consistent(
             counts = adjustment.solve(unnamed=None)
         counts[counts <= negligible(unadjusted)] = 0
         latest, converged = rates_for_events(space, unadjusted, counts, named, method)
-        if converged and latest.end.min() > -1e-6:
+        if converged and latest.end.min() > -1e-6 - FAINT_FLOWS * negligible(unadjusted):
             return latest
     missed = np.abs(np.where(named, latest.events - counts, 0)).sum(axis=-1) - np.minimum(
         latest.end, 0

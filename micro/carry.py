@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ..data.meanings import LODGER, OTHER, PARTNER
 from ..data.space import Floats, Ints
 from .phases import Phase, Phases
 from .plan import YearPlan
@@ -63,18 +62,21 @@ class Carry:
         sizes[:, :, phases.falls.origin, phases.falls.column] *= WEIGHT_OF_FALLS
         extra = detours(sizes, lacking, EASE * np.maximum(persons, planned))
         moves = kept + np.clip(extra, -sizes, LONGEST_DETOUR * sizes)
-        if not self.closed:  # couples' events keep the bridge's totals; only their ages give way
-            partners = phases.meanings.role == PARTNER
-            of_couples = np.logical_xor.outer(partners, partners) & ~phases.meanings.has_role(
-                OTHER, LODGER
-            )
-            marriages = phases.drawn[Phase.MARRIAGE].flows
-            of_couples[marriages.origin, marriages.column] = True
-            moves += _shared(carried[..., space.moves] - moves, sizes, axis=1) * (
-                of_couples & sizes.any(axis=1, keepdims=True)
-            )
+        if not self.closed:
+            self._keep_totals(moves, carried[..., space.moves], sizes)
         carried[..., space.moves] = moves
         return carried
+
+    def _keep_totals(self, moves: Floats, unmet: Floats, sizes: Floats) -> None:
+        """Unions, marriages and separations keep the bridge's totals. Only their ages give way."""
+        for phase in (Phase.MOVE, Phase.MARRIAGE, Phase.SEPARATION):
+            flows, to_group, _, _ = self.phases.drawn[phase]
+            if phase == Phase.MOVE:
+                to_group = to_group[:, np.logical_or(*self.phases.markets)]
+            missing = (flows.of(unmet) - flows.of(moves)).sum(axis=1, keepdims=True) @ to_group
+            size = flows.of(sizes).sum(axis=1, keepdims=True) @ to_group
+            share = np.divide(missing, size, out=np.zeros_like(size), where=size > 1e-9)
+            moves[:, :, flows.origin, flows.column] += flows.of(sizes) * (share @ to_group.T)
 
 
 def detours(weights: Floats, lacking: Floats, ease: Floats) -> Floats:

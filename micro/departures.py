@@ -22,7 +22,7 @@ from .positions import Books, record
 def die(
     people: People, rules: Rules, books: Books, persons: Ints, column: int, orphans: Ints
 ) -> int:
-    """This and `enter_institution` list the children left without a guardian, and return how many."""
+    """This and `enter_institution` list the new orphans, and return how many they are."""
     count = 0
     for index in range(len(persons)):
         fetch_all_ahead(people, persons, index)

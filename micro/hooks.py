@@ -104,6 +104,7 @@ def _checked(values: Any, persons: Persons, what: str) -> np.ndarray:
     values = np.asarray(values)
     if values.dtype.kind not in "biuf" or values.shape not in ((), (persons.size,)):
         raise InputError(
-            f"{what} must give a number for each of {persons.size} persons, not {values.dtype} of shape {values.shape}"
+            f"{what} must give a number for each of {persons.size} persons, "
+            f"not {values.dtype} of shape {values.shape}"
         )
     return np.broadcast_to(values, persons.size)

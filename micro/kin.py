@@ -44,7 +44,8 @@ def count(name: str, people: People, ancestors: Sequence[Departed]) -> Ints:
             of_both, known = sizes[couple] * ((mother != NOBODY) & (father != NOBODY)), children()
             return np.maximum(known[mother] + known[father] - of_both - 1, 0)
     own, total = children(), np.zeros(len(people.row_of) + 1)
-    for generation in (people, *ancestors):
+    generations: list[People | Departed] = [people, *ancestors]
+    for generation in generations:
         for parent in (generation.mother, generation.father):
             np.add.at(total, parent, own[generation.serial])
     return total[people.serial].astype(int)

@@ -76,7 +76,8 @@ class LifeCourse:
                 )
             if column.start is None and (column.newborn is None or column.immigrant is None):
                 raise InputError(
-                    f"the column {name} starts from the person file, so it needs rules for newborn and immigrant"
+                    f"the column {name} starts from the person file, "
+                    "so it needs rules for newborn and immigrant"
                 )
         if self.sort_on is not None:
             self.odds()

@@ -26,7 +26,7 @@ class Sorting(NamedTuple):
 
 
 class Market:
-    """Candidates, each of whom seeks a partner's position. The ways to pair them return the rest."""
+    """Candidates who each seek a partner's position. The ways to pair them return the rest."""
 
     def __init__(
         self,

@@ -169,7 +169,7 @@ def load_persons(
 def _copies(
     persons: pa.Table, heads: Ints, sizes: Ints, scale: float, ids: Ids, chance: Chance
 ) -> tuple[Ints, Ints, bool]:
-    """By household: this shard's copies and the number of its first; and whether none has several."""
+    """By household, this shard's copies and the first one's number; and whether none has two."""
     expected, generator = scale * persons["weight"].to_numpy()[heads], chance.generator()
     # Like households are neighbours, so that rounding and dealing keep their totals.
     kind = pc.dictionary_encode(persons["position"].combine_chunks()).indices.to_numpy()[heads]

@@ -23,7 +23,7 @@ from ..data.space import MALE, Floats, Ints, Mask, StateSpace
 
 
 class Phase(IntEnum):
-    """In the order in which they run. Immigrants come before them all, and children age out last."""
+    """In the order in which they run. Immigrants come first, and children age out last."""
 
     RETURN_HOME = 0
     REUNION = 1
@@ -52,7 +52,7 @@ class FlowList(NamedTuple):
 
 
 class Drawn(NamedTuple):
-    """A phase's own flows. Those of one *group* share an origin, and can stand in for each other."""
+    """A phase's own flows. Those of a *group* share an origin, and stand in for each other."""
 
     flows: FlowList
     to_group: Floats  # (flow, group)

@@ -13,7 +13,7 @@ from ..bridge.graduation import graduate
 from ..data.errors import InputError
 from ..data.options import MacroOptions, MicroOptions
 from ..data.progress import Progress
-from ..data.space import MALE, Floats, Mask
+from ..data.space import MALE, Mask
 from ..macro.closed.children import surplus_children
 from ..macro.closed.closure import Findings
 from ..macro.engine import exposure

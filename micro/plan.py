@@ -26,7 +26,7 @@ class YearPlan(NamedTuple):
     events : the shape of flows, without the children who age out.
     drawn : by phase, its events without those that are consequences: (sex, age, flow).
     risks : by phase, the chance of each for a person who is there when the phase begins.
-    bereaved : by phase of LOSSES, its share in the couples' ends still to come: (sex, age, position).
+    bereaved : by phase of LOSSES, its share in the couples' ends to come: (sex, age, position).
     persons : at the start, by (sex, age, position).
     """
 

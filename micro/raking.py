@@ -26,7 +26,7 @@ def rake(
     bounds = np.linspace(0, len(cells), PARTS + 1).astype(int)
 
     def sweep(parts: range) -> list[Floats]:
-        found = [np.zeros((2, len(step))) for _ in parts]
+        found: list[Floats] = [np.zeros((2, len(step))) for _ in parts]
         for part, totals in zip(parts, found, strict=True):
             run = slice(bounds[part], bounds[part + 1])
             _sweep(cells[run], odds[run], companions[run], own_step, step, totals)
@@ -37,9 +37,12 @@ def rake(
         range(PARTS * thread // threads, PARTS * (thread + 1) // threads)
         for thread in range(threads)
     ]
+    margins = np.append([] if wanted is None else wanted, 0)
     for _ in range(0 if wanted is None else ROUNDS):
-        own, theirs = sum(totals for found in crew.map(sweep, shares) for totals in found)
-        gap = PULL * np.log((np.append(wanted, 0) + 0.2) / (theirs + 0.2)) * (theirs > 0)
+        own, theirs = np.sum(
+            [totals for found in crew.map(sweep, shares) for totals in found], axis=0
+        )
+        gap = PULL * np.log((margins + 0.2) / (theirs + 0.2)) * (theirs > 0)
         step = np.exp((gap - (1 - PULL) * np.log(factor)) / min(companions.shape[1], 1.5))
         step[NOBODY] = 1
         factor *= step

@@ -48,7 +48,7 @@ class Register:
         first, first_serial = self.size, self.serials
         self.size += len(sex)
         for name, block in self.blocks.items():
-            blank = np.zeros(1, block.dtype)
+            blank: Array = np.zeros(1, block.dtype)
             for field in DEFAULTS.keys() & (block.dtype.names or ()):
                 blank[field] = DEFAULTS[field]
             self.blocks[name] = block = _with_room(block, first, self.size)

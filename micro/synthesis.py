@@ -26,7 +26,8 @@ from .register import Register
 from .sharing import house_others, merge_families
 
 # Assumed: the mother's age at an only child's birth, its spread, and the years between births.
-AGE_AT_BIRTH, AGE_AT_BIRTH_SD, BIRTH_INTERVAL = 27.0, 4.5, 3.0
+# Fitting both sides' ages draws siblings closer, to about three years.
+AGE_AT_BIRTH, AGE_AT_BIRTH_SD, BIRTH_INTERVAL = 27.0, 4.5, 5.0
 LIKELY_AGES_AT_BIRTH = (17, 45)
 # A child's place in its family, as the mean age at birth in steps of half a birth interval.
 PLACES, ONLY_CHILD = 12, 4
@@ -40,26 +41,25 @@ def synthesize(
     Sex and age are always kept. Positions are derived afterwards, from the households.
     """
     rows = _add_records(register, counts, chance)
-    people = register.people
-    wishes, ages = people.position[rows], people.age[rows]
+    people, new = register.people, slice(register.size - len(rows), None)
+    wishes, ages = people.position[new].copy(), people.age[new]
     role = meanings.role.astype(np.int8)[wishes]
     move_out(people, rules, rows[(role == ALONE) | (role == LONE_PARENT)])
 
     is_partner = role == PARTNER
-    market = Market(
+    left_over = Market(
         people, rules, meanings, rows[is_partner], wishes[is_partner], chance.of("partner")
-    )
-    left_over = market.pair_by_position()
+    ).pair_by_position()
     move_out(people, rules, left_over)
     # What happened before these records begin is not known.
-    people.union_start[rows] = UNKNOWN_YEAR
+    people.union_start[new] = UNKNOWN_YEAR
     unmarried_adults = (
-        (role != CHILD) & (ages >= ADULT_AGE) & (people.marital_status[rows] != IN_MARRIAGE)
+        (role != CHILD) & (ages >= ADULT_AGE) & (people.marital_status[new] != IN_MARRIAGE)
     )
-    people.marital_status[rows[unmarried_adults]] = UNKNOWN_STATUS
+    people.marital_status[new][unmarried_adults] = UNKNOWN_STATUS
 
     is_head = (role == LONE_PARENT) | (
-        is_partner & ((people.side[rows] == FEMALE) | (people.partner[rows] == NOBODY))
+        is_partner & ((people.side[new] == FEMALE) | (people.partner[new] == NOBODY))
     )
     heads = rows[is_head]
     childs_position = meanings.position_of[CHILD, people.union[heads], 0]
@@ -71,7 +71,7 @@ def synthesize(
             rows[wishes == position],
             chance.of("child").of(position),
         )
-        for position in np.flatnonzero(meanings.role == CHILD)
+        for position in np.flatnonzero(meanings.role == CHILD).tolist()
     ]
 
     is_other = (role == OTHER) | (role == LODGER)
@@ -105,10 +105,8 @@ def _add_records(register: Register, counts: Ints, chance: Chance) -> Ints:
     numbers += np.arange(len(numbers), dtype=np.int32)
     streams = chance.of("stream").streams(numbers)
     del numbers
-    sex, age, position = (
-        np.repeat(values.astype(np.int16), sizes) for values in (sex, age, position)
-    )
-    return register.add(sex, age, position, streams)
+    sexes, positions = (np.repeat(values.astype(np.int8), sizes) for values in (sex, position))
+    return register.add(sexes, np.repeat(age.astype(np.int16), sizes), positions, streams)
 
 
 def _fill_families(
@@ -119,7 +117,7 @@ def _fill_families(
     sizes = meanings.children[wishes]
     ages = _mothers_ages(people, meanings, heads)
     surplus = len(children) - sizes.sum()
-    room = meanings.open_ended[wishes] * np.exp(-0.5 * ((ages - 40) / 9) ** 2)
+    room = np.where(meanings.open_ended[wishes], np.exp(-0.5 * ((ages - 40) / 9) ** 2), 0)
     if surplus > 0 and room.any():
         room *= generator.gamma(3, size=len(room))
         sizes = sizes + generator.multinomial(surplus, room / room.sum())
@@ -190,8 +188,7 @@ def _pair_with_parents(
         ranks = lateness, generator.random(len(children))
         filled, placed = pair((places, people.age[children]), ranks, affinity, generator)
         add_children(people, children[placed], parents[filled])
-        parents, places, lateness = (
-            np.delete(values, filled) for values in (parents, places, lateness)
-        )
+        parents, places = np.delete(parents, filled), np.delete(places, filled)
+        lateness = np.delete(lateness, filled)
         children = np.delete(children, placed)
     return parents, children

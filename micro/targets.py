@@ -13,7 +13,7 @@ from .rounding import fill
 CATCH_UP = 3.0
 # The phases whose flows also come about in other ways, later in the year
 ANTICIPATING = (Phase.RETURN_HOME, Phase.MOVE, Phase.FAMILY_MERGER)
-OLD_AGE = 50
+OLD_AGE, VERY_OLD = 50, 103
 
 
 class FreeTargets:
@@ -95,7 +95,7 @@ class AlignedTargets(FreeTargets):
         """The totals by sex and age are made up for. Positions keep the bridge's shares."""
         remaining = (self.due - self.done)[..., self.space.immigrants].sum(axis=2)
         planned = super().immigrants()
-        by_age = np.maximum(remaining, 0) * (planned.sum(axis=2) > 0)
+        by_age = _beyond_rounding(remaining, planned.sum(axis=2)) * (planned.sum(axis=2) > 0)
         by_age = fill(by_age, 2 * by_age, remaining.sum(axis=1, keepdims=True), axis=1)
         return planned * (by_age / (planned.sum(axis=2) + 1e-200))[..., None]
 
@@ -160,7 +160,7 @@ class AlignedTargets(FreeTargets):
         return {"due": self.due, "late_falls": self.late_falls} | carry | anticipated
 
     def _balance_market(self, wanted: Floats, planned: Floats) -> Floats:
-        """It takes two to make up for a union: both sexes get the mean of what they have carried."""
+        """It takes two to make up for a union: both sexes get the mean of what they carry."""
         for groups in self.phases.markets:
             totals, usual = (values[..., groups].sum(axis=(1, 2)) for values in (wanted, planned))
             agreed = np.maximum(usual + (totals - usual).mean(), 0)
@@ -177,15 +177,27 @@ class AlignedTargets(FreeTargets):
             rises = self.phases.rises
             due = (rises.by_origin(self.due) - rises.by_origin(self.done))[FEMALE]
             raised = np.where(rises.to_origin.any(axis=0), due, wanted[FEMALE])
-        limits = self.persons * (expected > 0)
-        # The floor is for a sample's last records of a cohort, whom the bridge has long buried.
-        by_age = np.maximum(wanted.sum(axis=2), expected.sum(axis=2) / CATCH_UP)
+        limits = np.where(expected > 0, self.persons, 0.0)
+        planned = self.scale * self.plan.drawn[phase].sum(axis=2)
+        by_age = _beyond_rounding(wanted.sum(axis=2), planned) + 1e-3 * expected.sum(axis=2)
         by_age = fill(by_age, limits.sum(axis=2), wanted.sum(axis=(1, 2))[:, None], axis=1)
+        # A sample's last records of a cohort may outlive the bridge's, but not their risks.
+        by_age[:, VERY_OLD:] = np.maximum(by_age, expected.sum(axis=2))[:, VERY_OLD:]
         if phase == Phase.BIRTH:
             wanted[FEMALE] = raised
         weights = np.clip(wanted, expected / 2, expected * 2)
         by_cell = fill(weights, limits, by_age[..., None], axis=2)
         return usual * (by_cell / (expected + 1e-200))[..., flows.origin]
+
+
+def _beyond_rounding(remaining: Floats, planned: Floats) -> Floats:
+    """The planned events, and what is carried beyond half a record.
+
+    A fraction that were drawn for anew each year would come up too soon, and sparse ages would
+    run ahead at the cost of the others.
+    """
+    carried = remaining - planned
+    return np.maximum(remaining - np.clip(carried, -0.5, 0.5), 0)
 
 
 def _share_of_girls(births: Floats) -> float:

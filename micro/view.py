@@ -92,7 +92,7 @@ class Persons(Mapping[str, Array]):
         return np.where(rows == NOBODY, default, self._of_all(name)[rows])
 
     def uniform(self, purpose: str) -> Floats:
-        """A draw from [0, 1) for each person, fixed by seed, replicate, person, year and purpose."""
+        """A draw from [0, 1) for each, fixed by seed, replicate, person, year and purpose."""
         streams = self._simulation.people.stream
         chance = self._simulation.chance.of(self.year).of("user").of(purpose)
         return chance.uniforms(streams if self._rows is None else streams[self._rows])

@@ -47,3 +47,8 @@ def small_run(tmp_path_factory):
     return kinfold.run(
         "norway-1990", out=out, end=2000, scale=0.003, replicates=2, snapshots="all", report=False
     )
+
+
+@pytest.fixture(scope="session")
+def norway_bridge(norway_macro):
+    return kinfold.graduate(norway_macro)

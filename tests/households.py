@@ -4,7 +4,10 @@ import tomllib
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
+from dutch import write_dutch_model
+from models import write_model
 
 import kinfold
 from kinfold.app import rules
@@ -59,6 +62,76 @@ def empty_model(positions=15, **settings):
         stocks=np.zeros(space.stock_shape),
         inputs=np.zeros((1, *space.flow_shape)),
     )
+
+
+def write_household_model(folder, positions):
+    """A model without relations: norway-1990 with fewer positions, or the Dutch test model."""
+    meanings = ""
+    for name, meaning in POSITIONS[positions].items():
+        meanings += f"[households.positions.'{name}']\n"
+        meanings += "".join(f"{k} = {v!r}\n" for k, v in meaning.items() if v is not None)
+    if positions == 11:
+        model = kinfold.load_model(write_dutch_model(folder / "dutch"))
+        names = {"SING": "SIN0", "H1PA": "SIN+", "UNM0": "COH0", "UNM+": "COH+", "REST": "ABROAD"}
+    else:
+        model, names = NORWAY, {}
+        for name in set(NORWAY.positions) - set(POSITIONS[positions]):
+            names[name] = name[:3] if name[:3] in POSITIONS[positions] else name[:3] + "+"
+    population, immigration = (
+        table.replace(names).groupby(["sex", "age", "position"], as_index=False).sum()
+        for table in (model.population, model.immigration)
+    )
+    # Rates are averaged over the merged origins, by the persons in each at the end of an interval.
+    later = kinfold.project(model, end=model.start + 5, consistency="none").population
+    weights = later.groupby(["sex", "age", "position"], as_index=False)["persons"].sum()
+    weights = pd.concat([weights, weights.query("age == 0").assign(age=-5)])
+    weights["persons"] += 1e-3
+    weights["share"] = (
+        weights["persons"]
+        / weights.replace(names)
+        .groupby(["sex", "age", "position"])["persons"]
+        .transform("sum")
+        .to_numpy()
+    )
+    rates = model.rates.assign(at_risk=lambda rates: rates["sex"].where(rates["kind"] != "B", "F"))
+    rates = rates.merge(weights.rename(columns={"sex": "at_risk", "position": "origin"}))
+    rates = (
+        rates.eval("rate = rate * share")
+        .replace(names)
+        .query("kind != 'I' or origin != destination")
+    )
+    if positions == 11:  # the Dutch model has no age limits, and these meanings do
+        grown = {"CMAR": "NFRA", "CUNM": "NFRA", "C1PA": "NFRA"}
+        for table in (population, immigration):
+            table["position"] = table["position"].where(
+                table["age"] < 25, table["position"].replace(grown)
+            )
+        population, immigration = (
+            table[(table["age"] >= 15) | table["position"].isin([*grown, "OTHR"])]
+            .groupby(["sex", "age", "position"], as_index=False)
+            .sum()
+            for table in (population, immigration)
+        )
+        into_child = (rates["kind"] == "I") & rates["destination"].isin(grown)
+        too_young = (rates["age"] < 10) & (rates["kind"] != "X") & ~into_child
+        rates = rates[
+            ~too_young
+            & ~(into_child & (rates["age"] >= 25))
+            & ~((rates["kind"] == "B") & (rates["age"] >= 50))
+        ]
+    rates = rates.groupby(["kind", "sex", "age", "origin", "destination"], as_index=False)[
+        "rate"
+    ].sum()
+    rows = {
+        name: table.to_csv(index=False, header=False).splitlines()
+        for name, table in (
+            ("population", population),
+            ("rates", rates),
+            ("immigration", immigration),
+        )
+    }
+    keys = {"positions": list(POSITIONS[positions]), "open_age": model.space.open_age, "end": 2030}
+    return write_model(folder / "model", **rows, **keys, extra=meanings)
 
 
 def annual_projection(model, stocks, rates, years):

@@ -33,11 +33,13 @@ def _check_model(target: str) -> None:
     model = load_model(target)
     result = check_model(model)
     say(
-        f"{model.name}: {len(model.positions)} positions, {model.stocks.sum():,.0f} persons in {model.start}."
+        f"{model.name}: {len(model.positions)} positions, "
+        f"{model.stocks.sum():,.0f} persons in {model.start}."
     )
     if result["relations"].any():
         say(
-            f"{result['relations'].iloc[0]} relations, met to within {result['residual'].max():.0e} events."
+            f"{result['relations'].iloc[0]} relations, "
+            f"met to within {result['residual'].max():.0e} events."
         )
     scenarios = result["scenario"].nunique()
     say(
@@ -67,7 +69,8 @@ def _check_run(target: str) -> None:
         say("Rules 1 to 7 hold. Rule 8 needs two snapshots and the event log.")
     elif not run.info["event_years"]:
         say(
-            f"Rules 1 to 7 hold in all {count} snapshots. Without the event log, rule 8 is checked only for survivors."
+            f"Rules 1 to 7 hold in all {count} snapshots. "
+            "Without the event log, rule 8 is checked only for survivors."
         )
     else:
         say(f"All eight rules hold in all {count} snapshots.")

@@ -73,7 +73,7 @@ class Closure:
             if not rates[sex, :, other, child].any():
                 rates[sex, mean_age <= ADULT_AGE, other, child] = SHARING_ENDS
         lost = rates[..., space.death] + rates[..., space.moves] @ (meanings.role == INSTITUTION)
-        for couple in np.flatnonzero(meanings.role == PARTNER):
+        for couple in np.flatnonzero(meanings.role == PARTNER).tolist():
             raised = meanings.after_birth[couple]
             if raised != couple:
                 supply(MALE, couple, raised, rates[FEMALE, :, couple, raised])
@@ -143,5 +143,5 @@ class Closure:
         births = coefficients[..., space.births]
         strongest = np.take_along_axis(births, np.abs(births).argmax(axis=-1)[..., None], axis=-1)
         births[..., mothers, self.meanings.childs_position] = strongest[..., 0]
-        coefficients = coefficients.reshape(kept.coefficients.shape)
-        return replace(kept, coefficients=coefficients, named=kept.named | (coefficients != 0))
+        widened = coefficients.reshape(kept.coefficients.shape)
+        return replace(kept, coefficients=widened, named=kept.named | (widened != 0))

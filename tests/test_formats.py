@@ -1,0 +1,40 @@
+"""A sample of each format version must open, whole, in every later kinfold. Never remake one."""
+
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import kinfold
+
+SAMPLES = sorted((Path(__file__).parent / "data" / "formats").glob("format-*.zip"))
+
+
+@pytest.fixture(params=SAMPLES, ids=lambda path: path.stem)
+def folder(request, tmp_path):
+    with zipfile.ZipFile(request.param) as archive:
+        archive.extractall(tmp_path)
+    return tmp_path
+
+
+def test_there_is_a_sample():
+    assert SAMPLES
+
+
+def test_the_run_opens_whole(folder):
+    run = kinfold.open_run(folder / "run")
+    assert len(run.tables) == 13
+    assert kinfold.check_run(run).empty
+    households = kinfold.table(run, unit="households", by="type", year=run.snapshots[-1])
+    counted = run.read("micro/households").query("year == year.max()")["households"].sum()
+    assert households["households"].sum() == pytest.approx(counted)
+    assert kinfold.report(run).stat().st_size > 0
+
+
+def test_its_model_gives_the_stored_projection(folder):
+    run = kinfold.open_run(folder / "run")
+    again = kinfold.project(folder / "run" / "model", end=run.info["options"]["end"])
+    np.testing.assert_allclose(
+        again.population["persons"], run.read("macro/population")["persons"], atol=0.05
+    )
