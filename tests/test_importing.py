@@ -320,7 +320,7 @@ def test_inferred_positions_agree_with_those_from_real_pointers(dropped, least):
 def test_the_public_files_run_for_thirty_years(tmp_path, name, scale):
     model = person_model(tmp_path / "model")
     start = imported(public(f"person-files/{name}.csv"), out=model / "persons.parquet").persons
-    run = kinfold.run(model, out=tmp_path / "run", scale=scale, pilots=0)
+    run = kinfold.run(model, out=tmp_path / "run", scale=scale)
     assert kinfold.check_run(run).empty
     first = run.persons(1990)
     assert first["weight"].sum() == pytest.approx(start["weight"].sum(), rel=0.01)
