@@ -158,7 +158,7 @@ class _Waves:
     def likeliest(self) -> tuple[Floats, bool]:
         """By expectation-maximization, extrapolated along each two steps (SQUAREM)."""
         at_risk = (self.counts * self.gaps).sum(axis=(0, 2))[:, None]
-        rates: Floats = self.free * np.minimum(
+        rates = self.free.astype(float) * np.minimum(
             (self.counts.sum(axis=0) + 0.05) / (at_risk + 1), self.highest
         )
         for _ in range(MOST_ROUNDS // 3):
@@ -186,7 +186,7 @@ class _Waves:
         """The person-years of continuous observation that would give each rate this precision."""
         lived = np.maximum(self.expected(rates, self.counts)[1], 1e-12)[:, None]
         # At a rate of 0 the variance is 0 too, so ask what it would be at a tenth of an event.
-        rates = self.free * np.clip(0.1 / lived, rates, np.maximum(rates, 0.01))
+        rates = np.where(self.free, np.clip(0.1 / lived, rates, np.maximum(rates, 0.01)), 0)
         inner = self.free & (lived > 1e-6)
         origin, destination = np.nonzero(inner)
         if not len(origin):
