@@ -29,6 +29,7 @@ from ..macro.projection import Projection, project_model
 from .new_inputs import Start, gather_demography, start_from_persons, start_from_table
 
 USUAL_HORIZON, LONGEST_HORIZON = 30, 100
+NOTED_MISS = 0.02
 CROWDED = 0.25  # the share of OTHR above which the positions say little about households
 BORROWED = (
     f"The rates of changing position are BORROWED from {DONOR}, and scaled so that the shares by "
@@ -131,9 +132,12 @@ def new_model(
     except InputError as error:
         cause = f"no borrowed rates were found for this population: {error.cause}"
         raise InputError(f"{cause}. Fewer positions or a larger sample may help.") from None
-    replace(model, files={**model.files, **_rate_files(model)}).save(path)
+    components = _components(projection, wanted)
+    notes += _misses(components)
+    model = _without_rates(path, (start, end), space, begin, notes)
+    replace(model, files={**model.files, **_rate_files(projection.model)}).save(path)
     fit = _fit(model, borrowed=borrowed.unfitted, fitted=projection.stocks[1])
-    return NewModel(load_model(path), fit, _components(projection, wanted), tuple(notes))
+    return NewModel(load_model(path), fit, components, tuple(notes))
 
 
 @cache
@@ -166,6 +170,22 @@ def _warnings(begin: Start) -> list[str]:
             "families. The model does not follow their unions, so the number and the size of "
             "those households are unreliable."
         )
+    return notes
+
+
+def _misses(components: pd.DataFrame) -> list[str]:
+    notes = []
+    for name in ("births", "deaths", "net_migration"):
+        found, wanted = components[name], components[f"wanted_{name}"]
+        # Net migration may be near zero, and then a miss matters only beside the births.
+        size = np.maximum(wanted.abs(), components["wanted_births"] * (name == "net_migration"))
+        if ((found - wanted).abs() > NOTED_MISS * size).any():
+            worst = (found - wanted).abs().idxmax()
+            notes.append(
+                f"The households cannot give the wanted {name.replace('_', ' ')}: "
+                f"{found[worst]:,.0f} against {wanted[worst]:,.0f} in the five years from "
+                f"{components['start'][worst]}."
+            )
     return notes
 
 

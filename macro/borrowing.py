@@ -201,9 +201,11 @@ def _settled(
     space, start, pattern = model.space, as_cohorts(stocks), pattern.copy()
     options = MacroOptions(end=model.start + space.step, consistency="closed")
     years = space.step * (start + 1e-6)
-    for _ in range(4):
+    for done in range(7):
         inputs = _with_components(model, pattern, years, wanted)
-        years = project_interval(space, start, inputs, "exponential").person_years
+        lived = project_interval(space, start, inputs, "exponential").person_years
+        # Births make the mothers who have the next ones, so full steps can swing for ever.
+        years = lived if done < 2 else (years + lived) / 2
     for _ in range(rounds):
         inputs = _with_components(model, pattern, years, wanted)
         one_interval = replace(model, stocks=stocks, inputs=inputs[None])
@@ -212,8 +214,9 @@ def _settled(
         change = np.where(interval.events > 0, ratio(interval.rates, inputs), 1)
         moves = np.minimum(pattern[..., space.moves], HIGHEST_MOVE)
         pattern[..., space.moves] = moves * change[..., space.moves]
-        years = interval.person_years
-        found, meant = births_and_deaths(space, interval.events), wanted.expected(years)
+        lived = interval.person_years
+        years = (years + lived) / 2
+        found, meant = births_and_deaths(space, interval.events), wanted.expected(lived)
         if np.allclose(found, meant, rtol=NEAR_ENOUGH):
             break
     return _Settled(pattern, inputs, interval)

@@ -132,8 +132,12 @@ def _levelled(relative: Floats, years: Floats, level: Floats, highest: float) ->
     """Rates by position whose mean over the years lived is the level, if none need be too high."""
     weights = years + 1e-9
     weights = weights / weights.sum(axis=-1, keepdims=True)
-    rates = relative
-    for _ in range(8):
-        rates = rates * ratio(level, (rates * weights).sum(axis=-1))[..., None]
-        rates = np.minimum(rates, np.maximum(highest, level[..., None]))
-    return rates
+    ceiling = np.maximum(highest, level[..., None])
+    capped = np.zeros(relative.shape, dtype=bool)
+    while True:
+        rest = np.maximum(level - (ceiling * capped * weights).sum(axis=-1), 0)
+        factor = ratio(rest, (relative * ~capped * weights).sum(axis=-1))
+        rates = np.where(capped, ceiling, relative * factor[..., None])
+        if not (rates > ceiling).any():
+            return rates
+        capped |= rates > ceiling

@@ -9,6 +9,7 @@ from kinfold.data.sources import open_table
 from kinfold.data.templates import FINEST, grouping, template_space
 from kinfold.data.un_series import SERIES, find_country
 from kinfold.macro.coarse_counts import donor_shares, spread_counts, within_definitions
+from kinfold.macro.components import _levelled
 
 
 @pytest.mark.parametrize("positions", [15, 9, 7])
@@ -66,3 +67,8 @@ def test_whoever_cannot_hold_a_position_becomes_other_and_nobody_is_lost():
     assert list(moved.values()) == pytest.approx([100, 10, 50])
     assert persons[..., FINEST.index("OTHR")].sum() == pytest.approx(160)
     assert persons.sum() == pytest.approx(table.iloc[:, 2:].to_numpy().sum())
+
+
+def test_a_level_is_reached_when_nearly_all_the_risk_lies_in_a_rare_position():
+    rates = _levelled(np.array([[1, 1e-6]]), np.array([[10.0, 90.0]]), np.array([0.15]), 0.6)
+    assert rates[0] == pytest.approx([0.6, 0.1])

@@ -102,6 +102,14 @@ def test_a_region_gets_its_share_of_the_migrants(tmp_path):
     assert made.components["net_migration"][0] == pytest.approx(national / 10, rel=0.02)
 
 
+def test_more_emigrants_than_there_are_people_are_noted(tmp_path):
+    flight = pd.DataFrame({"year": [1991], "sex": "F", "age": "20-24", "persons": -100_000})
+    migration = pd.concat([flight, flight.assign(sex="M")])
+    made = make(tmp_path, migration=migration, **own_tables())
+    assert "cannot give the wanted net migration" in made.notes[-1]
+    assert "against -1,000,000" in made.model.text_of("model.toml").replace("\n#  ", "")
+
+
 def changed(row, **cells):
     table = census().astype({"age": str})
     for name, value in cells.items():
