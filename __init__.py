@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from .app.forecasts import estimate_share_errors as estimate_share_errors
     from .app.forecasts import forecast as forecast
     from .app.forecasts import open_forecast as open_forecast
+    from .app.importing import ImportedPersons as ImportedPersons
     from .app.importing import import_persons as import_persons
     from .app.importing import read_table as read_table
     from .app.life_tables import LifeTable as LifeTable
@@ -57,6 +58,7 @@ _MODULES = {
     "Calibration": "app.calibration",
     "Column": "micro.life_course",
     "Forecast": "app.forecasts",
+    "ImportedPersons": "app.importing",
     "InputError": "data.errors",
     "LifeCourse": "micro.life_course",
     "LifeTable": "app.life_tables",

@@ -146,7 +146,7 @@ def check_scheduler(scheduler: Scheduler) -> None:
         cause = f"the scheduler is local, or an address such as tcp://HOST:8786, not {scheduler!r}"
         raise InputError(cause)
     elif find_spec("distributed") is None:
-        raise InputError("a scheduler needs Dask: pip install 'kinfold[cluster]'")
+        raise InputError("a scheduler needs Dask: pip install distributed")
 
 
 @contextmanager

@@ -8,7 +8,7 @@ import numpy as np
 
 from .errors import InputError
 from .labels import find_label, read_age_group, read_cohort, read_event, read_label, read_sex
-from .loading import SETTINGS_FILE, ModelSource, locate_model
+from .loading import SETTINGS_FILE, ModelSource, load_model, locate_model
 from .model import Model
 from .settings import Settings, parse_settings
 from .sources import Table, open_table
@@ -51,6 +51,8 @@ def read_outline(source: ModelSource, population: Table | None) -> Outline:
     folder = locate_model(source)
     content, file, _ = open_table(folder / SETTINGS_FILE, "model")
     settings = parse_settings(decode(content, file), file)
+    if settings.persons and population is None:
+        return read_outline(load_model(folder), None)
     labels = tuple(settings.positions), tuple(settings.exits)
     space = StateSpace(*labels, settings.step, settings.open_age)
     return Outline(settings, space, population or open_table(folder / "population.csv", "model"))

@@ -84,7 +84,7 @@ class RunWriter:
         name = f"{partition(kind, replicate, year).as_posix()}/part-{shard}.parquet"
         batches = iter(batches)
         batch = next(batches)
-        ids = [column for column in batch.schema.names if column.endswith("_id")]
+        ids = [f.name for f in batch.schema if f.name.endswith("_id") and f.type == pa.int64()]
         with self.new_file(name) as file:
             with pq.ParquetWriter(
                 file,

@@ -27,15 +27,18 @@ from .targets import AlignedTargets
 RECORDS = 200_000
 # The pilot has a seed of its own, so that the macro stage does not depend on a run's seed or scale.
 SEED = 1995
+PRIOR_YEARS = 20  # of records
 HIGHEST_RATE = 1.0  # above it a cell is all but emptied, and the relations could take no more
 
 
 def refine(macro: Projection, options: MacroOptions, rounds: int, progress: Progress) -> Projection:
     """The closed projection again after each of some pilots. If one fails, the last stands."""
+    bridge = graduate(macro)
     for done in range(rounds):
         progress("Pilot", done, rounds)
         try:
-            macro = project_model(macro.model, options, _findings(macro))
+            refined = project_model(macro.model, options, _findings(macro, bridge))
+            macro, bridge = refined, graduate(refined)
         except InputError as error:
             note = f"Pilot {done + 1} failed, so macro and micro may differ more: {error.cause}"
             macro = replace(macro, notes=(*macro.notes, note))
@@ -44,8 +47,8 @@ def refine(macro: Projection, options: MacroOptions, rounds: int, progress: Prog
     return macro
 
 
-def _findings(macro: Projection) -> list[Findings]:
-    space, planner = macro.space, Planner(graduate(macro))
+def _findings(macro: Projection, bridge: Projection) -> list[Findings]:
+    space, planner = macro.space, Planner(bridge)
     scale = RECORDS / macro.stocks[0].sum()
     simulation = Microsimulation(planner, MicroOptions(scale=scale, seed=SEED, events=False))
     assert isinstance(simulation.targets, AlignedTargets)
@@ -69,7 +72,7 @@ def _findings(macro: Projection) -> list[Findings]:
         weights = follows * (events + 0.01 * years[..., None])
         found = events + detours(weights, gaps[-1] - gaps[0], 0.002 * years)
         # Where the pilot has few records, the rate stays near what it was.
-        prior_years = 20 / scale
+        prior_years = PRIOR_YEARS / scale
         new_rates = (
             np.maximum(found + prior_years * old_rates, 0) / (years + prior_years)[..., None]
         )

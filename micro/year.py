@@ -56,7 +56,7 @@ STEPS = (
     *("birthdays", "immigration", "returns", "moves", "family_mergers", "marriages", "births"),
     *("institutions", "emigration", "deaths", "separations", "coming_of_age", "closing"),
 )
-YEARS_BETWEEN_REGROUPINGS = 4
+YEARS_BETWEEN_REGROUPINGS = 8
 
 
 class Year:

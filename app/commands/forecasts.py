@@ -175,14 +175,14 @@ def table_intervals(
 ) -> None:
     """Put intervals on any table of people, in a forecast with drawn rates."""
     from ..forecasts import open_forecast
-    from .tables import _parse_bin
+    from .tables import parse_bin
 
     frame = open_forecast(folder).table(
         unit=unit,
         by=by,
         where=where,
         year=year,
-        bins=dict(map(_parse_bin, bins or ())),
+        bins=dict(map(parse_bin, bins or ())),
         weight=weight,
         interval=_numbers(interval),
     )

@@ -73,7 +73,7 @@ def table(
         where=" and ".join(f"({part})" for part in conditions) if conditions[1:] else conditions[0],
         year=",".join(year) if year else None,
         to=to,
-        bins=dict(map(_parse_bin, bins or ())),
+        bins=dict(map(parse_bin, bins or ())),
         weight=weight,
         mean=",".join(mean or ()),
         share=share,
@@ -143,7 +143,7 @@ def sql(
                 remark(f"These are the first {SCREEN_ROWS:,} rows. For all: --format csv or --out.")
 
 
-def _parse_bin(text: str) -> tuple[str, float | list[float]]:
+def parse_bin(text: str) -> tuple[str, float | list[float]]:
     name, _, edges = text.rpartition("=")
     try:
         numbers = [float(edge) for edge in edges.split(",") if edge.strip()]

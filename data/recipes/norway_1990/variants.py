@@ -71,7 +71,7 @@ def assumed_factors(basic: kinfold.Projection, variant: Variant) -> Floats:
             brentq(lambda f, m, e: life_expectancy(f * m) - e, 0.3, 3, (rates, target))
         )
     fertility = 1 + (variant.fertility - 1) * phased_in(starts, FERTILITY_REACHED)
-    return np.log([fertility, mortality])
+    return np.log(np.array([fertility, mortality]))
 
 
 def project_with(basic: kinfold.Projection, variant: Variant, logs: Floats) -> kinfold.Projection:
@@ -124,7 +124,11 @@ def derive(basic: kinfold.Projection, name: str) -> pd.DataFrame:
     )
     print(f"{name}: factors on the Basic scenario's rates\n{factors.round(3)}\n")
     events = np.stack([part.events for part in project_with(basic, variant, logs).intervals])
-    columns = {"deaths": space.death, "births": space.births, "immigrants": space.immigrants}
+    columns: dict[str, int | slice] = {
+        "deaths": space.death,
+        "births": space.births,
+        "immigrants": space.immigrants,
+    }
     totals = {
         what: events[..., column].reshape(len(events), -1).sum(axis=1)
         for what, column in columns.items()
