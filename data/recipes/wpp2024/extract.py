@@ -34,7 +34,9 @@ def extract(folder: Path) -> None:
     annual = read("annual_indicators").set_index(["country", "year"])
     counts = annual.filter(like="_thousands").rename(columns=lambda name: name[:-10]) * 1000
     write(counts.round().astype(int).join(annual[["tfr", "srb"]]), "annual", "%.4g")
-    pd.read_csv(folder / "countries.csv").to_csv(SERIES / "countries.csv", index=False)
+    countries = pd.read_csv(folder / "countries.csv")
+    has_series = countries["country_code"].isin(annual.index.unique("country"))
+    countries[has_series].to_csv(SERIES / "countries.csv", index=False)
 
 
 if __name__ == "__main__":
