@@ -13,7 +13,6 @@ from ..data.demography import Demography
 from ..data.errors import InputError
 from ..data.meanings import ADULT_AGE
 from ..data.model import Model
-from ..data.persons.records import CHILD_LIMIT_KEY
 from ..data.sources import TableSource, open_table
 from ..data.space import SEXES, Floats, Ints, Mask, StateSpace
 from ..data.templates import FINEST, STEP, covered_by
@@ -64,9 +63,7 @@ def start_from_table(
 def start_from_persons(source: TableSource, space: StateSpace, ages: Floats | None) -> Start:
     """With `ages`, households are reweighted to them."""
     totals = None if ages is None else _age_totals(ages)
-    # An imported file carries its source's line numbers along, but its links are by person_id.
-    mapping = {"columns": {"line": ""}} if _is_imported(source) else None
-    imported = import_persons(source, mapping=mapping, totals=totals)
+    imported = import_persons(source, totals=totals)
     repairs = imported.report.query("kind != 'noted'")
     table = imported.table.select(["household_id", "sex", "age", "position", "weight"]).to_pandas()
     sex, position = (
@@ -90,15 +87,6 @@ def start_from_persons(source: TableSource, space: StateSpace, ages: Floats | No
         women, men = partners @ np.arange(AGES) / partners.sum(axis=1)
         measured["age_gap_mean"] = np.clip(men - women, -20, 20)
     return Start(persons, ratio(sums**2, squares), notes, file.getvalue(), measured)
-
-
-def _is_imported(source: TableSource) -> bool:
-    if isinstance(source, pd.DataFrame):
-        return set(source.columns) >= {"person_id", "guardian_id", "position", "union"}
-    try:
-        return CHILD_LIMIT_KEY in (pq.read_schema(source).metadata or {})
-    except (OSError, TypeError, ValueError):  # the import will read it, or say why not
-        return False
 
 
 def _age_totals(ages: Floats) -> pd.DataFrame:

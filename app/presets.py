@@ -128,6 +128,8 @@ KNOWN_NAMES = [
 
 def choose_layout(preset: str | None, columns: Columns) -> Layout:
     """The preset of this name, or else the one that the columns leave no doubt about."""
+    if preset is None and _is_our_own(columns):
+        return Layout(own_names_only=True)
     name = _recognised(columns) if preset is None else preset.strip().casefold()
     if name is None:
         return Layout()
@@ -139,6 +141,12 @@ def choose_layout(preset: str | None, columns: Columns) -> Layout:
     if own and columns.find("person_id") and columns.find(*own):
         return replace(layout, columns={**layout.columns, "line": own, "person_id": ()})
     return layout
+
+
+def _is_our_own(columns: Columns) -> bool:
+    """An imported file carries its source's columns along, but its links are by person_id."""
+    names = {"person_id", "household_id", "partner_id", "guardian_id", "position", "union"}
+    return names <= set(columns.table.column_names)
 
 
 def _recognised(columns: Columns) -> str | None:

@@ -58,9 +58,8 @@ def free_bias(bridge: kinfold.Projection, aligned: pd.Series, replicates: int) -
     runs = [counted(last_year(bridge, FREE_SCALE, "free", number)) for number in range(replicates)]
     table = pd.concat(runs, axis=1).fillna(0)
     for count in sorted({1, replicates // 4 or 1, replicates}):
-        print(
-            f"free, mean of {count}: {misplaced(table.iloc[:, :count].mean(axis=1), aligned)} from aligned"
-        )
+        share = misplaced(table.iloc[:, :count].mean(axis=1), aligned)
+        print(f"free, mean of {count}: {share} from aligned")
     totals = table.groupby("position").sum()
     reference = aligned.groupby("position").sum()
     bias = {

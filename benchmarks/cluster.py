@@ -32,9 +32,9 @@ def scaling(out: Path, scale: float, end: int, repeats: int) -> pd.DataFrame:
     """Seconds of the micro stage, with one thread to a task and the workers already warm."""
 
     def seconds(scheduler: Any, shards: int) -> float:
-        options = LEAN | {"out": out, "scheduler": scheduler, "shards": shards, "threads": 1}
+        options: dict[str, Any] = LEAN | {"out": out, "scheduler": scheduler, "shards": shards}
         runs = (
-            kinfold.run(MODEL, end=end, scale=scale * shards / SHARDS, **options)
+            kinfold.run(MODEL, end=end, scale=scale * shards / SHARDS, threads=1, **options)
             for _ in range(repeats)
         )
         return statistics.median(run.info["seconds"]["micro"] for run in runs)
@@ -71,7 +71,7 @@ def scaling(out: Path, scale: float, end: int, repeats: int) -> pd.DataFrame:
 
 
 def large(out: Path, scale: float, end: int, shards: int) -> pd.DataFrame:
-    options = LEAN | {"out": out, "shards": shards, "scheduler": "local"}
+    options: dict[str, Any] = LEAN | {"out": out, "shards": shards, "scheduler": "local"}
     began = time.perf_counter()
     with _watching(out.parent) as peaks, progress_bars() as progress:
         run = kinfold.run(MODEL, end=end, scale=scale, progress=progress, **options)

@@ -104,7 +104,9 @@ def steps(scale: float, threads: int) -> Figures:
 def whole_run(scale: float, threads: int, lean: bool) -> Figures:
     import kinfold
 
-    options = {"snapshots": "last", "events": False, "report": False} if lean else {}
+    options: dict[str, Any] = (
+        {"snapshots": "last", "events": False, "report": False} if lean else {}
+    )
     with tempfile.TemporaryDirectory() as folder:
         run = kinfold.run(
             "norway-1990", out=Path(folder, "run"), scale=scale, threads=threads, **options
@@ -229,7 +231,7 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("--scales", default="0.01,0.1,1,10")
-    parser.add_argument("--repeats", type=int, default=3, help="above full size, always 1")
+    parser.add_argument("--repeats", type=int, default=3, help="the longest cases run once")
     parser.add_argument("--out", type=Path, default=Path("runs/benchmarks"))
     parser.add_argument("--one", nargs=3, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
@@ -255,7 +257,8 @@ def main() -> None:
         if scale <= 1 and importlib.util.find_spec("starsim"):
             wanted.append(("starsim", 1))
         for case, threads in dict.fromkeys(wanted):
-            results.append(measure(case, scale, threads, arguments.repeats if scale <= 1 else 1))
+            is_long = scale > 1 or (scale == 1 and case == "starsim")
+            results.append(measure(case, scale, threads, 1 if is_long else arguments.repeats))
     machine = {"cores": cores, "system": platform.system(), "python": platform.python_version()}
     summary = {
         "machine": machine,

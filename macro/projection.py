@@ -156,8 +156,8 @@ def project_scenario(
         system = reader.system(index, interval) if reader else None
         try:
             if closure and system:
-                surplus = pilot[index].surplus if pilot else None
-                interval, system = closure.make_consistent(interval, system, surplus)
+                found = pilot[index] if pilot else None
+                interval, system = closure.make_consistent(interval, system, found)
             elif system and system.relations:
                 mean = model.settings.consistency.mean
                 interval = make_consistent(space, interval, system, method, mean)

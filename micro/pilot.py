@@ -33,11 +33,11 @@ HIGHEST_RATE = 1.0  # above it a cell is all but emptied, and the relations coul
 
 def refine(macro: Projection, options: MacroOptions, rounds: int, progress: Progress) -> Projection:
     """The closed projection again after each of some pilots. If one fails, the last stands."""
-    bridge = graduate(macro)
+    first, bridge = macro, graduate(macro)
     for done in range(rounds):
         progress("Pilot", done, rounds)
         try:
-            refined = project_model(macro.model, options, _findings(macro, bridge))
+            refined = project_model(macro.model, options, _findings(macro, bridge, first))
             macro, bridge = refined, graduate(refined)
         except InputError as error:
             note = f"Pilot {done + 1} failed, so macro and micro may differ more: {error.cause}"
@@ -47,7 +47,7 @@ def refine(macro: Projection, options: MacroOptions, rounds: int, progress: Prog
     return macro
 
 
-def _findings(macro: Projection, bridge: Projection) -> list[Findings]:
+def _findings(macro: Projection, bridge: Projection, first: Projection) -> list[Findings]:
     space, planner = macro.space, Planner(bridge)
     scale = RECORDS / macro.stocks[0].sum()
     simulation = Microsimulation(planner, MicroOptions(scale=scale, seed=SEED, events=False))
@@ -81,7 +81,8 @@ def _findings(macro: Projection, bridge: Projection) -> list[Findings]:
             follows, np.minimum(np.maximum(new_rates, old_rates / 10), HIGHEST_RATE), np.nan
         )
         persons = simulation.keeper.persons.sum(axis=(0, 1)) / scale
-        findings.append(Findings(rates, surplus_children(planner.meanings, persons)))
+        surplus = surplus_children(planner.meanings, persons)
+        findings.append(Findings(rates, surplus, first.intervals[index].events))
     return findings
 
 

@@ -31,6 +31,8 @@ AGE_AT_BIRTH, AGE_AT_BIRTH_SD, BIRTH_INTERVAL = 27.0, 4.5, 5.0
 LIKELY_AGES_AT_BIRTH = (17, 45)
 # A child's place in its family, as the mean age at birth in steps of half a birth interval.
 PLACES, ONLY_CHILD = 12, 4
+# Beyond an open position's minimum. Children who still have no room are fostered.
+MOST_EXTRA_CHILDREN = 9
 
 
 def synthesize(
@@ -120,7 +122,8 @@ def _fill_families(
     room = np.where(meanings.open_ended[wishes], np.exp(-0.5 * ((ages - 40) / 9) ** 2), 0)
     if surplus > 0 and room.any():
         room *= generator.gamma(3, size=len(room))
-        sizes = sizes + generator.multinomial(surplus, room / room.sum())
+        extra = generator.multinomial(surplus, room / room.sum())
+        sizes = sizes + np.minimum(extra, MOST_EXTRA_CHILDREN)
 
     family = np.repeat(np.arange(len(heads), dtype=np.int32), sizes)
     birth_order = np.arange(len(family)) - np.repeat(np.cumsum(sizes) - sizes, sizes)

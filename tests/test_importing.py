@@ -330,3 +330,20 @@ def test_the_public_files_run_for_thirty_years(tmp_path, name, scale):
         )
         assert first["household_id"].nunique() == start["household_id"].nunique()
     assert len(run.persons(2020)) > len(first) / 2
+
+
+def test_an_imported_file_is_read_again_with_its_links(tmp_path):
+    survey = pd.DataFrame(
+        {
+            "household": [1, 1, 2, 2, 2],
+            "line": [1, 2, 1, 2, 3],
+            "sex": list("FMFMF"),
+            "age": [70, 72, 34, 80, 5],
+            "partner": [2, 1, None, None, None],
+            "mother": [None, None, None, None, 1],
+        }
+    )
+    first = kinfold.import_persons(survey, out=tmp_path / "persons.parquet").persons
+    again = kinfold.import_persons(tmp_path / "persons.parquet", strict=True).persons
+    assert again["position"].tolist() == ["MAR0", "MAR0", "SIN1", "OTHR", "CHLD"]
+    pd.testing.assert_frame_equal(again, first, check_like=True)

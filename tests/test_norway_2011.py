@@ -52,3 +52,13 @@ def test_the_recipe_rebuilds_it(tmp_path, projection):
 def test_it_runs_with_the_rules_intact(tmp_path):
     run = kinfold.run("norway-2011", out=tmp_path / "run", scale=0.005, pilots=0, report=False)
     assert kinfold.check_run(run).empty
+
+
+@pytest.mark.slow
+def test_pilots_leave_the_components_of_growth():
+    plain, piloted = (kinfold.project("norway-2011", end=2021, pilots=n) for n in (0, 1))
+    assert not any("failed" in note for note in piloted.notes)
+    totals = [p.events.groupby(["start", "kind"])["events"].sum() for p in (plain, piloted)]
+    assert totals[1][:, "I"].tolist() != pytest.approx(totals[0][:, "I"].tolist(), rel=1e-4)
+    for kind in "BXN":
+        assert totals[1][:, kind].tolist() == pytest.approx(totals[0][:, kind].tolist(), abs=0.01)

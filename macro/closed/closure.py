@@ -17,7 +17,7 @@ from ..relations import LinearSystem
 from .ageing import AgeingOut
 from .children import birth_rows, child_balances, leaving_shared_homes
 from .couples import couple_rows
-from .rows import joined
+from .rows import Row, joined, no_weights
 
 MOST_ROUNDS = 60
 # In a cell that is nearly emptied, a few more events need a far higher rate. So if they can, the
@@ -34,6 +34,7 @@ class Findings(NamedTuple):
 
     rates: Floats  # of the consequences, in the shape of flows; NaN for all other flows
     surplus: Floats  # by position, the children above their families' minimum at the end
+    events: Floats  # of the projection without pilots, whose components of growth stand
 
 
 class Closure:
@@ -83,17 +84,19 @@ class Closure:
         return rates
 
     def make_consistent(
-        self, unadjusted: Interval, kept: LinearSystem, surplus: Floats | None
+        self, unadjusted: Interval, kept: LinearSystem, pilot: Findings | None
     ) -> tuple[Interval, LinearSystem]:
         """Solve, and again while a floor is broken or the number who age out has moved."""
         unadjusted = self._with_step_parents_following(unadjusted)
         balances = child_balances(self.space, self.meanings, unadjusted.start)
         kept, rounding = self._with_births_redirected(kept), 1e3 * negligible(unadjusted)
+        surplus = pilot.surplus if pilot else None
+        equations = self.equations + (self._components(pilot.events, kept) if pilot else [])
         aged_out, binding = self._aged_out(unadjusted), set[int]()
         for _ in range(MOST_ROUNDS):
             rows = [row for b in balances for row in b.equations(aged_out[b.child], surplus)]
             floors = self.floors + [b.floor(aged_out[b.child]) for b in balances]
-            system = joined(self.equations + rows + [floors[i] for i in sorted(binding)], kept)
+            system = joined(equations + rows + [floors[i] for i in sorted(binding)], kept)
             interval = self._solve(unadjusted, system)
 
             assumed, aged_out = aged_out, self._aged_out(interval)
@@ -106,6 +109,18 @@ class Closure:
             if broken - binding:
                 binding.add(max(broken - binding, key=shortfalls.__getitem__))
         raise InputError("closed consistency did not converge", kept.file)
+
+    def _components(self, events: Floats, kept: LinearSystem) -> list[Row]:
+        """Births, exits and immigrants keep their totals, unless the model has its own relation."""
+        space, rows = self.space, []
+        exits = dict(zip(space.exits, range(space.leaving.start, space.leaving.stop), strict=True))
+        for name, columns in {"births": space.births, **exits, "entries": space.immigrants}.items():
+            weights = no_weights(space)
+            weights[..., columns] = 1
+            total = float(events[..., columns].sum())
+            if total and not (kept.coefficients * weights.ravel()).any():
+                rows.append(Row(f"the total of {name}", weights, total))
+        return rows
 
     def _solve(self, unadjusted: Interval, system: LinearSystem) -> Interval:
         try:
