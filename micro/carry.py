@@ -73,7 +73,9 @@ class Carry:
             flows, to_group, _, _ = self.phases.drawn[phase]
             if phase == Phase.MOVE:
                 to_group = to_group[:, np.logical_or(*self.phases.markets)]
-            missing = (flows.of(unmet) - flows.of(moves)).sum(axis=1, keepdims=True) @ to_group
+            # What is unmet among the ends of couples is widowhood, which nothing can make up for.
+            owed = 0 if phase == Phase.SEPARATION else flows.of(unmet)
+            missing = (owed - flows.of(moves)).sum(axis=1, keepdims=True) @ to_group
             size = flows.of(sizes).sum(axis=1, keepdims=True) @ to_group
             share = np.divide(missing, size, out=np.zeros_like(size), where=size > 1e-9)
             moves[:, :, flows.origin, flows.column] += flows.of(sizes) * (share @ to_group.T)

@@ -111,6 +111,10 @@ class AlignedTargets(FreeTargets):
         remaining = flows.of(self.due) - done
         if phase in (Phase.BIRTH, Phase.DEATH):
             return self._vital_events(phase, remaining, usual)
+        if phase == Phase.SEPARATION:
+            # These flows hold widowhood too, and a widow too few is no reason for a divorce.
+            widowed = flows.of(self.plan.events) - self.plan.drawn[phase]
+            remaining = flows.of(self.due) - self.scale * widowed
         if phase in ANTICIPATING:
             later = self.anticipated[phase]
             remaining -= later * ((later.sum(axis=1, keepdims=True) @ to_group > 0) @ to_group.T)

@@ -88,7 +88,9 @@ def test_norways_adjusted_rates_come_back_from_its_events(norway_macro):
     found = kinfold.rates_from_events(events, model="norway-1990")
     both = found.merge(norway_macro.rates, on=["start", *FLOW]).query("events > 0.1")
     assert len(both) == len(events.query("kind != 'N' and events > 0.1"))
-    np.testing.assert_allclose(both["rate_x"], both["rate_y"], rtol=1e-5)
+    # In events, since a rate is poorly determined where less than one person is at risk.
+    found_events, true_events = (both[rate] * both["person_years"] for rate in ("rate_x", "rate_y"))
+    np.testing.assert_allclose(found_events, true_events, rtol=1e-5, atol=1e-4)
 
 
 @pytest.mark.parametrize("method", ["exponential", "linear"])

@@ -149,7 +149,12 @@ def test_under_closed_consistency_children_age_out(norway_folder):
     assert total(table.survivors, age=25, position="CHLD") == 0
     ever = table.ever("CHLD:OTHR").iloc[0]
     assert ever["probability"] == pytest.approx(total(table.survivors, sex="F", age=25))
-    assert ever["mean_age"] == pytest.approx(27.5, abs=0.01)
+    # Of those born in an interval, the younger survive it more often: by rate x variance of age.
+    infants = kinfold.project(model, consistency="closed", end=1995).rates.query(
+        "sex == 'F' and age < 0 and origin == 'CHLD'"
+    )
+    lost = total(infants, destination="DEAD")
+    assert ever["mean_age"] == pytest.approx(27.5 - lost * 25 / 12, abs=0.001)
     assert total(table.events.drop(columns="mean_age"), kind="X") == pytest.approx(2)
 
 

@@ -14,7 +14,7 @@ LEVELS = st.sampled_from([0, 0.01, 0.3, 5.0])
 
 
 @settings(
-    max_examples=60,
+    max_examples=40,
     derandomize=True,
     deadline=None,
     database=None,

@@ -75,13 +75,21 @@ def test_the_population_follows_the_macro_stage(history, norway_macro):
         ("kind == 'X'", 0.0005),
         ("kind == 'N'", 0.002),
         ("kind == 'I' and origin.str.match('COH') and destination.str.match('MAR')", 0.02),
-        ("kind == 'I' and origin.str.match('MAR') and destination.str.match('SIN')", 0.02),
         ("kind == 'I' and origin.str.match('SIN|CHLD') and destination.str.match('COH|MAR')", 0.04),
     ],
 )
 def test_aligned_events_follow_the_bridge(history, norway_bridge, selection, tolerance):
     expected = SCALE * norway_bridge.events.query(selection)["events"].sum()
     assert len(history[2].query(selection)) == pytest.approx(expected, rel=tolerance)
+
+
+@pytest.mark.parametrize("union", ["MAR", "COH"])
+def test_separations_do_not_make_up_for_widows_who_live_with_others(history, norway_bridge, union):
+    partners = norway_bridge.events.query(f"origin.str.match('{union}')")
+    single = partners.query("kind == 'I' and destination.str.match('SIN')")["events"].sum()
+    widowed = partners.query("destination in ['DEAD', 'INST']")["events"].sum()
+    separated = history[2].query(f"cause == 'separation' and origin.str.match('{union}')")
+    assert len(separated) == pytest.approx(SCALE * (single - widowed), rel=0.01)
 
 
 @pytest.mark.parametrize("snapshot", [0, 1])
