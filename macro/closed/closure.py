@@ -113,8 +113,9 @@ class Closure:
     def _components(self, events: Floats, kept: LinearSystem) -> list[Row]:
         """Births, exits and immigrants keep their totals, unless the model has its own relation."""
         space, rows = self.space, []
-        exits = dict(zip(space.exits, range(space.leaving.start, space.leaving.stop), strict=True))
-        for name, columns in {"births": space.births, **exits, "entries": space.immigrants}.items():
+        components: dict[str, slice | int] = {"births": space.births, "entries": space.immigrants}
+        components |= {name: space.leaving.start + i for i, name in enumerate(space.exits)}
+        for name, columns in components.items():
             weights = no_weights(space)
             weights[..., columns] = 1
             total = float(events[..., columns].sum())
