@@ -1,6 +1,6 @@
 """How near the microsimulation of norway-1990 is to its macro projection after 30 years.
 
-python benchmarks/agreement.py [--scale 1] [--pilots 0,3,6] [--replicates 20]
+python benchmarks/agreement.py [--scale 1] [--pilots 0,3] [--replicates 20]
 """
 
 import argparse
@@ -77,7 +77,7 @@ def free_bias(bridge: kinfold.Projection, aligned: pd.Series, replicates: int) -
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scale", type=float, default=1)
-    parser.add_argument("--pilots", default="0,3,6")
+    parser.add_argument("--pilots", default="0,3")
     parser.add_argument("--replicates", type=int, default=20)
     arguments = parser.parse_args()
     macro = kinfold.project("norway-1990")

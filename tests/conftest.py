@@ -1,3 +1,4 @@
+import os
 import shutil
 from typing import NamedTuple
 
@@ -6,6 +7,9 @@ import pytest
 import kinfold
 from kinfold.app.cli import main
 from kinfold.data.loading import BUNDLED
+
+# For the processes that tests run in: their idle BLAS threads would spin on each other's cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 class Outcome(NamedTuple):
