@@ -139,7 +139,10 @@ def test_a_run_too_large_for_the_workers_is_refused(tmp_path):
 )
 def test_the_command_resumes_after_a_signal(cli, client, in_process, tmp_path, stop, scheduler):
     out = tmp_path / "run"
-    command = [sys.executable, "-c", "from kinfold.app.cli import main; main()", "run", MODEL]
+    # Tests that a shell runs in the background inherit an order to ignore Ctrl-C.
+    program = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+    program += "from kinfold.app.cli import main; main()"
+    command = [sys.executable, "-c", program, "run", MODEL]
     command += ["--out", out, "--end", "1995", "--scale", "0.002", "--shards", "2", "--no-report"]
     command += ["--snapshots", SMALL["snapshots"], "--checkpoint-every", "0", "--scheduler"]
     command += [client.scheduler.address if scheduler == "address" else scheduler]
