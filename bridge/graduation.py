@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ..data.errors import InputError
 from ..data.progress import Progress, silent
@@ -40,6 +41,12 @@ ATTEMPTS = (Attempt(5.0, False), Attempt(2.0, True), Attempt(0.3, True))
 
 def graduate(macro: Projection, *, progress: Progress = silent) -> Projection:
     """The same projection by single years and single ages."""
+    # More threads are no faster here, and would make the last digits depend on their number.
+    with threadpool_limits(1, "blas"):
+        return _graduate(macro, progress)
+
+
+def _graduate(macro: Projection, progress: Progress) -> Projection:
     stocks, years = split_stocks(macro.model), []
     for index in range(len(macro.intervals)):
         progress("Bridge", index, len(macro.intervals))
