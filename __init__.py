@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from .app.life_tables import life_table as life_table
     from .app.lipro import read_lipro as read_lipro
     from .app.lipro import write_lipro as write_lipro
+    from .app.new_models import NewModel as NewModel
     from .app.new_models import new_model as new_model
     from .app.people_rates import rates_from_people as rates_from_people
     from .app.pipeline import run as run
@@ -63,6 +64,7 @@ _MODULES = {
     "LifeCourse": "micro.life_course",
     "LifeTable": "app.life_tables",
     "Model": "data.model",
+    "NewModel": "app.new_models",
     "Persons": "micro.view",
     "Projection": "macro.projection",
     "Run": "data.runs",

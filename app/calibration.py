@@ -16,6 +16,7 @@ from ..data.progress import Progress, silent
 from ..data.settings import Method
 from ..data.sources import TableSource, open_table
 from ..data.space import Floats
+from ..data.spreadsheets import csv_text
 from ..macro.calibration import Problem, least_squares
 
 
@@ -44,8 +45,8 @@ class Calibration:
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the fitted model, fit.csv and factors.csv into a new or empty folder."""
         self.model.save(folder)
-        self.fit.to_csv(Path(folder, "fit.csv"), index=False)
-        self.factors.to_csv(Path(folder, "factors.csv"), index=False)
+        Path(folder, "fit.csv").write_bytes(csv_text(self.fit).encode())
+        Path(folder, "factors.csv").write_bytes(csv_text(self.factors).encode())
 
 
 def calibrate(
@@ -69,6 +70,7 @@ def calibrate(
     imbalance : also keep the input rates near the relations, with this tolerance (0.05 is 5%).
     initial : the `factors` of an earlier calibration, from which the search starts.
     rounds : the most times that derivatives are taken. 0 only applies the initial factors.
+    method, consistency : as for `project`.
 
     Examples
     --------

@@ -9,6 +9,7 @@ import typer
 
 from .. import __version__
 from ..data.errors import InputError
+from .terminal import warnings_as_notes
 
 app = typer.Typer(
     help="Project households: by cohort, by single year, and person by person.",
@@ -56,7 +57,8 @@ def main(arguments: list[str] | None = None) -> None:
     # A scheduler's request to stop should clean up as Ctrl-C does.
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
-        app(args=arguments, prog_name="kinfold")
+        with warnings_as_notes():
+            app(args=arguments, prog_name="kinfold")
     except InputError as error:
         typer.echo(f"Error: {error}", err=True)
         sys.exit(2)

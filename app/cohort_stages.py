@@ -11,11 +11,11 @@ from typing import Any
 
 from ..bridge.graduation import graduate
 from ..data.checkpoints import Checkpoint
+from ..data.folder_kinds import MODEL_COPY
 from ..data.model import Model
 from ..data.options import MacroOptions, Stage
 from ..data.progress import Progress
 from ..data.run_writer import RunWriter
-from ..data.runs import MODEL_COPY
 from ..macro.closed.ageing import AgeingOut
 from ..macro.engine import Interval
 from ..macro.projection import Projection

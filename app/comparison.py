@@ -38,6 +38,7 @@ def compare(
         origin, destination). By default households, if the model has them.
     indicator : in place of a unit, one figure by year, as in `sweep`.
     difference : subtract the first scenario from the others.
+    end, method, consistency : as for `project`.
 
     Examples
     --------

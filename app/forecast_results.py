@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 
 from ..data.errors import InputError
+from ..data.folder_kinds import MODEL_COPY
 from ..data.forecast_folder import PERSONS, PROJECTION, read_manifest, read_persons, run_folder
 from ..data.frames import stock_frame
 from ..data.loading import load_model
 from ..data.model import Model
 from ..data.notebook import html_card
 from ..data.profiles import Profile, Stocks, read_profiles, tabulate
-from ..data.runs import MODEL_COPY
+from ..data.progress import Progress, silent
 from ..data.sources import TableSource, open_table
 from ..data.space import Floats
 from ..macro.forecast.quantities import Quantity
@@ -158,6 +159,7 @@ class Forecast:
         bins: Mapping[str, Edges] | None = None,
         weight: str = "weight",
         interval: Intervals = 80,
+        progress: Progress = silent,
     ) -> pd.DataFrame:
         """Any count of `kinfold.table`, with intervals. It needs a forecast with drawn rates.
 
@@ -180,6 +182,7 @@ class Forecast:
             year=year,
             bins=bins,
             weight=weight,
+            progress=progress,
         )
         keys = [
             name for name in counts.loc[:, :unit] if name not in ("scenario", "replicate", unit)

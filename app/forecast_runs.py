@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.errors import InputError
+from ..data.folder_kinds import SETTINGS_FILE
 from ..data.forecast_errors import Walk
 from ..data.forecast_folder import run_folder
-from ..data.loading import SETTINGS_FILE, load_model
+from ..data.loading import load_model
 from ..data.model import Model
 from ..data.model_tables import HIGHEST_RATE
 from ..data.options import MacroOptions, MicroOptions

@@ -79,6 +79,7 @@ def forecast(
     draw : "shares" multiplies a random population by random shares. "rates" draws the input
         rates and runs macro, bridge and micro for each path, which needs `out`.
     paths : by default 3,000 of shares, 50 of rates, or all that `population` holds.
+    seed : a path depends on this and on its own number alone.
     years : the years to keep, or "all". Default: each interval's end.
     share_errors : a table such as `estimate_share_errors` returns, the name of a published one,
         or "fixed". Default: alho-keilman-2010.

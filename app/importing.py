@@ -17,9 +17,10 @@ from ..data.persons import weights
 from ..data.persons.building import build_households
 from ..data.persons.families import derive_positions
 from ..data.persons.fields import PersonFile
-from ..data.persons.records import person_table
+from ..data.persons.records import as_frame, person_table
 from ..data.persons.roster import Findings, Roster
 from ..data.persons.totals import read_totals
+from ..data.progress import Progress, silent
 from ..data.sources import TableSource, open_table
 from ..data.tidying import tidy_table
 from .machine import refuse_oversized
@@ -53,9 +54,7 @@ class ImportedPersons:
 
     @cached_property
     def persons(self) -> pd.DataFrame:
-        # As decimals, which pandas would make of ids with nulls, long ids lose digits.
-        frame = self.table.to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get)
-        return frame.astype({"person_id": "int64"})
+        return as_frame(self.table)
 
 
 def read_table(source: TableSource, *, mapping: MappingSource = None) -> pd.DataFrame:
@@ -88,13 +87,15 @@ def import_persons(
     scale: float | None = None,
     strict: bool = False,
     seed: int = 0,
+    progress: Progress = silent,
 ) -> ImportedPersons:
     """Make households of a person file: mend its links, and derive everyone's position.
 
     Parameters
     ----------
     source : one row for each person, with at least a household, a sex and an age.
-    out : a Parquet file to write, which model.toml can name as `persons`.
+    out : a Parquet file to write, which model.toml can name as `persons`. Only `force`
+        replaces one.
     preset : ipums-usa, ipums-international, eu-silc, euromod or liam2. Default: recognised.
     mapping : a dict or a TOML file with any of the keys columns, labels, no_link, missing, where,
         encoding, sheet and decimal. It overrides the preset.
@@ -118,20 +119,25 @@ def import_persons(
     path = None if out is None else check_destination(out, force, (".parquet",))
     meanings = load_meanings(DEFAULT_MODEL if model is None else model)
     known = None if totals is None else read_totals(open_table(totals, "totals"))
+    progress("Importing", 0, 4)
     columns = open_columns(source, "persons", read_mapping(mapping, PersonMapping), KNOWN_NAMES)
     file = PersonFile(columns, choose_layout(preset, columns))
     rng = np.random.default_rng(seed)
+    progress("Importing", 1, 4)
     roster, findings = build_households(file, meanings, rng)
     if strict:
         findings.refuse_repairs("Without --strict, this is repaired.")
+    progress("Importing", 2, 4)
     met = None
     if known is not None:
         met = known.labels.assign(before=weights.reweight(roster, known), target=known.amounts)
     if scale is not None:
         roster = _integerised(roster, meanings, scale, findings, rng)
     table = person_table(roster, file, meanings)
+    progress("Importing", 3, 4)
     if path is not None:
         write_file(table.to_batches(1 << 20), path)
+    progress("Importing", 4, 4)
     return ImportedPersons(table, file, findings, met)
 
 

@@ -91,6 +91,8 @@ def write_lipro(
     table : rates are the input rates. Both kinds of rates include the numbers of immigrants.
     year : of the population, or in which the interval starts. By default the model's start.
     variables : a list to follow, in place of all variables that are not zero. None is written.
+    scenario : the scenario that is projected.
+    by : "age" writes the numbers age by age (LIPRO's OBS), and "variable" by variable (VAR).
     force : replace files that exist.
 
     Returns

@@ -11,7 +11,8 @@ import pandas as pd
 from ..data.age_bands import read_age_totals
 from ..data.demography import survivors
 from ..data.errors import InputError
-from ..data.loading import SETTINGS_FILE, load_model
+from ..data.folder_kinds import SETTINGS_FILE
+from ..data.loading import load_model
 from ..data.meanings import build_meanings
 from ..data.model import Model
 from ..data.model_tables import EventRules

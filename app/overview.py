@@ -54,10 +54,10 @@ def _print_micro(run: Run) -> None:
     table = macro[["type"]].copy()
     for year in (start, end):
         table[f"macro {year}"], table[f"micro {year}"] = macro[year], micro[year] / replicates
-    gap = 100 * (table[f"micro {end}"] / table[f"macro {end}"].where(lambda count: count > 0) - 1)
-    table["gap"] = gap.map("{:+6.1f}%".format, na_action="ignore")
+    gap = table[f"micro {end}"] / table[f"macro {end}"].where(lambda count: count > 0) - 1
     mean = f", mean of {replicates} replicates" if replicates > 1 else ""
-    show(table, title=f"{_title(run)}: households on 31 December{mean}")
+    title = f"{_title(run)}: households on 31 December{mean}"
+    show(table.assign(gap=gap), title, formats={"gap": "{:+z.1%}".format})
 
     say("")
     for line in _agreement(run):

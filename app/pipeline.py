@@ -12,7 +12,8 @@ import numpy as np
 
 from .. import __version__
 from ..data.errors import InputError
-from ..data.folders import Folder, locate
+from ..data.folder_kinds import MANIFEST
+from ..data.folders import Folder, folder_name, locate
 from ..data.loading import ModelSource, load_model
 from ..data.model import Model
 from ..data.options import (
@@ -27,7 +28,7 @@ from ..data.options import (
 from ..data.progress import Progress, silent
 from ..data.run_claims import claim, is_finished, publish
 from ..data.run_writer import RunWriter
-from ..data.runs import MANIFEST, RUN_FORMAT, Run, open_run
+from ..data.runs import RUN_FORMAT, Run, open_run
 from ..data.settings import Method
 from .cluster import LOCAL, Scheduler, TaskRunner, check_scheduler, task_runner
 from .cohort_stages import run_cohort_stages, timed
@@ -77,13 +78,27 @@ def run(  # type: ignore[misc]
 ) -> Run | list[Run]:
     """Project a model through all its stages, and write a run folder.
 
-    The parameters are the options of ``kinfold run``, and these.
-
     Parameters
     ----------
-    scenario : a list of names gives a list of runs, each in a folder of that name under `out`.
-    scheduler : may also be a Dask Client.
+    model : a Model, a folder or a bundled name.
+    out : the run folder, by default runs/NAME. Only `force` replaces a finished run.
+    scenario : a name. A list of names gives a list of runs, each in a folder under `out`.
+    end, method, consistency : as for `project`.
+    stop_after : "macro" or "bridge".
+    pilots : under closed consistency, by default 3.
+    scale : records per real person.
+    mode : "aligned" follows the bridge's numbers of events, and "free" draws from its risks.
+    seed : the same seed gives the same records.
+    replicates : the number of independent microsimulations.
+    threads : for each task. By default the local cores are shared among the workers.
+    snapshots : "all", "last" or a list of years. Default: the start and each interval's end.
+    events, report : whether to write the event log, and report.html.
+    shards : split the households into this many parts that are simulated apart.
+    scheduler : "local" for worker processes, or a Dask scheduler's address, or a Dask Client.
+    resume : continue an unfinished run.
+    checkpoint_every : seconds. By default 60, or more for very large shards.
     filesystem : the pyarrow or fsspec file system on which `out` lies.
+    life_course : your own columns, relative risks and rules.
     progress : called with a task's name, the steps done and the steps in all.
     """
     model = load_model(model)
@@ -270,7 +285,7 @@ def _folders(
         model.scenario_named(name)
     if out is None:
         stems = [model.name if name is None else f"{model.name}-{name}" for name in names]
-        folders = [locate(f"runs/{_plain(stem)}", filesystem) for stem in stems]
+        folders = [locate(f"runs/{folder_name(stem)}", filesystem) for stem in stems]
     elif isinstance(scenario, str | None):
         folders = [locate(out, filesystem)]
     elif (parent := locate(out, filesystem)).has(MANIFEST):
@@ -279,14 +294,10 @@ def _folders(
         )
         raise InputError(cause, str(parent))
     else:
-        folders = [parent / _plain(str(name)) for name in names]
+        folders = [parent / folder_name(str(name)) for name in names]
     if not names or len({folder.root.casefold() for folder in folders}) < len(names):
         raise InputError(f"give at least one scenario, and each once: not {names}")
     return dict(zip(names, folders, strict=True))
-
-
-def _plain(name: str) -> str:
-    return "".join(c if c.isalnum() or c in "-_" else "_" for c in name)
 
 
 def _without_repeats(progress: Progress) -> Progress:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ..data.columns import Columns
 from ..data.errors import InputError, unknown
-from ..data.persons.vocabulary import FIELDS, Layout
+from ..data.persons.vocabulary import FIELDS, IMPORTED, Layout
 from .layouts import conventions
 from .layouts.conventions import Conventions
 
@@ -129,7 +129,7 @@ KNOWN_NAMES = [
 def choose_layout(preset: str | None, columns: Columns) -> Layout:
     """The preset of this name, or else the one that the columns leave no doubt about."""
     if preset is None and _is_our_own(columns):
-        return Layout(own_names_only=True)
+        return IMPORTED
     name = _recognised(columns) if preset is None else preset.strip().casefold()
     if name is None:
         return Layout()

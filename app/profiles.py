@@ -7,10 +7,11 @@ from pathlib import Path
 import pandas as pd
 
 from ..data.errors import InputError
+from ..data.folder_kinds import MANIFEST
 from ..data.loading import ModelSource
 from ..data.model import Model
 from ..data.profiles import read_profiles, tabulate
-from ..data.runs import MANIFEST, Run, open_run
+from ..data.runs import Run, open_run
 from ..data.sources import TableSource, open_table
 from ..macro.profiles import ProfileOptions, profile_table
 from ..macro.projection import Projection

@@ -24,13 +24,21 @@ def project(
     method: Method | None = None,
     consistency: Consistency | None = None,
     pilots: int = 0,
+    progress: Progress = silent,
 ) -> Projection:
     """Run the macro stage in memory. Options left out are the model's own.
 
     The result's `notes` tell of anything that was assumed or that needs care.
 
-    Under closed consistency, each of the `pilots` is a small microsimulation that hands the age
-    pattern of the consequences back. `run` makes three by default.
+    Parameters
+    ----------
+    scenario : the name of one of the model's scenarios.
+    end : the last year, which must end an interval.
+    method : "exponential" or "linear".
+    consistency : "none", "relations" or "closed". By default the model's relations if it has any,
+        and else closed for a household model.
+    pilots : under closed consistency, small microsimulations that hand the age pattern of the
+        consequences back. `run` makes three by default.
 
     Examples
     --------
@@ -40,7 +48,7 @@ def project(
     """
     model = load_model(model)
     options = MacroOptions(end, method, consistency, scenario).completed(model)
-    return macro_stage(model, options, pilots_for(options, pilots))
+    return macro_stage(model, options, pilots_for(options, pilots), progress)
 
 
 def pilots_for(options: MacroOptions, wanted: int | None) -> int:

@@ -39,8 +39,10 @@ def sweep(
     rates : such as "destination=DEAD sex=M", or a dict of those keys, or a list of groups.
     indicator : such as "persons role=partner / persons", or a function from a Projection to a
         Series by year.
+    factors : the factors to try.
     scenario : the scenario whose rates are multiplied.
     drop_relations : the names of relations to leave out, such as a fixed total of deaths.
+    end, method, consistency : as for `project`.
 
     Returns
     -------
@@ -79,7 +81,8 @@ def solve_factor(
     """Find the factor on a group of input rates that brings an indicator to a target.
 
     The target is for `year`, by default the model's last, and the factor lies `between` two
-    numbers. The other parameters are those of `sweep`.
+    numbers. `rates`, `indicator`, `scenario`, `drop_relations`, `method` and `consistency` are as
+    for `sweep`.
 
     Returns
     -------

@@ -3,6 +3,8 @@
 import os
 from collections.abc import Mapping, Sequence
 from numbers import Integral
+from pathlib import Path
+from typing import overload
 
 import numpy as np
 import pandas as pd
@@ -86,11 +88,13 @@ def table(
     if wide and len(request.means) + (request.within is not None) > 1:
         raise InputError("a wide table shows one figure: the count, the share or one mean")
     frames, years = {}, {}
-    for name, one in runs.items():
+    for done, (name, one) in enumerate(runs.items(), start=1):
         with connect(one) as database:
             crosstab = Crosstab(database, request)
-            frames[name], years[name] = crosstab.frame(progress), crosstab.years
-            keys = crosstab.by
+            frames[name] = crosstab.frame(progress if len(runs) == 1 else silent)
+            years[name], keys = crosstab.years, crosstab.by
+        if len(runs) > 1:
+            progress("Tabulating runs", done, len(runs))
     if len({tuple(chosen) for chosen in years.values()}) > 1:
         raise InputError("the runs differ in their years. Name the years to compare.")
     frame = next(iter(frames.values()))
@@ -102,6 +106,7 @@ def table(
         figure = unit if request.within is None else "share"
         figure = f"mean_{request.means[0]}" if request.means else figure
         frame = _spread(frame, keys, figure, is_mean=bool(request.means))
+        frame.attrs["across"] = keys[-1]
     frame.attrs["years"] = next(iter(years.values()))
     if path:
         write_file([as_batch(frame)], path)
@@ -130,11 +135,27 @@ def variables(run: RunSource, *, unit: str | None = None) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["unit", "variable", "kind", "description"])
 
 
-def sql(run: RunSource, *, query: str) -> pd.DataFrame:
-    """Run one DuckDB query on the views of a run. ``SHOW TABLES`` lists them."""
+@overload
+def sql(run: RunSource, *, query: str) -> pd.DataFrame: ...
+@overload
+def sql(
+    run: RunSource, *, query: str, out: str | os.PathLike[str], force: bool = False
+) -> Path: ...
+def sql(
+    run: RunSource, *, query: str, out: str | os.PathLike[str] | None = None, force: bool = False
+) -> pd.DataFrame | Path:
+    """Run one DuckDB query on the views of a run. ``SHOW TABLES`` lists them.
+
+    With `out`, the rows stream to that .csv, .parquet, .xlsx or .dta file, which only `force`
+    replaces, and its path is returned in place of a frame.
+    """
+    path = None if out is None else check_destination(out, force)
     with connect(run) as database:
         prepare(database, query)
-        return as_frame(database.batches(query))
+        if path is None:
+            return as_frame(database.batches(query))
+        write_file(database.batches(query), path, database.has_long_ids)
+    return path
 
 
 def _check_unit(unit: str) -> None:

@@ -13,6 +13,7 @@ from .errors import InputError
 from .formats import kind_of, table_text, warn_of_encoding
 from .mapping import FileMapping
 from .space import Ints
+from .spreadsheets import ESCAPED
 from .tables import HEADER_LINES, REMARK, possible_headers, records
 from .words import column_key
 
@@ -111,7 +112,10 @@ def _read_fast(
     if len(table) + len(skipped) != count:  # a quotation runs over several lines
         return None
     lines = np.delete(np.arange(count, dtype=np.int32), np.array(skipped, int) - 1) + top + 2
-    table = pa.table([pc.utf8_trim_whitespace(column) for column in table.columns], names=header)
+    columns = [pc.utf8_trim_whitespace(column) for column in table.columns]
+    if re.search(rb"'\s*[=+@-]", content):
+        columns = [pc.replace_substring_regex(column, ESCAPED, r"\1") for column in columns]
+    table = pa.table(columns, names=header)
     idle = _idle_rows(table)
     return (table.filter(~idle), lines[~idle]) if idle.any() else (table, lines)
 

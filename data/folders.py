@@ -97,3 +97,8 @@ def locate(place: "str | os.PathLike[str] | Folder", filesystem: Any = None) -> 
         # Workers have working directories of their own, so the root is absolute.
         return Folder(fs.LocalFileSystem(), Path(path).resolve().as_posix(), str(Path(path)))
     return Folder(filesystem, path.rstrip("/"), label.rstrip("/"))
+
+
+def folder_name(name: str) -> str:
+    """A model's or a scenario's name, with only the characters that any disk takes."""
+    return "".join(c if c.isalnum() or c in "-_" else "_" for c in name)

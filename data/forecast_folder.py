@@ -14,12 +14,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from .errors import InputError
+from .folder_kinds import FORECAST_MANIFEST, MODEL_COPY, other_kind
 from .model import Model
-from .runs import MODEL_COPY
 from .space import SEXES, Floats, Ints, StateSpace
+from .spreadsheets import csv_text
 
 FORECAST_FORMAT = 1
-FORECAST_MANIFEST = "forecast.json"
 PERSONS, HOUSEHOLDS, PROJECTION = "persons.parquet", "households.parquet", "projection.parquet"
 SHARE_ERRORS, RATE_ERRORS, RUNS = "share-errors.csv", "rate-errors.csv", "runs"
 _OWN_ENTRIES = {FORECAST_MANIFEST, MODEL_COPY, PERSONS, HOUSEHOLDS, PROJECTION, RUNS}
@@ -82,7 +82,7 @@ def write_forecast(
         types = {"year": years, "type": space.positions}
         _write_array(folder / HOUSEHOLDS, "households", households, types)
     for name, frame in tables.items():
-        frame.to_csv(folder / name, index=False)
+        (folder / name).write_bytes(csv_text(frame).encode())
     text = json.dumps({"format": FORECAST_FORMAT} | dict(info), indent=2)
     (folder / FORECAST_MANIFEST).write_text(text + "\n", encoding="utf-8")
 
@@ -91,7 +91,8 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     manifest = folder / FORECAST_MANIFEST
     if not manifest.is_file():
         cause = f"not a forecast: it has no {FORECAST_MANIFEST}"
-        raise InputError(cause if folder.is_dir() else "no such folder", str(folder))
+        cause = cause if folder.is_dir() else "no such folder"
+        raise InputError(other_kind(folder, "forecast") or cause, str(folder))
     try:
         info = json.loads(manifest.read_bytes())
         version = info["format"]

@@ -181,9 +181,12 @@ def named_index(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.reset_index() if labelled else frame
 
 
-def frame_text(frame: pd.DataFrame) -> str:
+def frame_text(frame: pd.DataFrame, header: bool = True) -> str:
     return named_index(frame).to_csv(
-        index=False, lineterminator="\n", float_format=lambda number: undoubted(str(number))
+        index=False,
+        header=header,
+        lineterminator="\n",
+        float_format=lambda number: undoubted(str(number)),
     )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .errors import InputError
+from .folder_kinds import BUNDLED, SETTINGS_FILE, bundled_models, other_kind
 from .formats import LARGEST_PERSON_FILE, LARGEST_TABLE, frame_text
 from .meanings import Meanings, build_meanings
 from .model import Model
@@ -25,18 +26,12 @@ from .sources import read_file
 from .space import Floats, StateSpace
 from .tables import decode
 
-BUNDLED = Path(__file__).parent / "models"
-SETTINGS_FILE = "model.toml"
 LARGEST_FORMULAS = 1 << 20  # bytes
 MOST_FORMULAS = 5000
 # In place of a table's .csv
 OTHER_ENDINGS = (".csv.gz", ".tsv", ".tsv.gz", ".xlsx", ".parquet", ".dta", ".sav")
 
 ModelSource = Model | str | os.PathLike[str]
-
-
-def bundled_models() -> list[str]:
-    return sorted(path.parent.name for path in BUNDLED.glob(f"*/{SETTINGS_FILE}"))
 
 
 def load_model(
@@ -99,6 +94,8 @@ def locate_model(source: str | os.PathLike[str]) -> Path:
         return path
     if str(source) in bundled_models():
         return BUNDLED / path
+    if mistake := other_kind(path, "model"):
+        raise InputError(mistake, str(path))
     cause = f"this folder has no {SETTINGS_FILE}" if path.is_dir() else "no such model folder"
     raise InputError(f"{cause}. The bundled models are {', '.join(bundled_models())}.", str(path))
 

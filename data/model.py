@@ -15,6 +15,7 @@ from .meanings import Meanings
 from .model_tables import EventRules
 from .notebook import html_card
 from .persons.jump_off import JumpOff
+from .persons.records import as_frame
 from .scenarios import UNCHANGED, Scenario
 from .settings import Settings
 from .space import Floats, StateSpace
@@ -76,8 +77,12 @@ class Model:
         return frame.drop(columns="year")
 
     @property
-    def persons(self) -> pa.Table | None:
+    def persons(self) -> pd.DataFrame | None:
         """The person file, if the model starts from one: checked, and sorted by person_id."""
+        return None if self.jump_off is None else as_frame(self.jump_off.persons)
+
+    @property
+    def person_table(self) -> pa.Table | None:
         return None if self.jump_off is None else self.jump_off.persons
 
     @property

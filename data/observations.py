@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .errors import InputError
+from .folder_kinds import SETTINGS_FILE
 from .labels import find_label, read_age_group, read_cohort, read_event, read_label, read_sex
-from .loading import SETTINGS_FILE, ModelSource, load_model, locate_model
+from .loading import ModelSource, load_model, locate_model
 from .model import Model
 from .settings import Settings, parse_settings
 from .sources import Table, open_table

@@ -15,9 +15,10 @@ from pathlib import Path
 from typing import Any
 
 from .errors import InputError
+from .folder_kinds import MANIFEST, MODEL_COPY
 from .folders import Folder, locate
 from .run_writer import ATTEMPT, CHECKPOINTS, WORK, RunWriter
-from .runs import MANIFEST, MODEL_COPY, UNFINISHED, open_run
+from .runs import UNFINISHED, open_run
 
 PRECIOUS_SECONDS = 300  # of saved work: more than this is not thrown away without --force
 _OWN_ENTRIES = (MANIFEST, MODEL_COPY, WORK, "macro", "bridge", "micro", "report.html")

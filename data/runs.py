@@ -15,14 +15,13 @@ import pyarrow.parquet as pq
 from pyarrow import fs
 
 from .errors import InputError, unknown
+from .folder_kinds import MANIFEST, MODEL_COPY, other_kind
 from .folders import Folder, locate
 from .loading import load_model
 from .model import Model
 from .notebook import html_card, totals_by_year
 
 RUN_FORMAT = 1
-MANIFEST = "run.json"
-MODEL_COPY = "model"
 UNFINISHED = ".unfinished"  # ends the name of a local folder while the run works in it
 # Links may be null, and must not turn into floats for that.
 _NULLABLE = (
@@ -134,7 +133,7 @@ class Run:
 
 
 def open_run(path: str | os.PathLike[str] | Folder, *, filesystem: Any = None) -> Run:
-    """Open a finished run's folder: a path, a URI, or a path on a pyarrow or fsspec file system."""
+    """Open a finished run: a path, a URI, or a path on a pyarrow or fsspec `filesystem`."""
     folder = locate(path, filesystem)
     manifest = folder / MANIFEST
     if not folder.is_file(MANIFEST):
@@ -143,6 +142,8 @@ def open_run(path: str | os.PathLike[str] | Folder, *, filesystem: Any = None) -
             cause = f"not a finished run: it has no {MANIFEST}"
         elif folder.is_local and Path(folder.root + UNFINISHED).is_dir():
             cause = "this run is still going, or was stopped and can be continued with --resume"
+        if folder.is_local and not Path(folder.root + UNFINISHED).is_dir():
+            cause = other_kind(Path(folder.label), "run") or cause
         raise InputError(cause, str(folder))
     try:
         info = json.loads(folder.read(MANIFEST))

@@ -21,6 +21,7 @@ from .numbers import (
     proven_decimal,
     without_grouping,
 )
+from .spreadsheets import unescaped
 from .words import folded, is_total
 
 SEPARATORS = ",;\t|"
@@ -221,7 +222,7 @@ def possible_headers(lines: list[str], file: str) -> Iterator[tuple[int, str, li
                 names = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
             except csv.Error:
                 continue
-            yield index, separator, [name.strip() for name in names]
+            yield index, separator, [unescaped(name.strip()) for name in names]
 
 
 def _find_header(
@@ -268,7 +269,7 @@ def records(
             # A stray quote in a remark would swallow the rows below it.
             if any(cell.partition("\n")[2].count(separator) >= separators for cell in record):
                 raise InputError("a quotation mark opens here and does not close", file, line)
-            cells = [cell.strip() for cell in record]
+            cells = [unescaped(cell.strip()) for cell in record]
             if any(cells) and not REMARK.match(cells[0]) and lines[line - 1] != lines[first - 1]:
                 if any(cells[width:]):
                     cause = f"{len(cells)} values under {width} columns."

@@ -7,10 +7,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..data.errors import InputError
+from ..data.persons.records import OWN_COLUMNS
 from ..data.space import Floats, Ints
 from .life_course import Column
 from .market import Sorting
-from .person_file import OWN_COLUMNS
 from .view import DERIVED, STORED, USERS, Persons
 
 if TYPE_CHECKING:

@@ -13,6 +13,8 @@ from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+MANY_KERNELS = 4
+
 # Kernels allocate nothing, so they can do without reference counts, which would cost more than
 # the work itself each time a tuple of arrays is passed on.
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -70,18 +72,22 @@ def lowest_bit(_: Any, bits: Any) -> Any:
 
 @contextmanager
 def on_first_compilation(announce: Callable[[], None]) -> Iterator[None]:
-    """Call `announce` once if any kernel has to be compiled."""
+    """Call `announce` once if the simulation has to be compiled.
+
+    A kernel that only some models need is compiled when one does. That is soon done, and not said.
+    """
 
     class Listener(event.Listener):
-        announced = False
+        depth = kernels = 0
 
         def on_start(self, _: object) -> None:
-            if not self.announced:
-                self.announced = True
+            self.depth += 1
+            self.kernels += self.depth == 1
+            if self.depth == 1 and self.kernels == MANY_KERNELS:
                 announce()
 
         def on_end(self, _: object) -> None:
-            pass
+            self.depth -= 1
 
     with event.install_listener("numba:compile", Listener()):
         yield

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..data.meanings import COHABITING, MARRIED, Meanings
+from ..data.persons.records import OWN_COLUMNS
 from ..data.space import FEMALE, MALE, Ints
 from .chance import Chance
 from .ids import Ids
@@ -18,27 +19,6 @@ from .rounding import round_in_order
 FEWEST_COUPLES = 20
 _NULL = np.iinfo(np.int64).min
 # The columns that the simulation keeps up itself. Any others are carried along.
-OWN_COLUMNS = (
-    *(
-        "person_id",
-        "household_id",
-        "sex",
-        "age",
-        "position",
-        "partner_id",
-        "mother_id",
-        "father_id",
-    ),
-    *(
-        "guardian_id",
-        "weight",
-        "marital_status",
-        "children_born",
-        "union_start",
-        "position_start",
-        "union",
-    ),
-)
 
 
 class Loaded(NamedTuple):

@@ -43,7 +43,7 @@ class Planner:
     def __init__(self, bridge: Projection) -> None:
         assert bridge.model.meanings is not None
         self.bridge, self.space = bridge, bridge.space
-        self.meanings = with_observed_age_gap(bridge.model.meanings, bridge.model.persons)
+        self.meanings = with_observed_age_gap(bridge.model.meanings, bridge.model.person_table)
         self.phases = Phases(self.space, self.meanings, closed=bridge.ageing is not None)
         self.largest_population = max(
             max(year.start.sum(), year.end.sum()) for year in bridge.intervals

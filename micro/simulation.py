@@ -59,7 +59,7 @@ class Microsimulation:
 
         self.person_ids = self.household_ids = Ids(shard, shards)
         self.carried = pa.table({})
-        persons = self.bridge.model.persons
+        persons = self.bridge.model.person_table
         if persons is None:
             self._synthesize(scale)
         else:

@@ -6,7 +6,7 @@ import pytest
 
 import kinfold
 from kinfold.app.cli import main
-from kinfold.data.loading import BUNDLED
+from kinfold.data.folder_kinds import BUNDLED
 
 # For the processes that tests run in: their idle BLAS threads would spin on each other's cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

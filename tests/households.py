@@ -11,8 +11,8 @@ from models import write_model
 
 import kinfold
 from kinfold.app import rules
+from kinfold.data.folder_kinds import BUNDLED
 from kinfold.data.limits import event_ages, position_ages
-from kinfold.data.loading import BUNDLED
 from kinfold.data.meanings import build_meanings
 from kinfold.data.settings import HouseholdSettings
 from kinfold.data.space import StateSpace

@@ -10,7 +10,8 @@ import pytest
 
 import kinfold
 from kinfold.app import rules
-from kinfold.data.loading import BUNDLED, load_meanings
+from kinfold.data.folder_kinds import BUNDLED
+from kinfold.data.loading import load_meanings
 
 PUBLIC = Path(__file__).parents[2] / "shared" / "public-data"
 LINKED = "household_id,person_id,sex,age,partner_id,mother_id,father_id"

@@ -11,7 +11,7 @@ from models import total, write_model
 from scipy.optimize import minimize
 
 import kinfold
-from kinfold.data.loading import BUNDLED
+from kinfold.data.folder_kinds import BUNDLED
 
 CELL = ["year", "sex", "age", "position"]
 FLOW = ["kind", "sex", "age", "origin", "destination"]

@@ -315,11 +315,15 @@ def test_position_names_stay_text(awkward, small_run, tmp_path):
 def test_commands(awkward, cli, tmp_path):
     arguments = ("table", awkward.path, "--unit", "households", "--by", "size", "--bin", "size=1,3")
     assert cli(*arguments, "--format", "csv").out == "size,households\n1-2,20.0\n3+,30.0\n"
-    assert cli(*arguments, "--share").out.splitlines()[2].split() == ["1-2", "20", "0.4000"]
+    assert cli(*arguments, "--share").out.splitlines()[4].split() == ["1-2", "20", "0.4000"]
     out = ("--out", tmp_path / "sizes.csv")
     assert [cli(*arguments, *out, *more).code for more in ([], [], ["--force"])] == [0, 2, 0]
     assert "total_pension" in cli("variables", awkward.path, "--unit", "households").out
+    assert "Households, 1991, with size across" in cli(*arguments, "--wide").out
     assert "households" in cli("sql", awkward.path).out
+    written = kinfold.sql(awkward, query="SELECT 6 * 7 AS n", out=tmp_path / "n.csv")
+    assert written.read_text() == "n\n42\n"
+    assert cli("sql", awkward.path, "SELECT 1", "--out", written).code == 2
     assert "Did you mean persons?" in cli("sql", awkward.path, "FROM person").err
     assert cli("sql", awkward.path, "SELECT nonsense FROM persons").code == 2
     assert cli("sql", awkward.path, f"COPY (SELECT 1) TO '{tmp_path}/x.csv'").code == 2

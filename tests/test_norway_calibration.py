@@ -8,7 +8,7 @@ import pytest
 from models import total
 
 import kinfold
-from kinfold.data.loading import BUNDLED
+from kinfold.data.folder_kinds import BUNDLED
 
 ROOT = Path(__file__).parents[1]
 RECIPE = ROOT / "data" / "recipes" / "norway_1990"

@@ -1,12 +1,14 @@
 """Models that start from a person file."""
 
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 from person_files import LINKED, frame, imported, person_model
 
 import kinfold
 from kinfold import InputError
 from kinfold.bridge.ages import split_stocks
+from kinfold.data.persons.records import as_frame
 
 FAMILY = frame(
     LINKED + ",weight,region",
@@ -22,9 +24,9 @@ def folder(tmp_path):
 
 def test_the_file_is_the_population_by_group_and_by_single_age(folder, tmp_path):
     model = kinfold.load_model(folder)
-    assert model.persons["person_id"].to_pylist() == [1, 2, 3, 4, 5]
-    assert model.persons["union"].to_pylist() == [None, "married", None, "married", None]
-    assert model.persons["region"].to_pylist() == list("NNNNS")
+    assert model.persons["person_id"].tolist() == [1, 2, 3, 4, 5]
+    assert model.persons["union"].fillna("").tolist() == ["", "married", "", "married", ""]
+    assert model.persons["region"].tolist() == list("NNNNS")
     assert model.population.query("persons > 0").to_numpy().tolist() == [
         ["F", 20, "CHLD", 3],
         ["F", 45, "MAR1", 3],
@@ -34,7 +36,7 @@ def test_the_file_is_the_population_by_group_and_by_single_age(folder, tmp_path)
     ]
     assert split_stocks(model)[0, 47, model.positions.index("MAR1")] == 3
     model.save(tmp_path / "copy")
-    assert kinfold.load_model(tmp_path / "copy").persons == model.persons
+    assert kinfold.load_model(tmp_path / "copy").persons.equals(model.persons)
     with pytest.raises(InputError, match="cannot take its place"):
         kinfold.load_model(model, population=model.population)
 
@@ -43,7 +45,7 @@ def test_the_file_is_the_population_by_group_and_by_single_age(folder, tmp_path)
 def test_positions_follow_the_models_own_limit(folder, limit, expected):
     rates = pd.read_csv(folder / "rates.csv").query("kind == 'X'")
     model = kinfold.load_model(person_model(folder, child_limit=limit), rates=rates)
-    assert model.persons["position"].to_pylist()[:3] == expected.split()
+    assert model.persons["position"].tolist()[:3] == expected.split()
 
 
 @pytest.mark.parametrize(
@@ -71,6 +73,6 @@ def test_a_broken_file_is_refused_with_its_row(folder, row, column, value, cause
 
 def test_a_runs_snapshot_is_a_person_file(small_run, tmp_path):
     (part,) = (small_run.path / "micro/persons/replicate=0/year=2000").iterdir()
-    persons = kinfold.load_model(person_model(tmp_path / "model", part)).persons.to_pandas()
-    snapshot = pd.read_parquet(part).sort_values("person_id", ignore_index=True)
+    persons = kinfold.load_model(person_model(tmp_path / "model", part)).persons
+    snapshot = as_frame(pq.read_table(part, partitioning=None).sort_by("person_id"))
     pd.testing.assert_frame_equal(persons[snapshot.columns], snapshot)

@@ -379,7 +379,8 @@ def test_command_replaces_a_report_and_no_other_file(cli, tmp_path, monkeypatch)
         (["run", "--out", "notes.html"], "left alone"),
         (["run", "--out", "notes.html/report.html"], "cannot be written"),
         (["run", "--out", "model"], "this is a folder"),
-        (["model"], "not a finished run"),
+        (["model"], "a model, not a run"),
+        (["."], "not a finished run"),
     ):
         outcome = cli("report", *arguments)
         assert (outcome.code, cause in outcome.err) == (2, True)

@@ -307,7 +307,7 @@ def test_compare_sets_scenarios_side_by_side(toy, cli):
     assert gap.loc[2020].tolist() == pytest.approx([base, doubled - base])
     events = kinfold.compare(folder, unit="events")["s"]
     assert events[2000, "I", "A", "B"] == pytest.approx(1500 * 0.2 / 0.22 * (1 - exp(-1.1)))
-    assert f"{base:.1f}" in cli("compare", folder).out
+    assert f" {base:.0f} " in cli("compare", folder).out
     assert "Events in the interval from 2015" in cli("compare", folder, "--unit", "events").out
     assert cli("compare", folder, "--format", "csv").out.startswith("year,position,base,s\n2000,A")
     assert cli("scenarios", folder, "--format", "csv").out == "scenario,based_on,description\ns,,\n"

@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 import typer
 
 from ...data.errors import InputError
+from ..terminal import print_csv
 from . import options
-from .output import print_csv
 
 commands = typer.Typer()
 
@@ -16,10 +16,10 @@ commands = typer.Typer()
 def calibrate(
     model: options.ModelArgument,
     targets: Annotated[
-        Path, typer.Option(metavar="CSV", help="measure, year, sex, age, of, value, tolerance")
+        Path, typer.Option(metavar="FILE", help="measure, year, sex, age, of, value, tolerance")
     ],
     parameters: Annotated[
-        Path, typer.Option(metavar="CSV", help="name, events, sex, age, knots, spread")
+        Path, typer.Option(metavar="FILE", help="name, events, sex, age, knots, spread")
     ],
     out: Annotated[
         Path | None,
@@ -30,7 +30,7 @@ def calibrate(
         typer.Option(metavar="SHARE", help="Keep the input rates this near the relations: 0.05."),
     ] = None,
     initial: Annotated[
-        Path | None, typer.Option(metavar="CSV", help="Start from an earlier factors.csv.")
+        Path | None, typer.Option(metavar="FILE", help="Start from an earlier factors.csv.")
     ] = None,
     rounds: Annotated[int, typer.Option(metavar="N", help="The most rounds of the search.")] = 10,
     method: options.Method = None,
@@ -66,19 +66,19 @@ def calibrate(
     else:
         if show != "factors":
             # Counts of persons stand above probabilities, so each figure gets its own decimals.
-            fit = result.fit.astype({"year": object})
-            figures = ["value", "tolerance", "before", "after"]
-            fit[figures] = fit[figures].map(lambda x: f"{x:,.{0 if x >= 1000 else 3}f}")
-            fit[figures] = fit[figures].apply(lambda text: text.str.rjust(text.str.len().max()))
-            terminal.show(fit, "Fit (the miss is in tolerances)", decimals=2)
+            figures = dict.fromkeys(("value", "tolerance", "before", "after"), _figure)
+            terminal.show(result.fit, "Fit (the miss is in tolerances)", 2, figures)
         if show is None:
             terminal.say("")
         if show != "fit":
-            ages = result.factors["age"].map("{:g}".format, na_action="ignore").astype(object)
-            terminal.show(result.factors.assign(age=ages), "Factors", decimals=3)
+            terminal.show(result.factors, "Factors", 3, {"age": "{:g}".format})
     met = (result.fit["miss"].abs() <= 1).sum()
     terminal.remark(f"{met} of {len(result.fit)} targets are within their tolerance.")
     if rounds and not result.converged:
         terminal.remark("The fit was still improving. Raise --rounds, or go on with --initial.")
     if out is not None:
         terminal.remark(f"The fitted model is in {out}.")
+
+
+def _figure(number: float) -> str:
+    return f"{number:,.{0 if number >= 1000 else 3}f}"

@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..terminal import remark, show
+from ..terminal import print_csv, remark, show
 from .importing import ColumnNames, MappingFile, Where, merged_mapping
 from .options import Format, Method
-from .output import warnings_as_notes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -105,18 +104,17 @@ def from_people(
     """Rates from people who were followed over time."""
     from ..people_rates import rates_from_people
 
-    with warnings_as_notes():
-        frame = rates_from_people(
-            people,
-            later=later,
-            years=years,
-            model=model,
-            mapping=merged_mapping(mapping, column, where),
-            step=step,
-            exits=_names(exits),
-            smooth=smooth,
-            shrink=shrink,
-        )
+    frame = rates_from_people(
+        people,
+        later=later,
+        years=years,
+        model=model,
+        mapping=merged_mapping(mapping, column, where),
+        step=step,
+        exits=_names(exits),
+        smooth=smooth,
+        shrink=shrink,
+    )
     _print(frame, form)
 
 
@@ -147,6 +145,7 @@ def _names(listed: str | None) -> list[str] | None:
 
 def _print(frame: pd.DataFrame, form: str) -> None:
     if form == "csv":
-        typer.echo(frame.to_csv(index=False), nl=False)
+        print_csv(frame)
     else:
-        show(frame, decimals=5)
+        counts = dict.fromkeys(("events", "person_years"), "{:,.1f}".format)
+        show(frame, decimals=5, formats=counts)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from .tables import Force, RunArgument
+from .options import Force, RunArgument
 
 commands = typer.Typer()
 
@@ -39,7 +39,7 @@ def export(
                    a snapshot
     """
     from .. import exports
-    from ..terminal import progress_bars, say
+    from ..terminal import progress_bars, remark
 
     with progress_bars() as progress:
         exports.export(
@@ -51,4 +51,4 @@ def export(
             force=force,
             progress=progress,
         )
-    say(f"Wrote {out}")
+    remark(f"Wrote {out}.")

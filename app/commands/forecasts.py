@@ -9,9 +9,9 @@ import typer
 from typer import Argument, Option
 
 from ...data.errors import InputError
-from ..terminal import progress_bars, remark, show
+from ..terminal import decimals_for, print_csv, progress_bars, remark, show
+from . import tables
 from .options import Consistency, End, Format, Method, ModelArgument, Scenario
-from .output import print_csv
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -80,13 +80,14 @@ def forecast(
     form: Format = "table",
 ) -> None:
     """Forecast with probabilities: draw sample paths around the projection."""
+    from ...data.folders import folder_name
     from ...data.loading import load_model
     from .. import forecasts
 
     loaded = load_model(model)
     if out is None:
         name = loaded.name if scenario is None else f"{loaded.name}-{scenario}"
-        out = Path("forecasts", "".join(c if c.isalnum() or c in "-_" else "_" for c in name))
+        out = Path("forecasts", folder_name(name))
     with progress_bars() as progress:
         result = forecasts.forecast(
             loaded,
@@ -112,7 +113,7 @@ def forecast(
     for note in result.info["notes"]:
         remark(f"Note: {note}")
     _print(result.summary(), form, "Private households" if loaded.meanings else "Persons")
-    remark(f"Written to {out}. Next: kinfold report, intervals or probability.")
+    remark(f"Wrote {out}. Next: kinfold report, intervals or probability.")
 
 
 @commands.command()
@@ -141,7 +142,8 @@ def intervals(
         frame = result.summary(
             quantity, by=by, year=year or "all", interval=levels, profile=profile
         )
-    _print(frame, form)
+    default = "amount" if profile else "households" if result.model.meanings else "persons"
+    _print(frame, form, ("Variance of " if variance else "") + (quantity or default))
 
 
 @commands.command()
@@ -156,37 +158,31 @@ def probability(
     """Give the probability of a statement in a forecast."""
     from ..forecasts import open_forecast
 
-    _print(open_forecast(folder).probability(statement, by=by, year=year, profile=profile), form)
+    frame = open_forecast(folder).probability(statement, by=by, year=year, profile=profile)
+    _print(frame, form, statement)
 
 
 @commands.command()
 def table_intervals(
     folder: Folder,
-    unit: Annotated[str, Option(help="persons, households, couples or events.")] = "persons",
-    by: Annotated[str, Option(metavar="A,B", help="Variables, as for table.")] = "",
-    where: Annotated[str | None, Option(metavar="EXPR", help="A filter, as for table.")] = None,
-    year: Annotated[str | None, Option(metavar="Y1,Y2", help="Default: as for table.")] = None,
-    bins: Annotated[
-        list[str] | None, Option(metavar="NAME=BINS", help="A width or bounds: age=5, age=0,18,67.")
-    ] = None,
-    weight: Annotated[str, Option(metavar="EXPR", help="As for table.")] = "weight",
+    unit: tables.Unit = "persons",
+    by: tables.By = None,
+    where: tables.Where = None,
+    year: tables.Year = None,
+    bins: tables.Bin = None,
+    weight: tables.Weight = "weight",
     interval: Interval = "80",
     form: Format = "table",
 ) -> None:
     """Put intervals on any table of people, in a forecast with drawn rates."""
     from ..forecasts import open_forecast
-    from .tables import parse_bin
 
-    frame = open_forecast(folder).table(
-        unit=unit,
-        by=by,
-        where=where,
-        year=year,
-        bins=dict(map(parse_bin, bins or ())),
-        weight=weight,
-        interval=_numbers(interval),
-    )
-    _print(frame, form, f"{unit.capitalize()}, {', '.join(map(str, frame.attrs['years']))}")
+    request = tables.table_request(unit, by, where, year, bins, weight)
+    with progress_bars(usually_brief=True) as progress:
+        frame = open_forecast(folder).table(
+            **request, interval=_numbers(interval), progress=progress
+        )
+    _print(frame, form, tables.table_title(frame, unit))
     if noisy := int((frame["sd_noise"] > frame["sd_rates"]).sum()):
         remark(
             f"Note: in {noisy} of {len(frame)} cells the noise exceeds the rates' effect, so their "
@@ -234,17 +230,10 @@ def _numbers(text: str) -> list[float]:
         raise InputError(f"intervals are in per cent, such as 80 or 80,95, not {text!r}") from None
 
 
-def _print(frame: pd.DataFrame, form: str, title: str | None = None) -> None:
+def _print(frame: pd.DataFrame, form: str, title: str) -> None:
     if form == "csv":
         print_csv(frame)
         return
     shares = [name for name in frame if name in _PERCENTAGES]
-    largest = frame.drop(columns=shares).select_dtypes("float").abs().max().max()
-    decimals = sum(bool(largest < limit) for limit in (1e3, 100, 10, 1))
-    for name in shares:
-        text = frame[name].map("{:z.1%}".format).where(frame[name].notna(), "")
-        width = max(map(len, [name, *text]))
-        frame = frame.assign(**{name: text.str.rjust(width)}).rename(
-            columns={name: name.rjust(width)}
-        )
-    show(frame, title, decimals)
+    decimals = decimals_for(frame.drop(columns=shares).select_dtypes("float"))
+    show(frame, title, decimals, dict.fromkeys(shares, "{:z.1%}".format))

@@ -7,10 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..terminal import remark, show
-from .options import Format
-from .output import print_csv, warnings_as_notes
-from .tables import Force
+from ..terminal import print_csv, progress_bars, remark, show
+from .options import Force, Format
 
 if TYPE_CHECKING:
     from ..importing import ImportedPersons
@@ -94,7 +92,7 @@ def import_file(
     """Make households and positions of a person file."""
     from ..importing import import_persons
 
-    with warnings_as_notes():
+    with progress_bars(usually_brief=True) as progress:
         imported = import_persons(
             file,
             out=out,
@@ -106,6 +104,7 @@ def import_file(
             scale=scale,
             strict=strict,
             seed=seed,
+            progress=progress,
         )
     read = (ours if ours == own else f"{ours}={own}" for ours, own in imported.columns.items())
     remark(f"Read{f' as {imported.preset}' if imported.preset else ''}: {', '.join(read)}")
@@ -141,13 +140,10 @@ def tidy(
     """Show how a table is read, or turn it into a plain long one."""
     from ..importing import read_table
 
-    with warnings_as_notes():
-        frame = read_table(file, mapping=merged_mapping(mapping, column, where))
+    frame = read_table(file, mapping=merged_mapping(mapping, column, where))
     if form == "csv":
-        from ...data.formats import frame_text
-
-        typer.echo(frame_text(frame), nl=False)
+        print_csv(frame)
     else:
-        show(frame.head(SHOWN_ROWS), decimals=4)
+        show(frame.head(SHOWN_ROWS), formats=dict.fromkeys(frame, "{:,.12g}".format))
         if len(frame) > SHOWN_ROWS:
             remark(f"The first {SHOWN_ROWS} of {len(frame):,} rows. --format csv gives all.")

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from ...data.errors import InputError
+from ..terminal import print_csv
 from . import options
-from .output import print_csv, warnings_as_notes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -69,15 +69,14 @@ def life_table(
     if age and ever is None:
         raise InputError("--age says when the events of --ever count, so it needs --ever")
     weights = None if radix is None else _weights(radix)
-    with warnings_as_notes():
-        table = life_tables.life_table(
-            model,
-            start=start,
-            consistency=consistency,
-            scenario=scenario,
-            method=method,
-            radix=weights,
-        )
+    table = life_tables.life_table(
+        model,
+        start=start,
+        consistency=consistency,
+        scenario=scenario,
+        method=method,
+        radix=weights,
+    )
     if ever is not None and show is None:
         frame, title = table.ever(ever, age=age), f"Ever {ever}"
     else:

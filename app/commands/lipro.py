@@ -5,9 +5,8 @@ from typing import Annotated, Literal
 
 import typer
 
-from ..terminal import remark, show
+from ..terminal import print_csv, remark, show
 from .options import Format, ModelArgument, Scenario
-from .output import print_csv, warnings_as_notes
 
 commands = typer.Typer()
 
@@ -31,14 +30,13 @@ def read_lipro(
         Literal["age", "variable"] | None,
         typer.Option(help=f"{_ORDER} Default: as the line breaks show."),
     ] = None,
-    output: Format = "table",
+    form: Format = "table",
 ) -> None:
     """Read a LIPRO text file as a table for a model folder."""
     from .. import lipro
 
-    with warnings_as_notes():
-        frame = lipro.read_lipro(data, model=model, table=table, variables=variables, by=by)
-    if output == "csv":
+    frame = lipro.read_lipro(data, model=model, table=table, variables=variables, by=by)
+    if form == "csv":
         print_csv(frame)
     else:
         show(frame, decimals=6 if table == "rates" else 1)
@@ -66,15 +64,14 @@ def write_lipro(
     """Write a model's table or results as a LIPRO text file."""
     from .. import lipro
 
-    with warnings_as_notes():
-        written = lipro.write_lipro(
-            model,
-            out=out,
-            table=table,
-            year=year,
-            scenario=scenario,
-            variables=variables,
-            by=by,
-            force=force,
-        )
+    written = lipro.write_lipro(
+        model,
+        out=out,
+        table=table,
+        year=year,
+        scenario=scenario,
+        variables=variables,
+        by=by,
+        force=force,
+    )
     remark(f"Wrote {len(written)} variables in {written.shape[1]} age groups to {out}.")

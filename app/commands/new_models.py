@@ -7,9 +7,8 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from ..terminal import progress_bars, remark, show
+from ..terminal import print_csv, progress_bars, remark, show
 from .options import Format
-from .output import print_csv, warnings_as_notes
 
 USUAL_RECORDS = 200_000  # in the first run that is suggested
 
@@ -44,7 +43,7 @@ def new(
     """Write a model for your country, from a survey or a census table."""
     from ..new_models import new_model
 
-    with warnings_as_notes(), progress_bars() as progress:
+    with progress_bars() as progress:
         made = new_model(
             folder,
             start=start,

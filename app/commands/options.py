@@ -1,5 +1,6 @@
 """Arguments and options that several commands share."""
 
+from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
@@ -21,3 +22,5 @@ Scenario = Annotated[
     str | None, typer.Option(metavar="NAME", help="One of the model's scenarios. Default: none.")
 ]
 Format = Annotated[Literal["table", "csv"], typer.Option("--format", help="How results print.")]
+RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]

@@ -5,19 +5,19 @@ from typing import Annotated
 
 import typer
 
-from ..terminal import show
+from ..terminal import print_csv, show
 from .options import Format, Scenario
 
 commands = typer.Typer()
 
-_HEADINGS = {
-    "recipients": ("recipients", ",.0f"),
-    "recipients_index": ("index", ".1f"),
-    "recipients_per_head": ("per head", ".4f"),
-    "amount": ("amount", ",.0f"),
-    "amount_index": ("index", ".1f"),
-    "amount_per_head": ("per head", ",.3f"),
-    "amount_per_head_index": ("index", ".1f"),
+_FIGURES = {
+    "recipients": ("recipients", "{:,.0f}"),
+    "recipients_index": ("index", "{:.1f}"),
+    "recipients_per_head": ("per head", "{:.4f}"),
+    "amount": ("amount", "{:,.0f}"),
+    "amount_index": ("index", "{:.1f}"),
+    "amount_per_head": ("amount per head", "{:,.3f}"),
+    "amount_per_head_index": ("index", "{:.1f}"),
 }
 
 
@@ -47,8 +47,6 @@ def profile(
     form: Format = "table",
 ) -> None:
     """Turn a projection into recipients, spending, care places or energy use."""
-    import pandas as pd
-
     from ..profiles import apply_profile
 
     frame = apply_profile(
@@ -62,15 +60,13 @@ def profile(
         scenario=scenario,
     )
     if form == "csv":
-        typer.echo(frame.to_csv(index=False), nl=False)
+        print_csv(frame)
         return
     if by:
         frame = frame[frame["recipients"] > 0]
-    columns = [frame.loc[:, :"heads"].drop(columns="heads")]
     only_recipients = frame["amount"].equals(frame["recipients"])
-    for name, (heading, pattern) in _HEADINGS.items():
-        if not (only_recipients and name.startswith("amount")):
-            text = frame[name].map(f"{{:{pattern}}}".format).where(frame[name].notna(), "")
-            width = max(map(len, [heading, *text]))
-            columns.append(text.map(f"{{:>{width}}}".format).rename(heading.rjust(width)))
-    show(pd.concat(columns, axis=1))
+    figures = [name for name in _FIGURES if not (only_recipients and name.startswith("amount"))]
+    keys = frame.columns[: frame.columns.get_loc("heads")].tolist()
+    headings = {name: heading for name, (heading, _) in _FIGURES.items()}
+    formats = {heading: pattern.format for heading, pattern in _FIGURES.values()}
+    show(frame[keys + figures].rename(columns=headings), formats=formats)

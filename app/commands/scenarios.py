@@ -5,9 +5,8 @@ from typing import Annotated, Literal
 import typer
 
 from ...data.errors import InputError
-from ..terminal import remark, show
+from ..terminal import decimals_for, print_csv, remark, show
 from .options import Consistency, End, Format, Method, ModelArgument, Scenario
-from .output import print_csv, show_figures, warnings_as_notes
 
 commands = typer.Typer()
 
@@ -29,12 +28,12 @@ Dropped = Annotated[
 
 
 @commands.command()
-def scenarios(model: ModelArgument, output: Format = "table") -> None:
+def scenarios(model: ModelArgument, form: Format = "table") -> None:
     """List a model's scenarios."""
     from ...data.loading import load_model
 
     table = load_model(model).scenarios
-    if output == "csv":
+    if form == "csv":
         print_csv(table)
     elif table.empty:
         remark("This model has no scenarios.")
@@ -59,7 +58,7 @@ def compare(
     end: End = None,
     method: Method = None,
     consistency: Consistency = None,
-    output: Format = "table",
+    form: Format = "table",
 ) -> None:
     """Compare scenarios side by side.
 
@@ -67,18 +66,17 @@ def compare(
     """
     from .. import comparison
 
-    with warnings_as_notes():
-        table = comparison.compare(
-            model,
-            scenarios=_items(scenarios),
-            unit=unit,
-            indicator=indicator,
-            difference=difference,
-            end=end,
-            method=method,
-            consistency=consistency,
-        )
-    if output == "csv":
+    table = comparison.compare(
+        model,
+        scenarios=_items(scenarios),
+        unit=unit,
+        indicator=indicator,
+        difference=difference,
+        end=end,
+        method=method,
+        consistency=consistency,
+    )
+    if form == "csv":
         print_csv(table.reset_index(allow_duplicates=True))
         return
     title = indicator
@@ -89,10 +87,10 @@ def compare(
         ) + f" {last}"
         table = table.loc[last]
         if unit != "events":
-            table = table.T.assign(all=table.sum()).T
+            table = table.T.assign(total=table.sum()).T
     if difference:
         title = f"{title}, as differences from {table.columns[0]}"
-    show_figures(table.reset_index(allow_duplicates=True), title)
+    show(table.reset_index(allow_duplicates=True), title, decimals_for(table))
 
 
 @commands.command()
@@ -108,28 +106,27 @@ def sweep(
     end: End = None,
     method: Method = None,
     consistency: Consistency = None,
-    output: Format = "table",
+    form: Format = "table",
 ) -> None:
     """Tabulate an indicator for several factors on some rates."""
     from .. import sensitivity
 
-    with warnings_as_notes():
-        table = sensitivity.sweep(
-            model,
-            rates=rates,
-            indicator=indicator,
-            factors=_numbers(factors, "--factors"),
-            scenario=scenario,
-            drop_relations=_items(drop_relations),
-            end=end,
-            method=method,
-            consistency=consistency,
-        )
-    if output == "csv":
+    table = sensitivity.sweep(
+        model,
+        rates=rates,
+        indicator=indicator,
+        factors=_numbers(factors, "--factors"),
+        scenario=scenario,
+        drop_relations=_items(drop_relations),
+        end=end,
+        method=method,
+        consistency=consistency,
+    )
+    if form == "csv":
         print_csv(table)
     else:
         wide = table.pivot(index="year", columns="factor", values="value")
-        show_figures(wide.rename(columns="x {:g}".format).reset_index(), indicator)
+        show(wide.rename(columns="x {:g}".format).reset_index(), indicator, decimals_for(wide))
 
 
 @commands.command()
@@ -146,7 +143,7 @@ def solve_factor(
     drop_relations: Dropped = None,
     method: Method = None,
     consistency: Consistency = None,
-    output: Format = "table",
+    form: Format = "table",
 ) -> None:
     """Find the factor on some rates that meets a target."""
     from .. import sensitivity
@@ -154,23 +151,22 @@ def solve_factor(
     limits = _numbers(between, "--between")
     if len(limits) != 2:
         raise InputError(f"--between takes two factors, such as 0.5,2, not {between!r}")
-    with warnings_as_notes():
-        table = sensitivity.solve_factor(
-            model,
-            rates=rates,
-            indicator=indicator,
-            target=target,
-            year=year,
-            between=(limits[0], limits[1]),
-            scenario=scenario,
-            drop_relations=_items(drop_relations),
-            method=method,
-            consistency=consistency,
-        )
-    if output == "csv":
+    table = sensitivity.solve_factor(
+        model,
+        rates=rates,
+        indicator=indicator,
+        target=target,
+        year=year,
+        between=(limits[0], limits[1]),
+        scenario=scenario,
+        drop_relations=_items(drop_relations),
+        method=method,
+        consistency=consistency,
+    )
+    if form == "csv":
         print_csv(table)
     else:
-        show_figures(table.assign(factor=table["factor"].map("{:.5g}".format)), indicator)
+        show(table, indicator, None, {"factor": "{:.5g}".format})
 
 
 def _items(text: str | None) -> list[str]:

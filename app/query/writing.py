@@ -15,13 +15,12 @@ import pyarrow.csv
 import pyarrow.parquet as pq
 
 from ...data.errors import InputError
+from ...data.spreadsheets import FORMULA, NEGATIVE_BIN
 from .stata import write_stata
 
 SUFFIXES = (".csv", ".parquet", ".xlsx", ".dta")
 SHEET_ROWS = 1_048_576
 SHEET_DIGITS = 15
-_FORMULA = r"^(\s*[=+@-]|[\t\r])"
-_NEGATIVE_BIN = r"^-[0-9.]+( to <?-?[0-9.]+|\+)?$"
 
 
 def check_destination(
@@ -74,13 +73,8 @@ def write_file(batches: Iterable[pa.RecordBatch], path: Path, long_ids: bool = F
     return count
 
 
-def defused(batch: pa.RecordBatch) -> pa.RecordBatch:
-    """Put an apostrophe before text that a spreadsheet would take for a formula in a CSV file."""
-    names = _defuse(pa.array(batch.schema.names)).to_pylist()
-    return pa.record_batch([_defuse(column) for column in batch.columns], names=names)
-
-
 def _defuse(column: pa.Array) -> pa.Array:
+    """Put an apostrophe before text that a spreadsheet would take for a formula in a CSV file."""
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()
     if not (pa.types.is_string(column.type) or pa.types.is_large_string(column.type)):
@@ -88,8 +82,8 @@ def _defuse(column: pa.Array) -> pa.Array:
     labels = pc.unique(column).drop_null()
     risky = labels.filter(
         pc.and_not(
-            pc.match_substring_regex(labels, _FORMULA),
-            pc.match_substring_regex(labels, _NEGATIVE_BIN),
+            pc.match_substring_regex(labels, FORMULA),
+            pc.match_substring_regex(labels, NEGATIVE_BIN),
         )
     )
     if not len(risky):
@@ -103,7 +97,8 @@ def _write_text(
     file.write(_header(schema, delimiter))
     options = pyarrow.csv.WriteOptions(include_header=False, delimiter=delimiter)
     for batch in batches:
-        pyarrow.csv.write_csv(defused(batch), file, options)
+        safe = pa.record_batch([_defuse(column) for column in batch.columns], schema.names)
+        pyarrow.csv.write_csv(safe, file, options)
 
 
 def _header(schema: pa.Schema, delimiter: str) -> bytes:

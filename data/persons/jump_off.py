@@ -15,7 +15,7 @@ from .fields import LINK_FIELDS, PersonFile
 from .reading import read_roster
 from .records import CHILD_LIMIT_KEY, person_table
 from .roster import NOBODY, UNKNOWN, Findings, Roster
-from .vocabulary import FIELDS, Layout
+from .vocabulary import FIELDS, IMPORTED
 
 _REMEDY = "Make the file with kinfold import, with this model as --model."
 
@@ -28,7 +28,7 @@ class JumpOff(NamedTuple):
 def read_jump_off(content: bytes, name: str, space: StateSpace, meanings: Meanings) -> JumpOff:
     """Whatever an import would have to repair is an error here."""
     columns = read_columns(content, name, PersonMapping(decimal="."), FIELDS)
-    file = PersonFile(columns, Layout(own_names_only=True))
+    file = PersonFile(columns, IMPORTED)
     file.require("person_id", "household_id", "sex", "age", *LINK_FIELDS, remedy=_REMEDY)
     roster, findings = read_roster(file, meanings)
     findings.repaired(roster.sex == UNKNOWN, "the sex is missing", "")

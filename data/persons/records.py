@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from ..meanings import UNIONS, Meanings
@@ -13,6 +14,23 @@ from .fields import PersonFile
 from .roster import NO_ID, NOBODY, STATUSES, UNKNOWN, Roster
 
 CHILD_LIMIT_KEY = b"kinfold.child_limit"  # in a Parquet file's metadata
+OWN_COLUMNS = (
+    "person_id",
+    "household_id",
+    "sex",
+    "age",
+    "position",
+    "partner_id",
+    "mother_id",
+    "father_id",
+    "guardian_id",
+    "weight",
+    "marital_status",
+    "children_born",
+    "union_start",
+    "position_start",
+    "union",
+)
 _CARRIED = ("line", "relation", "sample")  # read, but not held by a snapshot's columns
 
 
@@ -47,6 +65,14 @@ def person_table(roster: Roster, file: PersonFile, meanings: Meanings) -> pa.Tab
     table = pa.table(columns, metadata={CHILD_LIMIT_KEY: str(meanings.settings.child_limit)})
     is_sorted = (roster.person_id[1:] > roster.person_id[:-1]).all()
     return table if is_sorted else table.take(np.argsort(roster.person_id))
+
+
+def as_frame(persons: pa.Table) -> pd.DataFrame:
+    # As decimals, which pandas would make of ids with nulls, long ids lose digits.
+    nullable = {pa.int64(): pd.Int64Dtype(), pa.int16(): pd.Int16Dtype()}
+    return persons.to_pandas(types_mapper=nullable.get).astype(
+        {"person_id": "int64", "age": "int16"}
+    )
 
 
 def _labels(codes: Ints, labels: Sequence[str]) -> pa.Array:

@@ -90,3 +90,6 @@ class Layout:
     missing: Mapping[str, Sequence[str]] = field(default_factory=dict)
     no_link: Sequence[str] = ()
     own_names_only: bool = False  # any other column is a further one, whatever it is called
+
+
+IMPORTED = Layout(own_names_only=True)  # its source's columns come along, and are not read

@@ -1,0 +1,27 @@
+"""How a model, a run and a forecast are told apart, and what to say if one is given for another."""
+
+from pathlib import Path
+
+BUNDLED = Path(__file__).parent / "models"
+SETTINGS_FILE, MANIFEST, FORECAST_MANIFEST = "model.toml", "run.json", "forecast.json"
+MODEL_COPY = "model"
+
+
+def bundled_models() -> list[str]:
+    return sorted(path.parent.name for path in BUNDLED.glob(f"*/{SETTINGS_FILE}"))
+
+
+def other_kind(path: Path, wanted: str) -> str | None:
+    """The cause of an error, if this is not the `wanted` kind of folder but one of the others."""
+    if (path / SETTINGS_FILE).is_file() or str(path) in bundled_models():
+        return f"this is a model, not a {wanted}. Make one from it with kinfold {wanted}."
+    if (path / MANIFEST).is_file():
+        kind = "run"
+    elif (path / FORECAST_MANIFEST).is_file():
+        kind = "forecast"
+    else:
+        return None
+    if wanted == "model":
+        return f"this is a {kind}, not a model. Its model is in {path / MODEL_COPY}."
+    remedy = "intervals, probability, table-intervals" if kind == "forecast" else "table, export"
+    return f"this is a {kind}, not a {wanted}. The commands {remedy} and report read it."
