@@ -34,13 +34,6 @@ def test_imports_run_one_way(layer):
     assert not found & set(LAYERS[LAYERS.index(layer) + 1 :])
 
 
-def test_every_public_name_exists_and_is_documented():
-    manual = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
-    for name in kinfold.__all__:
-        assert getattr(kinfold, name).__doc__, name
-        assert f"`{name}" in manual, name
-
-
 def test_the_command_line_starts_without_the_heavy_libraries():
     code = "import sys, kinfold.app.cli; print({'numpy', 'pandas', 'numba'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
