@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import block_diag
 
 from ..data.calibration_tables import Parameter, Target
 from ..data.errors import InputError
@@ -49,7 +50,7 @@ class Problem:
         self.weights = sparse.vstack(
             [sparse.csr_array(each.weights.reshape(len(each.knots), -1)) for each in parameters]
         ).T
-        self.pull = sparse.block_diag([_pull(parameter) for parameter in parameters]).toarray()
+        self.pull = block_diag(*map(_pull, parameters))
 
     def model_at(self, logs: Floats) -> Model:
         factors = np.exp(self.weights @ logs).reshape(self.model.space.flow_shape)

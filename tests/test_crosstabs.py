@@ -68,7 +68,7 @@ def test_types_follow_the_meanings(small_run, snapshots, tmp_path, positions):
     run = write_run(tmp_path, small_run.path / "model", pa.Table.from_pandas(relabelled))
     run.model = model
     expected = np.bincount(code, minlength=positions) * new.households_per_person
-    expected[new.role == OTHER] = persons["household_id"][among_others.array].nunique()
+    expected[new.role == OTHER] = persons["household_id"][among_others.to_numpy(bool)].nunique()
     table = kinfold.table(run, unit="households", by="type", weight="1")
     assert dict(table.to_numpy()) == {
         name: count for name, count in zip(new.positions, expected, strict=True) if count
