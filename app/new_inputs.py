@@ -50,6 +50,9 @@ def start_from_table(
     persons = spread_counts(donor_shares(donor), ages, counts)
     if reweight:
         persons *= ratio(ages, persons.sum(axis=2))[..., None]
+        # That changed the number of children for each family, so the detail is estimated anew.
+        counts = [c._replace(persons=persons[c.sex, c.ages, c.positions].sum()) for c in counts]
+        persons = spread_counts(donor_shares(donor), ages, counts)
     persons, moved = within_definitions(persons)
     notes = [
         "The population comes from a table. Detail that it lacks in ages and positions is "

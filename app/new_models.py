@@ -13,7 +13,7 @@ from ..data.demography import survivors
 from ..data.errors import InputError
 from ..data.folder_kinds import SETTINGS_FILE
 from ..data.loading import load_model
-from ..data.meanings import build_meanings
+from ..data.meanings import CHILD, build_meanings
 from ..data.model import Model
 from ..data.model_tables import EventRules
 from ..data.options import MacroOptions
@@ -24,6 +24,7 @@ from ..data.space import SEXES, Floats, StateSpace
 from ..data.templates import DONOR, STEP, covered_by, grouping, settings_text, template_space
 from ..data.un_series import FIRST_YEAR, LAST_YEAR, find_country
 from ..macro.borrowing import borrow_rates
+from ..macro.closed.children import surplus_children
 from ..macro.coarse_counts import evened_couples, ratio
 from ..macro.components import Components, births_and_deaths, interval_components
 from ..macro.projection import Projection, project_model
@@ -125,9 +126,12 @@ def new_model(
         )
 
     model = _without_rates(path, (start, end), space, begin, notes)
+    notes += _missing_children(model)
     wanted = [interval_components(demography, space, i) for i in range(model.interval_count)]
     try:
         borrowed = borrow_rates(model, donor, wanted, begin.records, progress)
+        begin = replace(begin, measured=begin.measured | {"lingering": borrowed.lingering})
+        model = _without_rates(path, (start, end), space, begin, notes)
         model = replace(model, inputs=borrowed.inputs)
         projection = project_model(model, MacroOptions())
     except InputError as error:
@@ -172,6 +176,18 @@ def _warnings(begin: Start) -> list[str]:
             "those households are unreliable."
         )
     return notes
+
+
+def _missing_children(model: Model) -> list[str]:
+    assert model.meanings is not None
+    persons, children = model.stocks.sum(axis=(0, 1)), model.meanings.role == CHILD
+    missing = -surplus_children(model.meanings, persons)[children].sum()
+    if missing <= NOTED_MISS * persons[children].sum():
+        return []
+    return [
+        f"The parents' positions call for {missing:,.0f} more children than there are. The first "
+        "five years must make up for that, which distorts the rates. Fewer positions may help."
+    ]
 
 
 def _misses(components: pd.DataFrame) -> list[str]:

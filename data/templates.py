@@ -121,6 +121,8 @@ def settings_text(
         setting("other_size", 2.8),
         "# The share of OTHR adults who live in one family's household.",
         setting("lodger_share", 0.5),
+        "# From 0 to 1: how seldom the child who leaves home is the last.",
+        setting("lingering", 0),
         "# Men's ages less their partners'.",
         setting("age_gap_mean", AGE_GAP),
         "",

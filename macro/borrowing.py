@@ -19,6 +19,7 @@ from ..data.progress import Progress
 from ..data.space import FEMALE, Floats, Mask
 from ..data.templates import INSTITUTION_AGE, grouping
 from .calibration import SMOOTHNESS
+from .closed.closure import with_fitted_lingering
 from .coarse_counts import ratio
 from .components import Components, births_and_deaths, with_migration, with_vital_rates
 from .engine import Interval, as_age_groups, as_cohorts, project_interval
@@ -35,18 +36,22 @@ FAINTEST_RATE = 1e-7
 LEAST_SHARING = 0.003
 # Where widowhood explains all of the donor's rate, this share still counts as separation.
 LEAST_SEPARATION = 0.02
+# Assumed: from these cohorts of women and men on, children go at least at this yearly rate.
+OLD_PARENTS, LEAST_FALL = (60, 65), 0.25
 NEAR_ENOUGH = 0.002  # the relative miss in births and in deaths
 
 
 class Borrowed(NamedTuple):
     inputs: Floats  # (interval, *flows)
     unfitted: Floats  # stocks after one interval at the donor's transition rates
+    lingering: float  # for the key of that name
 
 
 class _Settled(NamedTuple):
     pattern: Floats  # consistent moves without widowhood, and relative risks of births and deaths
     inputs: Floats
     interval: Interval
+    model: Model  # with the lingering at which they settled
 
 
 def borrow_rates(
@@ -59,7 +64,8 @@ def borrow_rates(
     """`records` is the effective sample size by (sex, age group), or infinite for a census."""
     template = _for_held_positions(model, collapsed_rates(donor, model))
     unfitted = _settled(model, model.stocks, template, components[0], 1).interval
-    fitted = _fitted(model, template, components[0], records, progress)
+    fitted, _, _, model = _fitted(model, template, components[0], records, progress)
+    assert model.meanings is not None
     stocks, inputs, task = model.stocks, [], "Deaths, births and migration"
     for index, wanted in enumerate(components):
         progress(task, index, len(components))
@@ -67,7 +73,8 @@ def borrow_rates(
         inputs.append(settled.inputs)
         stocks = as_age_groups(np.maximum(settled.interval.end, 0))
     progress(task, len(components), len(components))
-    return Borrowed(np.stack(inputs), as_age_groups(np.maximum(unfitted.end, 0)))
+    before = as_age_groups(np.maximum(unfitted.end, 0))
+    return Borrowed(np.stack(inputs), before, model.meanings.settings.lingering)
 
 
 def collapsed_rates(donor: Model, model: Model) -> Floats:
@@ -124,7 +131,7 @@ def _for_held_positions(model: Model, flows: Floats) -> Floats:
 
 def _fitted(
     model: Model, template: Floats, wanted: Components, records: Floats, progress: Progress
-) -> Floats:
+) -> _Settled:
     """Take turns at a Gauss-Newton step towards the shares, and at closed consistency."""
     space = model.space
     start, count = as_cohorts(model.stocks), len(space.positions)
@@ -137,12 +144,15 @@ def _fitted(
     distances = np.abs(space.cohorts[:, None] - space.cohorts)
     prior = np.kron(np.linalg.inv(np.exp(-distances / SMOOTHNESS)), np.eye(count)) / SPREAD**2
     attraction = np.zeros(start.shape)
-    flows, _, interval = _settled(model, model.stocks, template, wanted, 1)
+    flows, _, interval, _ = _settled(model, model.stocks, template, wanted, 1, refit=True)
 
     def attracted(flows: Floats, change: Floats) -> Floats:
         assert model.meanings is not None
         flows = flows.copy()
-        flows[..., space.moves] *= np.exp(change[..., None, :] - change[..., None])
+        pull = change[..., None, :] - change[..., None]
+        # Fewer residents come of fewer admissions, and not of sending them home again.
+        pull[..., model.meanings.role == INSTITUTION, :] = 0
+        flows[..., space.moves] *= np.exp(pull)
         raised = change[FEMALE][:, model.meanings.after_birth] - change[FEMALE]
         flows[..., space.births] *= np.exp(raised)[..., None]
         return with_vital_rates(model, flows, interval.person_years, wanted)
@@ -168,9 +178,10 @@ def _fitted(
             step[sex].flat = -np.linalg.solve(jacobian.T @ jacobian + prior, gradient)
         step /= np.maximum(np.abs(step).max(axis=2, keepdims=True) / LONGEST_STEP, 1)
         attraction += step
-        flows, _, interval = _settled(model, model.stocks, attracted(flows, step), wanted, 1)
+        settled = _settled(model, model.stocks, attracted(flows, step), wanted, 1, refit=True)
+        flows, interval = settled.pattern, settled.interval
     progress("Fitting to the shares", FIT_ROUNDS, FIT_ROUNDS)
-    return flows
+    return settled
 
 
 def _roots(persons: Floats) -> Floats:
@@ -192,11 +203,17 @@ def _with_shared_births(model: Model, flows: Floats, interval: Interval) -> Floa
 
 
 def _settled(
-    model: Model, stocks: Floats, pattern: Floats, wanted: Components, rounds: int
+    model: Model,
+    stocks: Floats,
+    pattern: Floats,
+    wanted: Components,
+    rounds: int,
+    refit: bool = False,
 ) -> _Settled:
     """Inputs with these components, and their interval under closed consistency.
 
     Consistency moves deaths and births too. Each round puts them back and keeps its other changes.
+    With `refit`, the model first gets the lingering that suits the inputs.
     """
     space, start, pattern = model.space, as_cohorts(stocks), pattern.copy()
     options = MacroOptions(end=model.start + space.step, consistency="closed")
@@ -208,6 +225,8 @@ def _settled(
         years = lived if done < 2 else (years + lived) / 2
     for _ in range(rounds):
         inputs = _with_components(model, pattern, years, wanted)
+        if refit:
+            model = with_fitted_lingering(model, inputs)
         one_interval = replace(model, stocks=stocks, inputs=inputs[None])
         interval = project_model(one_interval, options).intervals[0]
         # A rate in a cell that is empty now must stay, for those who come there later.
@@ -219,7 +238,7 @@ def _settled(
         found, meant = births_and_deaths(space, interval.events), wanted.expected(lived)
         if np.allclose(found, meant, rtol=NEAR_ENOUGH):
             break
-    return _Settled(pattern, inputs, interval)
+    return _Settled(pattern, inputs, interval, model)
 
 
 def _with_components(model: Model, pattern: Floats, years: Floats, wanted: Components) -> Floats:
@@ -227,7 +246,18 @@ def _with_components(model: Model, pattern: Floats, years: Floats, wanted: Compo
     flows[..., model.space.births] = pattern[..., model.space.births]
     flows = with_vital_rates(model, flows, years, wanted)
     flows = with_migration(model, flows, years, wanted.migration)
-    flows = matched_by_age(model, flows, years)
+    flows = matched_by_age(model, _with_emptying_nests(model, flows), years)
     flows[..., model.space.moves] = np.minimum(flows[..., model.space.moves], HIGHEST_MOVE)
     flows += widowhood(model, flows, years)
     return flows * model.rules.within_limits * (flows > FAINTEST_RATE)
+
+
+def _with_emptying_nests(model: Model, flows: Floats) -> Floats:
+    """The fit sees no old parents, so nothing in it would keep later ones from piling up."""
+    assert model.meanings is not None
+    flows, raised = flows.copy(), model.meanings.after_birth
+    fewer = np.flatnonzero(raised != np.arange(len(raised)))
+    for sex, age in enumerate(OLD_PARENTS):
+        old = flows[sex, np.searchsorted(model.space.cohorts, age) :]
+        old[:, raised[fewer], fewer] = np.maximum(old[:, raised[fewer], fewer], LEAST_FALL)
+    return flows

@@ -8,11 +8,12 @@ import numpy as np
 
 from ..data.meanings import ALONE, INSTITUTION, LONE_PARENT, OTHER, PARTNER
 from ..data.model import Model
-from ..data.space import FEMALE, MALE, Floats
+from ..data.space import FEMALE, MALE, Floats, Ints
 from .coarse_counts import ratio, with_partners
 
 HIGHEST_WIDOWHOOD = 0.5
 LARGEST_FACTOR = 3.0
+MATCHING_ROUNDS = 4
 
 
 def matched_by_age(model: Model, flows: Floats, years: Floats) -> Floats:
@@ -32,12 +33,27 @@ def matched_by_age(model: Model, flows: Floats, years: Floats) -> Floats:
         ]
         for kind in kinds:
             events = (moves * kind * years[..., None]).sum(axis=(2, 3))
-            own, theirs = with_partners(events, space.cohorts, gap)
-            factor = 2 * theirs / (own + theirs)
-            if kind[couple, meanings.after_birth[couple]]:
-                factor[FEMALE], factor[MALE] = 1, theirs[MALE] / own[MALE]
-            moves[..., kind] *= factor.clip(1 / LARGEST_FACTOR, LARGEST_FACTOR)[..., None]
+            is_birth = bool(kind[couple, meanings.after_birth[couple]])
+            moves[..., kind] *= _matching(events, space.cohorts, gap, is_birth)[..., None]
     return flows
+
+
+def _matching(events: Floats, ages: Ints, gap: float, men_follow: bool) -> Floats:
+    """Factors by (sex, age).
+
+    One round leaves a difference at the ages where the sexes are far apart. Consistency would
+    spread that over all ages, and so take young husbands to make up for old ones.
+    """
+    factors = np.ones_like(events)
+    for _ in range(MATCHING_ROUNDS):
+        own, theirs = with_partners(events * factors, ages, gap)
+        step = 2 * theirs / (own + theirs)
+        if men_follow:
+            step[FEMALE], step[MALE] = 1, theirs[MALE] / own[MALE]
+        factors = np.minimum(factors * step, LARGEST_FACTOR)
+        if men_follow:
+            break
+    return factors
 
 
 def widowhood(model: Model, flows: Floats, years: Floats) -> Floats:

@@ -95,6 +95,25 @@ def test_official_totals_are_met_and_an_interval_may_have_no_immigrants(tmp_path
 
 
 @pytest.mark.slow
+def test_a_table_brought_to_other_ages_has_children_for_its_parents(tmp_path):
+    made = make(tmp_path, country="Italy", start=2010, end=2015, positions=15, reweight=True)
+    persons = made.model.population.groupby("position")["persons"].sum()
+    places = sum(
+        number * persons[f"{kind}{number}"] / adults
+        for number in (1, 2, 3)
+        for kind, adults in (("SIN", 1), ("COH", 2), ("MAR", 2))
+    )
+    assert places < persons["CHLD"] < 1.1 * places
+    assert not any("more children" in note for note in made.notes)
+
+
+def test_a_table_with_too_few_children_is_noted(tmp_path):
+    table = DONOR.population
+    table.loc[table["position"] == "CHLD", "persons"] *= 0.85
+    made = make(tmp_path, population=table, positions=15, **own_tables())
+    assert any("more children than there are" in note for note in made.notes)
+
+
 def test_a_region_gets_its_share_of_the_migrants(tmp_path):
     tenth = census().assign(persons=lambda table: table["persons"] / 10)
     made = make(tmp_path, population=tenth, country=578)
@@ -177,5 +196,6 @@ def test_the_pakistani_roster_keeps_its_couples_and_is_warned_about(tmp_path):
     married = made.model.population.query("position in ['MAR0', 'MARC']")["persons"].sum()
     assert married == persons["position"].str.startswith("MAR").sum() > 6000
     assert any("are OTHR" in note for note in made.notes)
+    assert made.model.meanings.settings.lingering > 0.5  # few parents are ever left alone
     run = kinfold.run(made.model, out=tmp_path / "run", pilots=0, report=False)
     assert kinfold.check_run(run).empty

@@ -62,3 +62,25 @@ def test_pilots_leave_the_components_of_growth():
     assert totals[1][:, "I"].tolist() != pytest.approx(totals[0][:, "I"].tolist(), rel=1e-4)
     for kind in "BXN":
         assert totals[1][:, kind].tolist() == pytest.approx(totals[0][:, kind].tolist(), abs=0.01)
+
+
+def test_old_parents_do_not_pile_up_and_young_husbands_do_not_run_out(projection):
+    def persons(year, where):
+        return projection.population.query(f"year == {year} and {where}")["persons"].sum()
+
+    # A mother of 70 would have had her child at over 45.
+    mothers = "sex == 'F' and age >= 70 and position in ['SINC', 'MARC', 'COHC']"
+    assert persons(2051, mothers) < 0.005 * persons(2051, "sex == 'F' and age >= 70")
+    wives = persons(2051, "sex == 'F' and 25 <= age < 40 and position == 'MAR0'")
+    husbands = persons(2051, "sex == 'M' and 25 <= age < 45 and position == 'MAR0'")
+    assert husbands > wives
+    assert "cannot give" not in projection.model.text_of("model.toml")
+
+
+@pytest.mark.slow
+def test_real_families_follow_its_lone_parents_without_pilots(projection):
+    simulation = kinfold.Simulation(projection, scale=0.02)
+    while simulation.year < 2041:
+        simulation.step()
+    wanted = projection.households.query("year == 2041 and type == 'SINC'")["households"].item()
+    assert simulation.persons.in_position("SINC").sum() / 0.02 == pytest.approx(wanted, rel=0.1)

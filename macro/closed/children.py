@@ -115,9 +115,7 @@ class ChildBalance:
                 return part * (
                     size[origin] * crossing + (least_after - least) * theirs[destination]
                 )
-            # Only a child of a family at its minimum lowers an open position by leaving. With a
-            # geometric number of extra children, that is one departure in this many.
-            departures = (1 + size[origin] - least) * size[origin] / least
+            departures = departures_per_fall(size[origin], least, meanings.settings.lingering)
             return part * (
                 least_after * crossing - (least - least_after - 1 + departures) * theirs[origin]
             )
@@ -133,6 +131,18 @@ class ChildBalance:
             share[destination] * size[destination] * theirs[destination]
             - share[origin] * size[origin] * theirs[origin]
         )
+
+
+def departures_per_fall(size: float, least: int, lingering: float) -> float:
+    """How many children leave the families of an open position, for each fall from it.
+
+    Only a family at its minimum falls. With a geometric number of extra children, that is one in
+    1 + size - least. A large family loses children faster, though not in proportion, for most of
+    them are young: the square root suits siblings born three years apart. At a `lingering` of 1
+    it does so in proportion.
+    """
+    pace = size / least
+    return (1 + size - least) * (pace**0.5 + lingering * (pace - pace**0.5))
 
 
 def child_balances(space: StateSpace, meanings: Meanings, start: Floats) -> list[ChildBalance]:

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.errors import InputError
-from ...data.meanings import ADULT_AGE, CHILD, INSTITUTION, LONE_PARENT, OTHER, PARTNER
+from ...data.meanings import ADULT_AGE, CHILD, INSTITUTION, LONE_PARENT, OTHER, PARTNER, Meanings
 from ...data.model import Model
 from ...data.settings import Method
 from ...data.space import FEMALE, MALE, Floats
 from ..consistency import make_consistent
-from ..engine import Interval, project_interval
+from ..engine import Interval, as_cohorts, project_interval
 from ..inversion import negligible
 from ..relations import LinearSystem
 from .ageing import AgeingOut
@@ -92,14 +92,14 @@ class Closure:
         kept, rounding = self._with_births_redirected(kept), 1e3 * negligible(unadjusted)
         surplus = pilot.surplus if pilot else None
         equations = self.equations + (self._components(pilot.events, kept) if pilot else [])
-        aged_out, binding = self._aged_out(unadjusted), set[int]()
+        aged_out, binding = self.aged_out(unadjusted), set[int]()
         for _ in range(MOST_ROUNDS):
             rows = [row for b in balances for row in b.equations(aged_out[b.child], surplus)]
             floors = self.floors + [b.floor(aged_out[b.child]) for b in balances]
             system = joined(equations + rows + [floors[i] for i in sorted(binding)], kept)
             interval = self._solve(unadjusted, system)
 
-            assumed, aged_out = aged_out, self._aged_out(interval)
+            assumed, aged_out = aged_out, self.aged_out(interval)
             floors = self.floors + [b.floor(aged_out[b.child]) for b in balances]
             shortfalls = {i: -row.excess(interval.events) for i, row in enumerate(floors)}
             broken = {i for i, shortfall in shortfalls.items() if shortfall > rounding}
@@ -149,7 +149,7 @@ class Closure:
                     rates[sex, :, childless, couple] *= factor
         return project_interval(self.space, interval.start, rates, self.method)
 
-    def _aged_out(self, interval: Interval) -> Floats:
+    def aged_out(self, interval: Interval) -> Floats:
         return self.ageing.over_age(interval.end).sum(axis=(0, 1))
 
     def _with_births_redirected(self, kept: LinearSystem) -> LinearSystem:
@@ -161,3 +161,27 @@ class Closure:
         births[..., mothers, self.meanings.childs_position] = strongest[..., 0]
         widened = coefficients.reshape(kept.coefficients.shape)
         return replace(kept, coefficients=widened, named=kept.named | (widened != 0))
+
+
+def with_fitted_lingering(model: Model, rates: Floats) -> Model:
+    """The model, with the lingering at which these first rates fit the children best."""
+    closure = Closure(model, "exponential")
+    start = as_cohorts(model.stocks)
+    first = project_interval(model.space, start, closure.completed(rates), closure.method)
+    aged_out = closure.aged_out(first)
+
+    def meanings_at(lingering: float) -> Meanings:
+        settings = closure.meanings.settings.model_copy(update={"lingering": lingering})
+        return replace(closure.meanings, settings=settings)
+
+    low, high = (
+        sum(
+            row.excess(first.events)
+            for balance in child_balances(model.space, meanings_at(lingering), start)
+            for row in balance.equations(aged_out[balance.child], None)
+        )
+        for lingering in (0, 1)
+    )
+    # The misfit is linear in it, and does not depend on it if no position is open.
+    best = np.clip(low / (low - high), 0, 1) if high > low else 0
+    return replace(model, meanings=meanings_at(round(float(best), 2)))
