@@ -100,3 +100,12 @@ def test_dask_gives_the_same_paths_and_people(result, tmp_path):
     other = kinfold.forecast("norway-1990", out=tmp_path / "f", scheduler="local", **options)
     pd.testing.assert_frame_equal(other.sample(by="type"), result.sample(by="type"))
     pd.testing.assert_frame_equal(other.table(by="age"), result.table(by="age"))
+
+
+@pytest.mark.slow
+def test_without_errors_a_closed_models_paths_are_its_projection(tmp_path):
+    errors = pd.DataFrame({"component": list(RATE_ERRORS), "sd": 0})
+    options = {"paths": 2, "end": 2016, "scale": 0.001, "rate_errors": errors}
+    result = kinfold.forecast("norway-2011", draw="rates", out=tmp_path / "forecast", **options)
+    figures = result.summary(by="kind", year=2016)
+    np.testing.assert_allclose(figures["mean"], figures["projection"], rtol=1e-4)

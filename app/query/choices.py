@@ -46,7 +46,9 @@ def choose_years(wanted: Years, available: Sequence[int], what: str) -> list[int
         if not found:
             unbroken = len(available) > 2 and available[-1] - available[0] == len(available) - 1
             have = f"{available[0]}-{available[-1]}" if unbroken else ", ".join(map(str, available))
-            raise InputError(f"there is no {what} for {text}. This run has: {have or 'none'}.")
+            raise InputError(
+                f"there is no {what} for {text}. The years with one are: {have or 'none'}."
+            )
         years += found
     if not years:
         raise InputError("name at least one year")
