@@ -256,7 +256,7 @@ def test_filters(awkward, where, count):
         ({"by": "sex,sex"}, "twice"),
         ({"unit": "household"}, "Did you mean households?"),
         ({"unit": "events"}, "no event log"),
-        ({"year": 1995}, "This run has: 1991"),
+        ({"year": 1995}, "The years with one are: 1991"),
         ({"to": 1991}, "must come after"),
         ({"mean": "sex"}, "not a number"),
         ({"by": "sex", "bins": {"sex": 5}}, "not a number"),

@@ -4,6 +4,7 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import kinfold
@@ -32,9 +33,18 @@ def test_the_run_opens_whole(folder):
     assert kinfold.report(run).stat().st_size > 0
 
 
-def test_its_model_gives_the_stored_projection(folder):
-    run = kinfold.open_run(folder / "run")
-    again = kinfold.project(folder / "run" / "model", end=run.info["options"]["end"])
+def test_the_forecast_opens_whole(folder):
+    result = kinfold.open_forecast(folder / "forecast")
+    stored = pd.read_parquet(folder / "forecast" / "households.parquet")
+    expected = stored.groupby(["path", "year"])["households"].sum()
+    np.testing.assert_allclose(result.sample()["value"], expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["run", "scenario-run", "persons-run"])
+def test_a_runs_model_gives_the_stored_projection(folder, name):
+    run = kinfold.open_run(folder / name)
+    options = {key: run.info["options"][key] for key in ("end", "scenario")}
+    again = kinfold.project(folder / name / "model", **options)
     np.testing.assert_allclose(
         again.population["persons"], run.read("macro/population")["persons"], atol=0.05
     )
