@@ -77,7 +77,7 @@ def test_a_table_describes_the_paths_own_runs(result, cli):
     assert total["mean"] == pytest.approx(result.summary("persons")["mean"].iloc[-1], rel=0.01)
     binned = result.table(by="age", bins={"age": [5, 10, 100]})
     assert binned["age"].tolist()[:3] == ["<5", "5-9", "10-99"]
-    assert "sd_rates" in cli("table-intervals", result.path, "--by", "age", "--bins", "age=20").out
+    assert "sd_rates" in cli("table-intervals", result.path, "--by", "age", "--bin", "age=20").out
 
 
 @pytest.mark.slow
