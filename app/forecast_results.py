@@ -236,7 +236,9 @@ class Forecast:
             columns |= {"year": years[when]}
             columns |= {name: asked.groups[name].array.take(group) for name in names}
             frames.append(pd.DataFrame(columns | {n: v.ravel() for n, v in chosen.items()}))
-        return pd.concat(frames, ignore_index=True)
+        frame = pd.concat(frames, ignore_index=True)
+        frame.attrs["quantity"] = quantity
+        return frame
 
     def _profiles(self, source: TableSource | None) -> Sequence[Profile | None]:
         if source is None:

@@ -130,15 +130,14 @@ def new_model(
     wanted = [interval_components(demography, space, i) for i in range(model.interval_count)]
     try:
         borrowed = borrow_rates(model, donor, wanted, begin.records, progress)
-        begin = replace(begin, measured=begin.measured | {"lingering": borrowed.lingering})
-        model = _without_rates(path, (start, end), space, begin, notes)
-        model = replace(model, inputs=borrowed.inputs)
-        projection = project_model(model, MacroOptions())
+        projection = project_model(borrowed.model, MacroOptions())
     except InputError as error:
         cause = f"no borrowed rates were found for this population: {error.cause}"
         raise InputError(f"{cause}. Fewer positions or a larger sample may help.") from None
     components = _components(projection, wanted)
     notes += _misses(components)
+    assert borrowed.model.meanings is not None
+    begin.measured["lingering"] = borrowed.model.meanings.settings.lingering
     model = _without_rates(path, (start, end), space, begin, notes)
     replace(model, files={**model.files, **_rate_files(projection.model)}).save(path)
     fit = _fit(model, borrowed=borrowed.unfitted, fitted=projection.stocks[1])

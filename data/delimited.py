@@ -113,7 +113,7 @@ def _read_fast(
         return None
     lines = np.delete(np.arange(count, dtype=np.int32), np.array(skipped, int) - 1) + top + 2
     columns = [pc.utf8_trim_whitespace(column) for column in table.columns]
-    if re.search(rb"'\s*[=+@-]", content):
+    if re.search(ESCAPED.removeprefix("^").encode(), content):
         columns = [pc.replace_substring_regex(column, ESCAPED, r"\1") for column in columns]
     table = pa.table(columns, names=header)
     idle = _idle_rows(table)

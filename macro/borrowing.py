@@ -42,9 +42,8 @@ NEAR_ENOUGH = 0.002  # the relative miss in births and in deaths
 
 
 class Borrowed(NamedTuple):
-    inputs: Floats  # (interval, *flows)
+    model: Model  # with the fitted inputs and lingering
     unfitted: Floats  # stocks after one interval at the donor's transition rates
-    lingering: float  # for the key of that name
 
 
 class _Settled(NamedTuple):
@@ -65,7 +64,6 @@ def borrow_rates(
     template = _for_held_positions(model, collapsed_rates(donor, model))
     unfitted = _settled(model, model.stocks, template, components[0], 1).interval
     fitted, _, _, model = _fitted(model, template, components[0], records, progress)
-    assert model.meanings is not None
     stocks, inputs, task = model.stocks, [], "Deaths, births and migration"
     for index, wanted in enumerate(components):
         progress(task, index, len(components))
@@ -74,7 +72,7 @@ def borrow_rates(
         stocks = as_age_groups(np.maximum(settled.interval.end, 0))
     progress(task, len(components), len(components))
     before = as_age_groups(np.maximum(unfitted.end, 0))
-    return Borrowed(np.stack(inputs), before, model.meanings.settings.lingering)
+    return Borrowed(replace(model, inputs=np.stack(inputs)), before)
 
 
 def collapsed_rates(donor: Model, model: Model) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..data.meanings import ALONE, INSTITUTION, LONE_PARENT, OTHER, PARTNER
 from ..data.model import Model
-from ..data.space import FEMALE, MALE, Floats, Ints
+from ..data.space import MALE, Floats, Ints
 from .coarse_counts import ratio, with_partners
 
 HIGHEST_WIDOWHOOD = 0.5
@@ -45,14 +45,13 @@ def _matching(events: Floats, ages: Ints, gap: float, men_follow: bool) -> Float
     spread that over all ages, and so take young husbands to make up for old ones.
     """
     factors = np.ones_like(events)
+    if men_follow:
+        own, theirs = with_partners(events, ages, gap)
+        factors[MALE] = np.minimum(theirs[MALE] / own[MALE], LARGEST_FACTOR)
+        return factors
     for _ in range(MATCHING_ROUNDS):
         own, theirs = with_partners(events * factors, ages, gap)
-        step = 2 * theirs / (own + theirs)
-        if men_follow:
-            step[FEMALE], step[MALE] = 1, theirs[MALE] / own[MALE]
-        factors = np.minimum(factors * step, LARGEST_FACTOR)
-        if men_follow:
-            break
+        factors = np.minimum(factors * (2 * theirs / (own + theirs)), LARGEST_FACTOR)
     return factors
 
 

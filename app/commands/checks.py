@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from ...data.folder_kinds import MANIFEST, MODEL_COPY, SETTINGS_FILE
+
 commands = typer.Typer()
 
 
@@ -17,9 +19,10 @@ def check(
     Exits 1 if a run breaks one of the eight rules, and 2 for bad input.
     """
     is_run = any(
-        Path(target, entry).exists() for entry in ("run.json", "macro", "model/model.toml")
+        Path(target, entry).exists()
+        for entry in (MANIFEST, "macro", f"{MODEL_COPY}/{SETTINGS_FILE}")
     )
-    if is_run and not Path(target, "model.toml").exists():
+    if is_run and not Path(target, SETTINGS_FILE).exists():
         _check_run(target)
     else:
         _check_model(target)

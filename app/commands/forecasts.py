@@ -142,8 +142,7 @@ def intervals(
         frame = result.summary(
             quantity, by=by, year=year or "all", interval=levels, profile=profile
         )
-    default = "amount" if profile else "households" if result.model.meanings else "persons"
-    _print(frame, form, ("Variance of " if variance else "") + (quantity or default))
+    _print(frame, form, ("Variance of " if variance else "") + frame.attrs["quantity"])
 
 
 @commands.command()
