@@ -1,6 +1,7 @@
 """A finished forecast, and the questions that it answers."""
 
 import os
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from numbers import Real
@@ -22,7 +23,7 @@ from ..data.progress import Progress, silent
 from ..data.sources import TableSource, open_table
 from ..data.space import Floats
 from ..macro.forecast.quantities import Quantity
-from ..macro.forecast.statistics import apart_from_noise, describe, split_variance
+from ..macro.forecast.statistics import apart_from_noise, describe, paths_needed, split_variance
 from .query.choices import Edges, Names, Years, choose_years, name_list
 
 Intervals = float | Sequence[float]
@@ -90,7 +91,7 @@ class Forecast:
         >>> result.summary("persons(80+)", interval=95).columns.tolist()
         ['year', 'projection', 'mean', 'median', 'cv', 'lower_95', 'upper_95']
         """
-        levels = _percents(interval)
+        levels = _percents(interval, self.info["options"]["paths"])
 
         def figures(asked: Quantity) -> dict[str, Floats]:
             projected = asked.numbers(self._projected[None])[0]
@@ -122,7 +123,8 @@ class Forecast:
         """The share of paths in which a statement holds: year, probability, probability_se.
 
         A statement compares quantities, as in ``households(married) < today``, where today is the
-        left side at the jump-off. Join statements with and, or and not.
+        other side at the jump-off. Join statements with and, or and not. The probability is NaN
+        if the statement is undefined in some path, as when it divides by zero.
         """
 
         def figures(asked: Quantity) -> dict[str, Floats]:
@@ -168,11 +170,12 @@ class Forecast:
         """
         from .tables import table  # DuckDB is slow to import
 
-        options, names, levels = self.info["options"], name_list(by), _percents(interval)
+        options, names = self.info["options"], name_list(by)
         if options["draw"] != "rates" or self.path is None:
             raise InputError("this forecast has no people. Make one with --draw rates.")
         if reserved := {"scenario", "replicate"} & set(names):
             raise InputError(f"a forecast's table cannot be split by {reserved.pop()}")
+        levels = _percents(interval, options["paths"])
         runs = {str(path): run_folder(self.path, path) for path in range(options["paths"])}
         counts = table(
             runs,
@@ -269,9 +272,15 @@ def open_forecast(path: str | os.PathLike[str]) -> Forecast:
     )
 
 
-def _percents(interval: Intervals) -> list[float]:
+def _percents(interval: Intervals, paths: int) -> list[float]:
     listed = np.ravel(np.array(interval, dtype=object)).tolist()
     for percent in listed:
         if not isinstance(percent, Real) or not 1 <= float(percent) < 100:
             raise InputError(f"an interval is in per cent, such as 80 or 95, not {percent!r}")
+        if paths < (needed := paths_needed(float(percent))):
+            warnings.warn(
+                f"An interval of {float(percent):g}% takes {needed:,} paths, and there are "
+                f"{paths:,}. Its bounds are left blank.",
+                stacklevel=3,
+            )
     return [float(percent) for percent in listed]

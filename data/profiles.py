@@ -56,6 +56,9 @@ class AgeAxis:
         if not match or (match[3] and int(match[3]) < int(match[1])):
             raise InputError(f"the age {label!r} is not a band such as 20-64 or 67+")
         first, oldest = int(match[1]), self.bounds[-1]
+        if not (match[2] or match[3]) and (first - self.bounds[0]) % bare_width:
+            bands = f"{first}-{first} or {first}+"
+            raise InputError(f"no age group begins at {first}. Write a band, such as {bands}.")
         is_open = match[2] or (int(match[3]) >= OLDEST_SINGLE_AGE if match[3] else first == oldest)
         last = np.inf if is_open else int(match[3] or first + bare_width - 1)
         if first > oldest or oldest <= last < np.inf:

@@ -80,6 +80,41 @@ def test_probabilities_count_paths(result, persons):
     assert chance(both) == (fewer & (total < middle)).mean()
     # Rounding must not make a fixed number seem to move.
     assert chance("persons(INST) < today or persons(INST) > today") == 0
+    assert chance("Today > Households(Married) AND persons > 0") == fewer.mean()
+    near = (married[2000] / married[1990]).between(0.95, 1.01).mean()
+    assert 0 < near < 1
+    assert chance("95% * today < households(married) < 1.01 * today") == near
+
+
+def test_an_undefined_statement_has_no_probability(result):
+    def chance(statement):
+        return result.probability(statement, year=2000)["probability"].item()
+
+    undefined = "persons(0-4, SIN0) / persons(0-4, married) < 2"
+    for statement in (undefined, f"not {undefined}", f"persons > 0 and {undefined}"):
+        assert np.isnan(chance(statement))
+    assert chance(f"persons(0-4, married) > 0 and {undefined}") == 0
+    assert chance(f"persons > 0 or {undefined}") == 1
+
+
+def test_an_interval_needs_enough_paths(result, folder):
+    households = by_path(pd.read_parquet(folder / "households.parquet"))[2000]
+    with pytest.warns(UserWarning, match="99.9% takes 1,999 paths, and there are 199") as caught:
+        row = result.summary(interval=[99, 99.9], year=2000).iloc[0]
+    assert len(caught) == 1
+    # A 200th path lies outside the range of 199 with the probability 2 / 200.
+    assert [row["lower_99"], row["upper_99"]] == pytest.approx([households.min(), households.max()])
+    assert row[["lower_99.9", "upper_99.9"]].isna().all()
+
+
+@pytest.mark.parametrize(("paths", "bands"), [(2, []), (8, ["50%"]), (38, ["50%", "80%"])])
+def test_a_report_has_only_the_bands_that_its_paths_allow(cli, tmp_path, paths, bands):
+    few = kinfold.forecast("norway-1990", paths=paths, end=1995, out=tmp_path / "few")
+    names = {trace.name for trace in kinfold.plot(few).data}
+    assert names == {*bands, "median", "projection"}
+    assert cli("report", few.path).code == 0
+    page = (few.path / "report.html").read_text("utf-8")
+    assert ("80% between" in page) == ("80%" in bands)
 
 
 @pytest.mark.parametrize(
@@ -126,6 +161,10 @@ def test_a_single_source_takes_all_the_variance(fixed, source):
         ("persons(95+)", "splits the open age group"),
         ("households < today", "ask for its probability"),
         ("households / today", "say what to take today"),
+        ("persons < households < today", "say what to take today"),
+        ("persons(67)", "no age group begins at 67"),
+        ("households(child)", "is always 0"),
+        ("households - 2,500,000", "no commas or spaces"),
         ("amount", "needs a profile"),
         ("mean_size(married)", "cannot be split"),
         ("persons(F", "cannot read"),

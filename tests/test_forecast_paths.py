@@ -155,6 +155,19 @@ def test_couples_balance_and_institutions_are_full_in_every_path(consistency):
     np.testing.assert_allclose(*sizes, rtol=1e-6)
 
 
+def test_a_users_own_jump_off_is_balanced_too():
+    ours = kinfold.forecast("norway-1990", paths=3, end=1995)
+    paths = ours.sample("persons", by="sex,age")
+    paths["persons"] = paths.pop("value") * np.where(paths["sex"] == "M", 1.02, 1)
+    result = kinfold.forecast("norway-1990", population=paths, end=1995)
+    gaps = result.sample("persons(F, couple) - persons(M, couple)", by="position")
+    assert gaps["value"].abs().max() < 0.1
+    places = [one.sample("persons(INST)", by="sex")["value"] for one in (result, ours)]
+    np.testing.assert_allclose(*places, atol=0.1)
+    sizes = result.sample("persons", by="sex,age")["value"]
+    np.testing.assert_allclose(sizes, paths["persons"], rtol=1e-6)
+
+
 def test_institutions_without_a_limit_vary():
     result = kinfold.forecast("norway-1990", paths=100, end=2000, scenario="open-institutions")
     assert result.summary("persons(institution)")["cv"].iloc[-1] > 0.01
@@ -240,6 +253,7 @@ def test_faulty_paths_are_refused(tmp_path, spoil, cause):
         ("part,rest,sd\nMARR,NEVR,1\nMARR,DIVO,1", "row 3: this fraction cuts across"),
         ("part,rest,sd\nMARR,NEVR,1\nMARR,NEVR,2", "row 3: this overlaps row 2"),
         ("part,rest,sd,sex\nMARR,NEVR,1,F", "no sd for some sex or age"),
+        ("part,rest,sd,age\nMARR,NEVR,1,\nMARR,NEVR,2,67", "row 3: no age group begins at 67"),
         ("part,rest,sd,age_correlation\nMARR,NEVR,1,1.2", "must be from 0 to 1"),
         ("part,rest,sd,drift\nMARR,NEVR,1,1", "unknown column 'drift'"),
     ],

@@ -1,5 +1,7 @@
 """Forecasts that draw the rates and simulate people for each path."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -63,7 +65,8 @@ def result(tmp_path_factory):
 
 @pytest.mark.slow
 def test_a_table_describes_the_paths_own_runs(result, cli):
-    table = result.table(unit="households", by="year,size", year="all").set_index(["year", "size"])
+    table_of = partial(result.table, interval=50)  # the widest that three paths give
+    table = table_of(unit="households", by="year,size", year="all").set_index(["year", "size"])
     counts = np.zeros((3, 2, 30))
     for path, replicate in np.ndindex(3, 2):
         run = kinfold.open_run(result.path / "runs" / f"path={path}")
@@ -73,9 +76,10 @@ def test_a_table_describes_the_paths_own_runs(result, cli):
     np.testing.assert_allclose(table.loc[1995, "mean"], counts.mean(axis=(0, 1)))
     noise = np.sqrt(np.mean(np.diff(counts, axis=1) ** 2, axis=(0, 1)) / 2)
     np.testing.assert_allclose(table.loc[1995, "sd_noise"], noise)
-    total = result.table(weight="weight").iloc[0]
-    assert total["mean"] == pytest.approx(result.summary("persons")["mean"].iloc[-1], rel=0.01)
-    binned = result.table(by="age", bins={"age": [5, 10, 100]})
+    total = table_of(weight="weight").iloc[0]
+    macro = result.summary("persons", interval=50).iloc[-1]
+    assert total["mean"] == pytest.approx(macro["mean"], rel=0.01)
+    binned = table_of(by="age", bins={"age": [5, 10, 100]})
     assert binned["age"].tolist()[:3] == ["<5", "5-9", "10-99"]
     assert "sd_rates" in cli("table-intervals", result.path, "--by", "age", "--bin", "age=20").out
 
@@ -99,7 +103,7 @@ def test_dask_gives_the_same_paths_and_people(result, tmp_path):
     options = {"draw": "rates", "paths": 3, "end": 1995, "scale": 0.002}
     other = kinfold.forecast("norway-1990", out=tmp_path / "f", scheduler="local", **options)
     pd.testing.assert_frame_equal(other.sample(by="type"), result.sample(by="type"))
-    pd.testing.assert_frame_equal(other.table(by="age"), result.table(by="age"))
+    pd.testing.assert_frame_equal(*(one.table(by="age", interval=50) for one in (other, result)))
 
 
 @pytest.mark.slow
@@ -107,5 +111,5 @@ def test_without_errors_a_closed_models_paths_are_its_projection(tmp_path):
     errors = pd.DataFrame({"component": list(RATE_ERRORS), "sd": 0})
     options = {"paths": 2, "end": 2016, "scale": 0.001, "rate_errors": errors}
     result = kinfold.forecast("norway-2011", draw="rates", out=tmp_path / "forecast", **options)
-    figures = result.summary(by="kind", year=2016)
+    figures = result.summary(by="kind", year=2016, interval=[])
     np.testing.assert_allclose(figures["mean"], figures["projection"], rtol=1e-4)

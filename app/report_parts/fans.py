@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ...data.forecast_labels import Positions
+from ...macro.forecast.statistics import paths_needed
 from ..forecast_results import Forecast
 from .page import Finding, Section, build_page
 from .style import BLUE, GREY, VERMILION, Figure, axis, figure, plain, with_choices, year_axis
@@ -39,7 +40,9 @@ def page(forecast: Forecast) -> str:
 def figure_makers(forecast: Forecast) -> dict[str, Callable[[], Section]]:
     """The figures that this forecast has, by name."""
     households, persons = _quantities(forecast)
-    text = "The line is the median. The bands hold 50, 80 and 95% of the paths in each year."
+    text = "The line is the median. Each band holds the stated part of the paths in each year."
+    if len(_bands(forecast)) < len(BANDS):
+        text += f" It takes {paths_needed(max(BANDS))} paths to draw every band."
     makers = {
         "households": lambda: Section(
             "Private households", text, _fans(forecast, households), narrow=True
@@ -59,27 +62,37 @@ def figure_makers(forecast: Forecast) -> dict[str, Callable[[], Section]]:
 def _findings(forecast: Forecast) -> Section:
     households, persons = _quantities(forecast)
     first, last, cards, rows = forecast.years[0], forecast.years[-1], [], {}
+    interval = [80] if 80 in _bands(forecast) else []
     headlines = {"Persons": "persons"}
     if households:
         headlines = {"Private households": "households", **headlines, "Mean size": "mean_size"}
     for label, quantity in headlines.items():
-        end = forecast.summary(quantity).iloc[-1]
+        end = forecast.summary(quantity, interval=interval).iloc[-1]
         form = ".2f" if quantity == "mean_size" else ",.0f"
-        remark = f"80% between {end['lower_80']:{form}} and {end['upper_80']:{form}}"
+        remark = "Too few paths for an interval"
+        if interval:
+            remark = f"80% between {end['lower_80']:{form}} and {end['upper_80']:{form}}"
         cards.append(Finding(label, f"{end['median']:{form}}", remark))
     for label, quantity in (households or persons).items():
-        summary = forecast.summary(quantity)
+        summary = forecast.summary(quantity, interval=interval)
         start, end = summary.iloc[0], summary.iloc[-1]
         fewer = forecast.probability(f"{quantity} < today", year=last)["probability"].item()
+        bounds = [f"{bound:,.0f}" for bound in end.filter(like="_80")]
         rows[label] = {
             str(first): f"{start['median']:,.0f}",
             f"Median, {last}": f"{end['median']:,.0f}",
-            "80% interval": f"{end['lower_80']:,.0f}\N{EN DASH}{end['upper_80']:,.0f}",
+            "80% interval": "\N{EN DASH}".join(bounds),
             "Coefficient of variation": "" if pd.isna(end["cv"]) else f"{end['cv']:.1%}",
             f"Chance of fewer than in {first}": _chance(fewer),
         }
     text = " ".join(["Medians and prediction intervals.", *forecast.info["notes"]])
     return Section(f"In {last}", text, findings=cards, table=pd.DataFrame(rows).T)
+
+
+def _bands(forecast: Forecast) -> dict[int, str]:
+    """Those for which the paths are enough."""
+    paths = forecast.info["options"]["paths"]
+    return {percent: colour for percent, colour in BANDS.items() if paths >= paths_needed(percent)}
 
 
 def _chance(share: float) -> str:
@@ -120,12 +133,12 @@ def _quantities(forecast: Forecast) -> tuple[dict[str, str], dict[str, str]]:
 
 
 def _fans(forecast: Forecast, quantities: Mapping[str, str], form: str = ",.0f") -> Figure:
-    years = forecast.years
+    years, bands = forecast.years, _bands(forecast)
     line = {"type": "scatter", "mode": "lines", "x": years}
     hover = f"%{{y:{form}}} in %{{x}}"
     traces: list[dict[str, Any]] = []
     columns = []
-    for percent, colour in BANDS.items():
+    for percent, colour in bands.items():
         edge = line | {"line": {"width": 0, "color": colour}, "hovertemplate": hover}
         edge |= {"name": f"{percent}%", "legendgroup": str(percent)}
         traces += [edge | {"showlegend": False}, edge | {"fill": "tonexty", "fillcolor": colour}]
@@ -135,7 +148,7 @@ def _fans(forecast: Forecast, quantities: Mapping[str, str], form: str = ",.0f")
         traces.append(line | {"name": name, "line": style, "hovertemplate": hover})
     frames = {}
     for label, quantity in quantities.items():
-        values = forecast.summary(quantity, interval=list(BANDS))[[*columns, *styles]].round(3)
+        values = forecast.summary(quantity, interval=list(bands))[[*columns, *styles]].round(3)
         low, high = values.min().min(), values.max().max()
         room = max(0.05 * (high - low), 0.005 * high) or 1
         scale = axis(plain(label), range=[max(low - room, 0), high + room])

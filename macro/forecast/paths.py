@@ -35,9 +35,11 @@ def sample_paths(projection: Projection, design: Design, progress: Progress) -> 
     projected = in_years(projection.stocks, lead, space.step)
     shares, cohorts = shares_of(projected), CohortComponent(projection)
     rules = [
-        rules_of(projection, interval) if design.balance else []
-        for interval in range(len(projection.intervals))
+        rules_of(projection, max(years - 1, 0) // space.step) if design.balance else []
+        for years in lead
     ]
+    # The model's own jump-off is data and stays. A user's is made as well balanced as that.
+    rules[0] = [rule._replace(as_projected=True) for rule in rules[0]]
     paths = np.empty((design.paths, *projected.shape), dtype=np.float32)
     progress("Paths", 0, design.paths)
     for first in range(0, design.paths, BLOCK):
@@ -53,13 +55,11 @@ def sample_paths(projection: Projection, design: Design, progress: Progress) -> 
             draw_walk(walk, chance.stream(f"fraction {number}"), lead[-1], space.ages)
             for number, walk in enumerate(design.walks)
         ]
-        block[:, 0] = persons[0, ..., None] * shares[0]
-        for index, years in enumerate(lead[1:], start=1):
+        for index, years in enumerate(lead):
             now = [error[years, : len(block)] for error in errors]
             stocks = persons[index, ..., None] * shifted_shares(shares[index], design.tree, now)
             try:
-                in_force = rules[(years - 1) // space.step]
-                block[:, index] = balanced(stocks, in_force, projected[index])
+                block[:, index] = balanced(stocks, rules[index], projected[index])
             except InputError as error:
                 raise InputError(
                     f"in {design.years[index]}, {error.cause}. "

@@ -23,6 +23,10 @@ VARIABLES = ("sex", "age", "position", "type", "kind")
 # Paths are kept in single precision, so values nearer than this are the same.
 PRECISION = 1e-6
 
+# A statement's values. The order makes "and" a minimum and "or" a maximum (Kleene's logic).
+_FALSE, _UNDEFINED, _TRUE = np.int8(0), np.int8(1), np.int8(2)
+
+_PER_CENT = re.compile(r"(?<![\w.])(\d+\.?\d*|\.\d+) ?%")
 _TERM = re.compile(rf"\b({'|'.join(TERMS)})\b(?:\s*\(([^()]*)\))?", re.IGNORECASE)
 _ARITHMETIC: dict[type, Any] = {
     ast.Add: operator.add,
@@ -49,6 +53,12 @@ class Quantity:
         if not isinstance(text, str) or len(text) > 400:
             raise InputError("a quantity is a short text, such as households(married)")
         formula = _TERM.sub(self._term, " ".join(text.split()))
+        if re.search(r"\d[, ]\d", formula):
+            raise InputError(
+                f"cannot read the numbers in {text!r}. Write them as 2500000 or 2.5, with no "
+                "commas or spaces."
+            )
+        formula = _PER_CENT.sub(r"(\1 / 100)", formula.lower())
         try:
             self.tree = ast.parse(formula, mode="eval").body
         except (SyntaxError, ValueError):
@@ -58,15 +68,16 @@ class Quantity:
     def numbers(self, stocks: Floats) -> Floats:
         """From persons by (path, year, sex, age group, position) to (path, year, group)."""
         values = self._values(stocks)
-        if values.dtype == bool:
+        if _is_statement(values):
             raise InputError(f"{self.text} is a statement: ask for its probability")
         return values
 
     def truths(self, stocks: Floats) -> Floats:
+        """As `numbers`: 1 where the statement holds, 0 where not, NaN where it is undefined."""
         values = self._values(stocks)
-        if values.dtype != bool:
+        if not _is_statement(values):
             raise InputError(f"{self.text} is no statement. Compare it, as in households < today.")
-        return values
+        return np.where(values == _UNDEFINED, np.nan, values == _TRUE)
 
     def _values(self, stocks: Floats) -> Floats:
         paths, years = stocks.shape[:2]
@@ -82,12 +93,12 @@ class Quantity:
             raise self._unreadable()
         return np.broadcast_to(values, (paths, years, len(self.groups)))
 
-    def _evaluate(self, node: ast.expr, sums: Mapping[str, Floats], left: Any) -> Any:
-        """`left` is the quantity that a bare "today" refers to."""
+    def _evaluate(self, node: ast.expr, sums: Mapping[str, Floats], subject: Any) -> Any:
+        """`subject` is the quantity that a bare "today" refers to."""
 
-        def of(part: ast.expr, is_statement: bool = False, left: Any = left) -> Any:
-            value = self._evaluate(part, sums, left)
-            if (value.dtype == bool) != is_statement:
+        def of(part: ast.expr, is_statement: bool = False, subject: Any = subject) -> Any:
+            value = self._evaluate(part, sums, subject)
+            if _is_statement(value) != is_statement:
                 raise self._unreadable()
             return value
 
@@ -96,8 +107,8 @@ class Quantity:
                 return np.full((1, 1, 1), float(value))
             case ast.Name(name) if name in sums:
                 return sums[name]
-            case ast.Name("today") if left is not None:
-                return left[:, :1]
+            case ast.Name("today") if subject is not None:
+                return subject[:, :1]
             case ast.Name("today"):
                 raise InputError("say what to take today, as in households / today(households)")
             case ast.Name(name) | ast.Call(ast.Name(name)) if name != "today":
@@ -107,21 +118,18 @@ class Quantity:
             case ast.UnaryOp(ast.USub(), operand):
                 return -of(operand)
             case ast.UnaryOp(ast.Not(), operand):
-                return ~of(operand, True)
+                return _TRUE - of(operand, True)
             case ast.BinOp(first, sign, second) if type(sign) in _ARITHMETIC:
                 result = _ARITHMETIC[type(sign)](of(first), of(second))
                 return np.where(np.isinf(result), np.nan, result)
             case ast.BoolOp(word, parts):
-                join = operator.and_ if isinstance(word, ast.And) else operator.or_
+                join = np.minimum if isinstance(word, ast.And) else np.maximum
                 return reduce(join, [of(part, True) for part in parts])
             case ast.Compare(first, signs, others) if {*map(type, signs)} <= _COMPARISONS.keys():
-                sides, answers = [of(first)], []
-                for comparison, other in zip(signs, others, strict=True):
-                    sides.append(of(other, left=sides[-1]))
-                    test, if_same = _COMPARISONS[type(comparison)]
-                    same = np.isclose(sides[-2], sides[-1], rtol=PRECISION, atol=0)
-                    answers.append(np.where(same, if_same, test(*sides[-2:])))
-                return reduce(operator.and_, answers)
+                subjects = [of(side) for side in (first, *others) if _is_subject(side)]
+                subject = subjects[0] if len(subjects) == 1 else None
+                sides = [of(side, subject=subject) for side in (first, *others)]
+                return reduce(np.minimum, map(_compared, sides, signs, sides[1:]))
         raise self._unreadable()
 
     def _term(self, match: re.Match[str]) -> str:
@@ -134,7 +142,13 @@ class Quantity:
         if meanings is None:
             raise InputError(f"{name} needs a model with household meanings. Ask for persons.")
         if name == "households":
-            return self._named(self._selected(match[2]) * meanings.households_per_person)
+            weights = self._selected(match[2]) * meanings.households_per_person
+            if not weights.any():
+                raise InputError(
+                    f"{match[0]} is always 0: households are counted by their adults' positions. "
+                    "Name those, or ask for persons."
+                )
+            return self._named(weights)
         if match[2] or self.by:
             raise InputError("mean_size is that of all private households, and cannot be split")
         private = self._named(1.0 * (meanings.role != INSTITUTION))
@@ -215,3 +229,20 @@ class Quantity:
             f"cannot read {self.text!r}. Write a quantity such as persons(F, 80+) / persons, or a "
             "statement such as households(married) < today."
         )
+
+
+def _is_statement(values: Any) -> bool:
+    return bool(values.dtype == _TRUE.dtype)
+
+
+def _is_subject(side: ast.expr) -> bool:
+    """Whether this side of a comparison names a quantity, and has no bare "today"."""
+    called = [node.func for node in ast.walk(side) if isinstance(node, ast.Call)]
+    names = [node for node in ast.walk(side) if isinstance(node, ast.Name) and node not in called]
+    return bool(names) and all(name.id != "today" for name in names)
+
+
+def _compared(left: Floats, sign: ast.cmpop, right: Floats) -> Any:
+    test, if_same = _COMPARISONS[type(sign)]
+    holds = np.where(np.isclose(left, right, rtol=PRECISION, atol=0), if_same, test(left, right))
+    return np.where(np.isnan(left + right), _UNDEFINED, np.where(holds, _TRUE, _FALSE))

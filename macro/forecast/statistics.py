@@ -1,5 +1,6 @@
 """What is said of a sample of paths, which lie along the first axis."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -9,18 +10,27 @@ from .population import ratio_or_zero
 from .quantities import PRECISION
 
 
+def paths_needed(percent: float) -> int:
+    """The whole range of n paths holds one more with the probability (n - 1) / (n + 1)."""
+    return math.ceil(round((100 + percent) / (100 - percent), 6))
+
+
 def describe(values: Floats, intervals: Sequence[float]) -> dict[str, Floats]:
-    """The mean, median and coefficient of variation, and the bounds of central intervals."""
+    """The mean, median and coefficient of variation, and the bounds of central intervals.
+
+    An interval for which the paths are too few has no bounds.
+    """
     mean = values.mean(axis=0)
     cv = np.sqrt(_variance(values)) / np.where(mean == 0, np.nan, np.abs(mean))
-    levels = {"median": 0.5}
+    figures = {"mean": mean, "median": np.median(values, axis=0), "cv": cv}
     for percent in intervals:
-        levels[f"lower_{percent:g}"] = 0.5 - percent / 200
-        levels[f"upper_{percent:g}"] = 0.5 + percent / 200
-    # Weibull's ranks: one more path falls between the bounds with just the stated probability.
-    median, *bounds = np.quantile(values, list(levels.values()), axis=0, method="weibull")
-    named = dict(zip(list(levels)[1:], bounds, strict=True))
-    return {"mean": mean, "median": median, "cv": cv} | named
+        # Weibull's ranks: one more path falls between the bounds with just the stated probability.
+        levels = 0.5 - percent / 200, 0.5 + percent / 200
+        bounds = np.quantile(values, levels, axis=0, method="weibull")
+        if len(values) < paths_needed(percent):
+            bounds[:] = np.nan
+        figures[f"lower_{percent:g}"], figures[f"upper_{percent:g}"] = bounds
+    return figures
 
 
 def split_variance(paths: Floats, numbers: Callable[[Floats], Floats]) -> dict[str, Floats]:
