@@ -115,6 +115,8 @@ def test_a_report_has_only_the_bands_that_its_paths_allow(cli, tmp_path, paths, 
     assert cli("report", few.path).code == 0
     page = (few.path / "report.html").read_text("utf-8")
     assert ("80% between" in page) == ("80%" in bands)
+    assert f"0 of {paths} paths" in page
+    assert "under 1%" not in page
 
 
 @pytest.mark.parametrize(

@@ -83,7 +83,7 @@ def _findings(forecast: Forecast) -> Section:
             f"Median, {last}": f"{end['median']:,.0f}",
             "80% interval": "\N{EN DASH}".join(bounds),
             "Coefficient of variation": "" if pd.isna(end["cv"]) else f"{end['cv']:.1%}",
-            f"Chance of fewer than in {first}": _chance(fewer),
+            f"Chance of fewer than in {first}": _chance(fewer, forecast.info["options"]["paths"]),
         }
     text = " ".join(["Medians and prediction intervals.", *forecast.info["notes"]])
     return Section(f"In {last}", text, findings=cards, table=pd.DataFrame(rows).T)
@@ -95,8 +95,10 @@ def _bands(forecast: Forecast) -> dict[int, str]:
     return {percent: colour for percent, colour in BANDS.items() if paths >= paths_needed(percent)}
 
 
-def _chance(share: float) -> str:
+def _chance(share: float, paths: int) -> str:
     """A sample of paths cannot show that anything is certain."""
+    if paths < 300:  # what happens in no path may still have a chance of 3 / paths
+        return f"{round(share * paths)} of {paths} paths"
     return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
 
 
