@@ -1,6 +1,7 @@
 """Probabilistic forecasts, and the estimation of their errors."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import asdict
@@ -16,6 +17,7 @@ from ..data.errors import InputError, unknown
 from ..data.forecast_errors import (
     DEFAULT_SHARE_ERRORS,
     NAMED_SHARE_ERRORS,
+    Fraction,
     Walk,
     open_share_errors,
     rate_error_frame,
@@ -25,14 +27,15 @@ from ..data.forecast_errors import (
     share_error_frame,
 )
 from ..data.forecast_folder import RATE_ERRORS, SHARE_ERRORS, new_forecast, write_forecast
-from ..data.forecast_inputs import read_population_paths, read_series
+from ..data.forecast_inputs import Series, read_population_paths, read_series
 from ..data.forecast_labels import Positions
 from ..data.loading import ModelSource, load_model
+from ..data.meanings import Meanings
 from ..data.model import Model
 from ..data.options import Consistency, MacroOptions, MicroOptions, check_choice
 from ..data.progress import Progress, silent
 from ..data.settings import Method
-from ..data.sources import TableSource
+from ..data.sources import Table, TableSource
 from ..data.space import Floats
 from ..macro.forecast import estimation
 from ..macro.forecast.paths import Design, in_years, notes_on, sample_paths
@@ -212,12 +215,12 @@ def estimate_share_errors(
     if isinstance(forecast, Projection):
         meanings, forecast = meanings or forecast.model.meanings, forecast.population
     series, table = read_series(observed, "observed"), open_share_errors(tree)
-    fractions = read_tree(table, Positions.of(series.labels, meanings))
+    fractions = _tree_in(series, table, meanings)
     if forecast is None:
         walks = [(series.years, estimation.logits(series.counts, one)) for one in fractions]
     else:
         old = read_series(forecast, "forecast")
-        in_old = {one.names: one for one in read_tree(table, Positions.of(old.labels, meanings))}
+        in_old = {one.names: one for one in _tree_in(old, table, meanings)}
         if lacking := [one.names for one in fractions if one.names not in in_old]:
             raise InputError("it has no positions for {} against {}".format(*lacking[0]), old.file)
         walks = [
@@ -225,6 +228,21 @@ def estimate_share_errors(
         ]
     steps = [estimation.steps_of(*walk, is_series if drift is None else drift) for walk in walks]
     return estimation.estimates(fractions, steps, series, names)
+
+
+def _tree_in(series: Series, table: Table, meanings: Meanings | None) -> list[Fraction]:
+    """The fractions of a series, with a warning of the persons who are in none."""
+    positions = Positions.of(series.labels, meanings)
+    fractions = read_tree(table, positions)
+    used = np.any([fraction.part | fraction.rest for fraction in fractions], axis=0)
+    used |= np.equal(positions.kinds, "institution")  # outside the default tree by design
+    if unused := [repr(series.labels[index]) for index in np.flatnonzero(~used)]:
+        warnings.warn(
+            f"{series.file}: no fraction of the tree holds {', '.join(unused)}, so those persons "
+            "are left out. If they belong, check the spelling or name a model that has them.",
+            stacklevel=3,
+        )
+    return fractions
 
 
 def _refuse_unused(purpose: str, **options: object) -> None:

@@ -25,7 +25,7 @@ from .spreadsheets import unescaped
 from .words import folded, is_total
 
 SEPARATORS = ",;\t|"
-REMARK_COLUMNS = ("note", "notes", "comment", "source", "unit")
+REMARK_COLUMNS = ("note", "notes", "comment", "comments", "remark", "remarks", "source", "unit")
 HEADER_LINES = 50
 LONGEST_LINE = 1_000_000
 MOST_ROWS = 5_000_000

@@ -124,6 +124,7 @@ def test_a_report_has_only_the_bands_that_its_paths_allow(cli, tmp_path, paths, 
     [
         {"age": ["67+", "67+"], "year": [1990, 2000], "participation": [0.2, 0.4], "amount": 3},
         {"profile": ["heat", "cars"], "type": ["SIN0", "MAR0..MAR3"], "amount": [7, 2]},
+        {"age": ["80+"], "participation": 0.25, "Remarks": "assumed"},
     ],
 )
 def test_profiles_apply_to_each_path(result, persons, folder, profile):

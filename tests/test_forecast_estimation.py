@@ -76,6 +76,14 @@ def test_the_commands_table_feeds_a_forecast(cli, tmp_path):
     assert np.log(odds).std() == pytest.approx(expected, rel=0.06)
 
 
+def test_a_position_outside_the_tree_is_named(norway_macro, recwarn):
+    series = norway_macro.population
+    kinfold.estimate_share_errors(series, model="norway-1990")
+    assert not recwarn
+    with pytest.warns(UserWarning, match="no fraction of the tree holds 'MAR 2', so"):
+        kinfold.estimate_share_errors(series.replace("MAR2", "MAR 2"), model="norway-1990")
+
+
 def test_too_short_a_series_is_refused():
     observed = share_frame([2000, 2010], np.ones((2, *CELLS)))
     with pytest.raises(kinfold.InputError, match="one with drift three"):
