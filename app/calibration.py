@@ -1,6 +1,7 @@
 """Calibration as one call."""
 
 import os
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -114,7 +115,20 @@ def calibrate(
         miss=(after - problem.wanted) / problem.tolerances,
     )
     factors = factors.assign(factor=np.exp(solution.logs), standard_error=solution.standard_errors)
+    _warn_of_options(model, options, projected=bool(problem.intervals))
     return Calibration(fitted, fit, factors, solution.converged)
+
+
+def _warn_of_options(model: Model, options: MacroOptions, projected: bool) -> None:
+    """The fitted model keeps its own model.toml, under which it may give other figures."""
+    own = MacroOptions().completed(model)
+    for name in ("method", "consistency") if projected else ("method",):
+        if (used := getattr(options, name)) != getattr(own, name):
+            warnings.warn(
+                f"The fit holds with the {name} {used}, and the model's own is "
+                f"{getattr(own, name)}. Give that option whenever you run the fitted model.",
+                stacklevel=3,
+            )
 
 
 def _with_files(model: Model, fitted: Model) -> Model:

@@ -56,6 +56,12 @@ def run_paths(
         raise InputError(cause, model.path_of(SETTINGS_FILE))
     if micro.replicates < 2:
         raise InputError("it takes at least 2 replicates to tell Monte Carlo noise from the rates")
+    scenario = model.scenario_named(options.scenario)
+    for step in scenario.chain if scenario else ():
+        if step.formulas and step.formulas.base != "variable":
+            raise step.place.at("formula_base").error(
+                "this formula_base would undo the drawn rates of later intervals. Use variable."
+            )
     tasks = [
         Task(path, model, draw, options, micro, years, folder)
         for path, draw in enumerate(draw_rates(projection, walks, micro.seed, paths))

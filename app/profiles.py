@@ -15,7 +15,7 @@ from ..data.runs import Run, open_run
 from ..data.sources import TableSource, open_table
 from ..macro.profiles import ProfileOptions, profile_table
 from ..macro.projection import Projection
-from .projecting import project
+from .projecting import project, warn
 
 
 def apply_profile(
@@ -90,6 +90,7 @@ def _frames(
         source = open_run(source)
     if isinstance(source, Model | str | os.PathLike):
         source = project(source, scenario=scenario)
+        warn(source.notes)
     elif scenario is not None:
         raise InputError("a scenario applies to a model, but this is projected already")
     if isinstance(source, Projection):

@@ -13,7 +13,7 @@ from .sources import Table
 from .space import OLDEST_SINGLE_AGE, SEXES, Floats, Mask
 from .tables import Row, Wide, refuse_duplicate, without_totals
 from .templates import POSITIONS, covered_by
-from .words import ALIASES, date_hint, folded, is_sex, parse_ages
+from .words import date_hint, folded, is_sex, parse_ages
 
 AGES = OLDEST_SINGLE_AGE + 1
 LOWEST_LAST_AGE = 85  # a table may stop here without an open group
@@ -107,7 +107,7 @@ def read_age_totals(table: Table, shape: Floats) -> Floats:
 
 
 def _counted_rows(table: Table, wide: Wide, *keys: str) -> list[Row]:
-    rows = table.rows("sex", "age", *keys, "persons", counts="persons", aliases=ALIASES, wide=wide)
+    rows = table.rows("sex", "age", *keys, "persons", counts="persons", wide=wide)
     if not (rows := without_totals(rows, "persons", own_labels=())):
         raise InputError("this holds only totals", table.file)
     return rows

@@ -46,7 +46,7 @@ class Parameter(NamedTuple):
 
 def read_targets(table: Table, model: Model) -> list[Target]:
     columns = ("measure", "value", "tolerance")
-    rows = _rows(table, columns, ("year", "sex", "age", "of"))
+    rows = _rows(table, columns, ("year", "sex", "age", "of", "before", "after", "miss"))
     counts = [row for row in rows if row.cells["measure"].casefold() not in LIFE_TABLE_MEASURES]
     if not table.typed:
         refuse_thousands_marks(counts, "value")
@@ -128,7 +128,8 @@ def _parameter(row: Row, model: Model) -> Parameter:
     knots = [
         replace(row, cells={"knot": cell}).amount("knot") for cell in row.cells["knots"].split()
     ]
-    if any(first >= second for first, second in pairwise(knots)):
+    as_decimal = len(knots) == 1 and "," in row.cells["knots"]  # 25,50 is not meant as 25.5
+    if as_decimal or any(first >= second for first, second in pairwise(knots)):
         raise InputError("the knots must be rising ages, parted by blanks")
     spread = row.amount("spread") if row.cells["spread"] else DEFAULT_SPREAD
     if not spread:
@@ -152,7 +153,7 @@ def read_factors(table: Table, parameters: list[Parameter]) -> Floats:
     """The log factors of an earlier calibration. Those that it lacks are 0."""
     by_name = {parameter.name: parameter for parameter in parameters}
     logs = {parameter.name: np.zeros(len(parameter.knots)) for parameter in parameters}
-    for row in _rows(table, ("name", "factor"), ("age",)):
+    for row in _rows(table, ("name", "factor"), ("age", "standard_error")):
         if (name := row.text("name")) not in by_name:
             raise row.error(unknown("parameter", name, by_name))
         knots = by_name[name].knots
@@ -188,9 +189,8 @@ def _sexes(row: Row) -> Mask:
 def _rows(table: Table, columns: tuple[str, ...], optional: tuple[str, ...]) -> list[Row]:
     """The rows, with empty cells for the optional columns that the table lacks."""
     blank = dict.fromkeys(optional, "")
-    return [
-        replace(row, cells=blank | row.cells) for row in table.rows(*columns, optional=optional)
-    ]
+    rows = table.rows(*columns, optional=optional, strict=True)
+    return [replace(row, cells=blank | row.cells) for row in rows]
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from .meanings import ADULT_AGE, OLDEST_MOTHER
 from .sources import Table
 from .space import Floats, Ints, Mask
 from .tables import Row, Wide, refuse_duplicate, refuse_thousands_marks
-from .words import ALIASES, is_sex
+from .words import is_sex
 
 TOTALS = ("births", "deaths", "net_migration")
 HIGHEST_FERTILITY, HIGHEST_MORTALITY = 0.6, 5.0
@@ -121,7 +121,7 @@ def read_totals(table: Table, years: Ints) -> dict[str, tuple[Floats, Mask]]:
 
 def _rows(table: Table, *columns: str) -> list[Row]:
     wide = Wide(columns[-1], {"year": str.isdigit} | ({"sex": is_sex} if "sex" in columns else {}))
-    return table.rows("year", *columns, counts="persons", aliases=ALIASES, wide=wide)
+    return table.rows("year", *columns, counts="persons", wide=wide)
 
 
 def _rate(row: Row, highest: float) -> float:

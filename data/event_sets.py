@@ -10,6 +10,9 @@ from .labels import find_ages, find_label, find_span
 from .space import ABROAD, Mask, StateSpace
 
 BIRTH = "BIRTH"
+# A label may hold signs of this notation, as MAR+ does. There they get stand-ins while it is read.
+_SIGNS, _STAND_INS = "+: ", "\ue000\ue001\ue002"
+_HIDE, _SHOW = str.maketrans(_SIGNS, _STAND_INS), str.maketrans(_STAND_INS, _SIGNS)
 
 
 class EventSet(NamedTuple):
@@ -19,24 +22,25 @@ class EventSet(NamedTuple):
 
 def position_set(text: str, space: StateSpace) -> Mask:
     """Positions such as ``COH0..COH3+SIN0``. An empty text stands for all."""
-    return _members(_terms(text, joint="+") or "*", space.positions, len(space.positions))
+    return _members(_terms(text, space, joint="+") or "*", space.positions, len(space.positions))
 
 
 def event_set(text: str, space: StateSpace) -> EventSet:
     """Terms of the form ORIGIN:DESTINATION. A destination alone is reached in any way."""
     count = len(space.positions)
     flows, born_into = np.zeros(space.flow_shape[2:], dtype=bool), np.zeros(count, dtype=bool)
-    if not (terms := _terms(text, joint=" ").split()):
+    if not (terms := _terms(text, space, joint=" ").split()):
         raise InputError("name some events, as ORIGIN:DESTINATION")
     for term in terms:
         if term.count(":") > 1:
-            raise InputError(f"{term!r} is not of the form ORIGIN:DESTINATION")
+            raise InputError(f"{term.translate(_SHOW)!r} is not of the form ORIGIN:DESTINATION")
         left, right = term.split(":") if ":" in term else (None, term)
         origins = _members(left or "*", (*space.positions, ABROAD, BIRTH), count)
         destinations = _members(right, (*space.positions, *space.exits, BIRTH), count)
         at_risk, entered = origins[:count], destinations[:count]
         if origins[count:].any() and destinations[count:].any():
-            raise InputError(f"in {term!r}, {ABROAD} and {BIRTH} can only lead to positions")
+            cause = f"{ABROAD} and {BIRTH} can only lead to positions"
+            raise InputError(f"in {term.translate(_SHOW)!r}, {cause}")
         flows[at_risk, : space.leaving.stop] |= destinations[:-1]
         flows[at_risk, space.births] |= destinations[-1]
         flows[entered, space.immigrants] |= origins[count]
@@ -59,15 +63,19 @@ def cohort_set(text: str, space: StateSpace) -> Mask:
     return cohorts
 
 
-def _terms(text: str, joint: str) -> str:
+def _terms(text: str, space: StateSpace, joint: str) -> str:
     """The text with no blanks beside operators, and `joint` for other blanks and for commas."""
+    labels = sorted((*space.positions, *space.exits), key=len, reverse=True)
+    whole = rf"(?<!\w)(?:{'|'.join(map(re.escape, labels))})(?!\w)"
+    text = re.sub(whole, lambda label: label[0].translate(_HIDE), text, flags=re.IGNORECASE)
     return joint.join(re.sub(r"\s*(\.\.|[:+])\s*", r"\1", text).replace(",", " ").split())
 
 
 def _members(text: str, labels: tuple[str, ...], positions: int) -> Mask:
     """The labels in a sum of names and ranges. A star stands for the first `positions`."""
     members = np.zeros(len(labels), dtype=bool)
-    for part in text.split("+"):
+    for hidden in text.split("+"):
+        part = hidden.translate(_SHOW)
         if part == "*":
             members[:positions] = True
         elif ".." in part:

@@ -1,6 +1,7 @@
 """The one gate through which a model folder becomes a Model."""
 
 import os
+import warnings
 from collections.abc import Mapping
 from pathlib import Path, PurePath
 
@@ -22,7 +23,7 @@ from .model_tables import (
 from .persons.jump_off import JumpOff, read_jump_off
 from .scenarios import Place, build_scenarios
 from .settings import Settings, parse_settings, row_of_key
-from .sources import read_file
+from .sources import Table, open_table, read_file
 from .space import Floats, StateSpace
 from .tables import decode
 
@@ -86,6 +87,11 @@ def load_meanings(source: ModelSource) -> Meanings:
     return meanings
 
 
+def open_model_table(folder: Path, stem: str) -> Table:
+    """One table of a model's folder, in whichever format it is there."""
+    return open_table(folder / _Folder(str(folder), None, {}).table(stem), "model")
+
+
 def locate_model(source: str | os.PathLike[str]) -> Path:
     path = Path(source)
     if path.name == SETTINGS_FILE and path.is_file():
@@ -116,8 +122,11 @@ class _Folder:
     def table(self, stem: str) -> str:
         """The name of a table: its CSV file, or else its one file in another format."""
         others = [stem + ending for ending in OTHER_ENDINGS if self.has(stem + ending)]
-        if self.has(f"{stem}.csv") or not others:
-            return f"{stem}.csv"
+        if self.has(name := f"{stem}.csv") or not others:
+            if others and name not in self.given:
+                ignored = " or ".join(others)
+                warnings.warn(f"{self.path}: {name} is read, and not {ignored}.", stacklevel=2)
+            return name
         if len(others) > 1:
             raise InputError(f"{' and '.join(others)} are the same table. Keep one.", self.path)
         return others[0]

@@ -153,6 +153,11 @@ class Model:
         return self.start + self.space.step * np.arange(len(self.inputs))
 
     def _by_interval(self, inputs: Floats, frame: pd.DataFrame) -> pd.DataFrame:
-        if (inputs != inputs[0]).any():
-            return frame
-        return frame[frame["start"] == self.start].drop(columns="start")
+        if (inputs == inputs[0]).all():
+            return frame[frame["start"] == self.start].drop(columns="start")
+        # Every interval needs a row for the table to be read again, even if it is all zeros.
+        zeros = [
+            frame[:1].assign(start=start, **{frame.columns[-1]: 0.0})
+            for start in np.setdiff1d(self._starts, frame["start"])
+        ]
+        return pd.concat([frame, *zeros]).sort_values("start", kind="stable", ignore_index=True)

@@ -11,12 +11,12 @@ from .meanings import ADULT_AGE, NO_AGE_LIMIT, OLDEST_MOTHER, Meanings
 from .settings import Settings
 from .space import Floats, Mask, StateSpace
 from .tables import Row, Wide, read_rows, refuse_duplicate, refuse_thousands_marks, without_totals
-from .words import ALIASES, folded, is_sex, parse_ages
+from .words import folded, is_sex, parse_ages
 
 HIGHEST_RATE = 100.0
 
 
-def _wide(value: str, space: StateSpace) -> Wide:
+def wide_layout(value: str, space: StateSpace) -> Wide:
     def is_age(label: str) -> bool:
         return label == "newborn" or parse_ages(label) is not None
 
@@ -28,10 +28,8 @@ def _person_rows(
     content: bytes, file: str, space: StateSpace, *keys: str, optional: tuple[str, ...] = ()
 ) -> list[Row]:
     """Numbers of persons by these keys, from a long or a wide table, without its totals."""
-    wide = _wide("persons", space)
-    rows = read_rows(
-        content, file, (*keys, "persons"), optional=optional, aliases=ALIASES, wide=wide
-    )
+    wide = wide_layout("persons", space)
+    rows = read_rows(content, file, (*keys, "persons"), optional=optional, wide=wide)
     refuse_thousands_marks(rows, "persons")
     return without_totals(rows, "persons", own_labels=space.positions)
 
@@ -72,7 +70,7 @@ def read_possible_moves(content: bytes, file: str, space: StateSpace) -> Mask:
     """The changes of position that a model allows, by (origin, destination)."""
     possible = np.zeros((len(space.positions),) * 2, dtype=bool)
     seen: dict[object, int] = {}
-    for row in read_rows(content, file, ("origin", "destination"), aliases=ALIASES):
+    for row in read_rows(content, file, ("origin", "destination")):
         origin = read_label(row, "origin", "position", space.positions)
         destination = read_label(row, "destination", "position", space.positions)
         refuse_duplicate(row, (origin, destination), seen)
@@ -137,8 +135,8 @@ class FlowReader:
 
     def rates(self, content: bytes, file: str) -> Floats:
         columns = ("kind", "sex", "age", "origin", "destination", "rate")
-        wide = _wide("rate", self.space)
-        rows = read_rows(content, file, columns, optional=("start",), aliases=ALIASES, wide=wide)
+        wide = wide_layout("rate", self.space)
+        rows = read_rows(content, file, columns, optional=("start",), wide=wide)
         if not rows:
             raise InputError("there are no rates under the header", file)
         return self._flows(rows, self._rate_of)

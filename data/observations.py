@@ -9,8 +9,9 @@ import numpy as np
 from .errors import InputError
 from .folder_kinds import SETTINGS_FILE
 from .labels import find_label, read_age_group, read_cohort, read_event, read_label, read_sex
-from .loading import ModelSource, load_model, locate_model
+from .loading import ModelSource, load_model, locate_model, open_model_table
 from .model import Model
+from .model_tables import wide_layout
 from .settings import Settings, parse_settings
 from .sources import Table, open_table
 from .space import SEXES, Floats, Mask, StateSpace
@@ -18,7 +19,6 @@ from .tables import Row, decode, refuse_duplicate
 
 ROW_SUM_TOLERANCE = 0.02  # what rounding to two decimals may leave
 MOST_STATES = 120
-_MOVES = {"from": "origin", "to": "destination"}
 
 
 class Outline(NamedTuple):
@@ -56,14 +56,15 @@ def read_outline(source: ModelSource, population: Table | None) -> Outline:
         return read_outline(load_model(folder), None)
     labels = tuple(settings.positions), tuple(settings.exits)
     space = StateSpace(*labels, settings.step, settings.open_age)
-    return Outline(settings, space, population or open_table(folder / "population.csv", "model"))
+    return Outline(settings, space, population or open_model_table(folder, "population"))
 
 
 def read_stocks(table: Table, space: StateSpace, year: int) -> dict[int, Floats]:
     """Stocks by year. A table without that column is of `year`."""
     stocks: dict[int, Floats] = {}
     seen: dict[object, int] = {}
-    for row in table.rows("sex", "age", "position", "persons", optional=["year"], counts="persons"):
+    columns, wide = ("sex", "age", "position", "persons"), wide_layout("persons", space)
+    for row in table.rows(*columns, optional=["year"], counts="persons", wide=wide):
         when = read_year(row, "year") if "year" in row.cells else year
         position = read_label(row, "position", "position", space.positions)
         cell = read_sex(row), read_age_group(row, space), position
@@ -77,7 +78,7 @@ def read_stocks(table: Table, space: StateSpace, year: int) -> dict[int, Floats]
 def read_events(table: Table, outline: Outline) -> dict[int | None, Floats]:
     """Flows by the year in which their interval starts, or under None if the table omits it."""
     space, columns = outline.space, ("kind", "sex", "age", "origin", "destination", "events")
-    aliases = _MOVES | {"count": "events"}
+    aliases = {"count": "events"}
     events: dict[int | None, Floats] = {}
     seen: dict[object, int] = {}
     for row in table.rows(*columns, optional=["start"], aliases=aliases, counts="events"):
@@ -111,7 +112,7 @@ def read_transitions(table: Table) -> Transitions:
         "destination",
         optional=("start", "sex", "age"),
         one_of=("count", "probability"),
-        aliases=_MOVES | {"p": "probability", "n": "count", "persons": "count"},
+        aliases={"p": "probability", "n": "count", "persons": "count"},
         counts="count",
     )
     counted = "count" in rows[0].cells
@@ -185,7 +186,7 @@ def read_possible(table: Table, states: Sequence[str]) -> Mask:
     """The listed moves, by (origin, destination). A state that the data lack has none."""
     index = {state.upper(): number for number, state in enumerate(states)}
     possible = np.zeros((len(states), len(states)), dtype=bool)
-    for row in table.rows("origin", "destination", aliases=_MOVES):
+    for row in table.rows("origin", "destination"):
         origin, destination = row.text("origin").upper(), row.text("destination").upper()
         if origin in index and destination in index:
             possible[index[origin], index[destination]] = True
@@ -196,9 +197,7 @@ def read_births(table: Table, ages: StateSpace) -> dict[tuple[str, str], Floats]
     """Rates by age group, for each pair of the mother's positions before and after a birth."""
     births: dict[tuple[str, str], Floats] = {}
     seen: dict[object, int] = {}
-    for row in table.rows(
-        "age", "origin", "destination", "rate", optional=["kind"], aliases=_MOVES
-    ):
+    for row in table.rows("age", "origin", "destination", "rate", optional=["kind"]):
         move = row.text("origin").upper(), row.text("destination").upper()
         if row.cells.get("kind", "I").upper() != "I" or move[0] == move[1]:
             raise row.error("origin and destination are the mother's, before and after the birth")

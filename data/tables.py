@@ -22,7 +22,7 @@ from .numbers import (
     without_grouping,
 )
 from .spreadsheets import unescaped
-from .words import folded, is_total
+from .words import ALIASES, folded, is_total
 
 SEPARATORS = ",;\t|"
 REMARK_COLUMNS = ("note", "notes", "comment", "comments", "remark", "remarks", "source", "unit")
@@ -97,14 +97,17 @@ def read_rows(
     """The rows under the first line that names all of `columns`, in any order and letter case.
 
     The header must also name at least one of `one_of`. `aliases` maps other names to the columns'
-    own. `strict` refuses unknown columns, for tables in which a misspelt one would pass as absent.
+    own, beside the common ones. `strict` refuses unknown columns, for tables in which a misspelt
+    one would pass as absent.
     """
     text, guessed = table_text(unpack(content, file, LARGEST_TABLE), file)
     if text.count("\n") > MOST_ROWS:
         raise InputError(f"this has more than the limit of {MOST_ROWS:,} rows", file)
     lines = text.split("\n")
-    top, separator, header, key = _find_header(lines, file, columns, one_of, aliases or {}, wide)
     known = (*columns, *optional, *one_of)
+    common = {other: own for other, own in ALIASES.items() if own in known and other not in known}
+    aliases = common | dict(aliases or {})
+    top, separator, header, key = _find_header(lines, file, columns, one_of, aliases, wide)
     spread = [
         name for name in header if wide and key and name not in known and wide.keys[key](name)
     ]

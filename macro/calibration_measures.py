@@ -66,10 +66,13 @@ class Measures:
 
 
 def intervals_needed(targets: list[Target]) -> int:
-    return max(
-        0 if target.period is None else target.period + (target.measure not in STOCK_MEASURES)
+    """Zero without a dated target, and one even for the stocks of the jump-off."""
+    ends = [
+        max(target.period + (target.measure not in STOCK_MEASURES), 1)
         for target in targets
-    )
+        if target.period is not None
+    ]
+    return max(ends, default=0)
 
 
 def imbalances(model: Model, projection: Projection) -> Floats:
@@ -85,8 +88,7 @@ def imbalances(model: Model, projection: Projection) -> Floats:
             events = project_interval(model.space, interval.start, inputs, projection.method).events
             terms = system.coefficients
             size = np.abs(terms) @ events.sum(axis=1).ravel() / 2 + FEW_EVENTS * model.stocks.sum()
-            balances = (terms > 0).any(axis=1) & (terms < 0).any(axis=1)
-            shares.append(system.residuals(events) / size * balances)
+            shares.append(system.residuals(events) / size * ~system.fixes_total)
     return np.concatenate(shares) / np.sqrt(len(projection.intervals))
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..data.model import Model
-from ..data.space import Mask
+from ..data.space import FEMALE, Mask
 from .engine import Interval, transition_probabilities
 from .formulas import Assignment, Relation, Statement
 from .relations import LinearSystem
@@ -36,14 +36,46 @@ def fixed_totals(systems: Sequence[LinearSystem | None], changed: Mask) -> list[
     cells = changed.any(axis=1).ravel()
     names: dict[str, None] = {}
     for system in filter(None, systems) if cells.any() else ():
-        signs = np.sign(system.coefficients)
-        one_sided = np.abs(signs.sum(axis=1)) == np.abs(signs).sum(axis=1)
-        for row in np.flatnonzero(one_sided & signs[:, cells].any(axis=1)):
+        for row in np.flatnonzero(system.fixes_total & system.coefficients[:, cells].any(axis=1)):
             names[_name(system.relations[row])] = None
     return [
         f"The relation {name} fixes a total whose rates were changed, so the change can only "
         "shift events within that total. Drop the relation to let the total move."
         for name in names
+    ]
+
+
+def followers(systems: Sequence[LinearSystem | None], changed: Mask) -> list[str]:
+    """PASSIVE relations whose left side was changed, and not the right side that it follows."""
+    cells = changed.any(axis=1).ravel()
+    names: dict[str, None] = {}
+    for system in filter(None, systems) if cells.any() else ():
+        led = (system.named & ~system.followers)[:, cells].any(axis=1)
+        for row in np.flatnonzero(system.followers[:, cells].any(axis=1) & ~led):
+            names[_name(system.relations[row])] = None
+    if not names:
+        return []
+    return [
+        f"Events whose rates were changed follow other events in PASSIVE relations "
+        f"({', '.join(names)}), so their totals do not follow the change. Change their causes."
+    ]
+
+
+def rises_in_parity(model: Model, changed: Mask) -> list[str]:
+    """Under closed consistency, the birth rates replace those of the moves that births cause."""
+    assert model.meanings is not None
+    moves = [
+        f"{model.positions[position]} to {model.positions[raised]}"
+        for position, raised in enumerate(model.meanings.after_birth)
+        if raised != position
+        and changed[FEMALE, :, position, raised].any()
+        and not changed[:, :, position, model.space.births].any()
+    ]
+    if not moves:
+        return []
+    return [
+        f"Under closed consistency women's moves from {', '.join(moves)} follow their births, so "
+        "the change to those moves has no effect. Change the birth rates."
     ]
 
 

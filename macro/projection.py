@@ -19,9 +19,15 @@ from .closed.ageing import AgeingOut
 from .closed.closure import Closure, Findings
 from .consistency import make_consistent
 from .engine import Interval, as_age_groups, as_cohorts, project_interval, transition_probabilities
-from .notes import fixed_totals, negative_probabilities, past_the_end
+from .notes import fixed_totals, followers, negative_probabilities, past_the_end, rises_in_parity
 from .relations import LinearSystem, RelationReader
-from .scenarios import carried_forward, kept_when_closed, scenario_inputs, scenario_statements
+from .scenarios import (
+    carried_forward,
+    kept_when_closed,
+    lost_when_closed,
+    scenario_inputs,
+    scenario_statements,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -171,6 +177,9 @@ def project_scenario(
         systems.append(system)
         inputs.append(flows)
     notes = given.notes + notes + fixed_totals(systems, given.changed)
+    notes += followers(systems, given.changed)
+    if closure:
+        notes += rises_in_parity(model, given.changed)
     if method == "linear":
         notes += negative_probabilities(model, intervals)
     name = scenario.name if scenario else None
@@ -197,11 +206,12 @@ def _relation_reader(
     statements = scenario_statements(model, scenario, count)
     if options.consistency == "none":
         return None, ["Without consistency, changes to totals and relations have no effect."]
+    lost: list[str] = []
     if options.consistency == "closed":
-        statements = kept_when_closed(model, statements)
+        statements, lost = kept_when_closed(model, statements), lost_when_closed(model, scenario)
     file = model.path_of(model.settings.consistency.relations or "model.toml")
     reader = RelationReader(statements, file, model.interval_count)
-    return reader, past_the_end(model, statements, count)
+    return reader, lost + past_the_end(model, statements, count)
 
 
 def _refuse_impossible_stocks(model: Model, interval: Interval, year: int) -> None:

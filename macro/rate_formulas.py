@@ -44,9 +44,20 @@ def apply_formulas(
                     raise
                 cause = f"{error.cause} (interval {index + 1})"
                 raise InputError(cause, formulas.file, statement.line) from None
-    return result, [
-        f"{formulas.file}, row {line}: negative rates were set to zero." for line in sorted(floored)
+    notes = [f"row {line}: negative rates were set to zero." for line in sorted(floored)]
+    notes += [
+        f"row {statement.line}: this formula ends in {model.year_of(statement.intervals.stop)}."
+        for statement in statements
+        if isinstance(statement, RateFormula)
+        and statement.intervals is not None
+        and model.interval_count <= statement.intervals.stop < len(inputs)
     ]
+    if formulas.base != "variable" and (inputs != inputs[0]).any():
+        notes.append(
+            f"with the formula_base {formulas.base}, starts every rate from the first interval's. "
+            "The later rates of the model, or of a based_on scenario, are not used."
+        )
+    return result, [f"{formulas.file}, {note}" for note in notes]
 
 
 def _set_rates(

@@ -38,6 +38,13 @@ class LinearSystem:
     relations: tuple[Relation, ...]
     file: str
 
+    @property
+    def fixes_total(self) -> Mask:
+        """Whether each relation sets a sum of events, or a net number, and does not balance two."""
+        is_sum = (self.coefficients >= 0).all(axis=1) | (self.coefficients <= 0).all(axis=1)
+        one_sided = [names_events(one.left) != names_events(one.right) for one in self.relations]
+        return is_sum | (np.array(one_sided, dtype=bool) & (self.constants != 0))
+
     def residuals(self, events: Floats) -> Floats:
         return self.coefficients @ events.sum(axis=1).ravel() - self.constants
 

@@ -85,16 +85,32 @@ def scenario_statements(
 
 def kept_when_closed(model: Model, statements: Sequence[Statement]) -> tuple[Statement, ...]:
     """The constants, and the relations that model.toml names under closed_keeps."""
+    lines = _closed_keeps(model)
+    return tuple(s for s in statements if not isinstance(s, Relation) or _stands_on(s, lines))
+
+
+def lost_when_closed(model: Model, scenario: Scenario | None) -> list[str]:
+    """Notes of the scenario's totals whose relations closed consistency leaves out."""
+    written, kept = scenario_statements(model, None, 0), _closed_keeps(model)
+    return [
+        f"The relation {change.relation} is not in closed_keeps, so under closed consistency the "
+        "change to its total has no effect."
+        for step in (scenario.chain if scenario else ())
+        for change in step.totals
+        if kept.isdisjoint(_lines_of(change.relation, written, change.place))
+    ]
+
+
+def _closed_keeps(model: Model) -> set[tuple[int, str | None]]:
     written = scenario_statements(model, None, 0)
     place = Place(
         model.text_of("model.toml"), model.path_of("model.toml"), ("consistency", "closed_keeps")
     )
-    lines = {
+    return {
         line
         for name in model.settings.consistency.closed_keeps
         for line in _lines_of(name, written, place)
     }
-    return tuple(s for s in statements if not isinstance(s, Relation) or _stands_on(s, lines))
 
 
 def _changed_rates(model: Model, flows: Floats, change: RateChange) -> Floats:

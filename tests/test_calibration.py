@@ -9,6 +9,8 @@ from scipy.optimize import minimize_scalar
 import kinfold
 from kinfold import InputError
 
+pytestmark = pytest.mark.filterwarnings("ignore:The fit holds with")
+
 TARGETS = "measure,year,sex,age,of,value,tolerance\n"
 PARAMETERS = "name,events,sex,age,knots,spread\n"
 
@@ -135,6 +137,48 @@ def test_rates_that_cannot_be_run_are_avoided(decay):
 def test_bad_tables_name_the_row_and_the_cause(decay, targets, parameters, cause):
     with pytest.raises(InputError, match=cause):
         fit(decay, targets or "persons,2005,,,A,1,1", parameters or "x,A:B,,,,")
+
+
+def test_columns_are_understood_or_refused(decay):
+    targets = table("measure,year,gender,of,value,tolerance\npersons,2005,F,A,400,1")
+    parameters = table("name,events,Age group\nleaving,A:B,20-24")
+    result = kinfold.calibrate(decay, targets=targets, parameters=parameters, consistency="none")
+    assert result.factors["factor"][0] == pytest.approx(np.log(1000 / 400) / 0.5, rel=1e-2)
+    with pytest.raises(InputError, match="unknown column 'position'"):
+        kinfold.calibrate(
+            decay, targets=targets.rename(columns={"of": "position"}), parameters=parameters
+        )
+    with pytest.raises(InputError, match="parted by blanks"):
+        kinfold.calibrate(decay, targets=targets, parameters=parameters.assign(knots="20,22"))
+
+
+def test_a_fit_says_that_it_needs_its_options(decay):
+    with pytest.warns(UserWarning, match="holds with the consistency none"):
+        fit(decay, "persons,2005,F,,A,400,50", "leaving,A:B,F,,,", consistency="none")
+
+
+def test_a_stock_at_the_jump_off_is_the_models(decay):
+    assert fit(decay, "persons,2000,F,,A,400,50", "leaving,A:B,F,,,").fit["after"][0] == 1000
+
+
+def test_an_interval_without_immigrants_survives_a_fit():
+    model = kinfold.load_model("marital-status")
+    parts = [model.immigration.assign(start=start) for start in (2000, 2005, 2010, 2015)]
+    parts[1]["persons"] = 0.0
+    model = kinfold.load_model(model, immigration=pd.concat(parts))
+    fitted = fit(model, "events,2000,,,ABROAD:*,50000,1", "entries,ABROAD:*,,,,").model
+    totals = fitted.immigration.groupby("start")["persons"].sum()
+    assert totals[2005] == 0
+    assert totals[2010] == totals[2000] != parts[0]["persons"].sum()
+
+
+@pytest.mark.parametrize("label", ["A+", "A+1", "never married", "A:1"])
+def test_labels_may_hold_the_signs_of_the_notation(tmp_path, label):
+    tables = {"population": [f"F,20,{label},1000"], "rates": [f"I,F,20,{label},A,0.1"]}
+    folder = write_model(tmp_path / "signs", positions=[label, "A"], **tables)
+    targets = f"persons,2005,F,,{label},400,1\npersons,2005,F,,{label} + A,1000,1"
+    result = fit(folder, targets, f"leaving,{label}:A,,,,", rounds=0)
+    assert result.fit["before"].tolist() == pytest.approx([1000 * np.exp(-0.5), 1000])
 
 
 def test_the_command_saves_a_model_that_gives_the_reported_fit(cli, decay, tmp_path):

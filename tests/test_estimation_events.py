@@ -35,6 +35,16 @@ def test_competing_risks_share_the_logarithm_of_survival(estimate, survivors):
     assert set(rates["method"]) == {"exponential"}
 
 
+def test_the_tables_are_read_as_a_models_are(tmp_path):
+    folder = write_model(tmp_path / "model", population=[], rates=[])
+    (folder / "population.csv").unlink()
+    wide = pd.DataFrame({"Gender": ["F"], "Age group": "20-24", "A": 1000, "B": 7})
+    wide.to_parquet(folder / "population.parquet")
+    (tmp_path / "events.csv").write_text("kind,gender,age group,from,to,count\nX,F,20,A,DEAD,500")
+    rates = kinfold.rates_from_events(tmp_path / "events.csv", model=folder)
+    assert rates["rate"].tolist() == pytest.approx([math.log(2) / 5], rel=1e-5)
+
+
 def test_linear_person_years_are_the_mean_of_the_two_stocks(estimate):
     rates = estimate("I,F,20,A,B,400", "X,F,20,B,DEAD,100", "N,F,20,ABROAD,A,60", method="linear")
     assert rates["person_years"].tolist() == [5 * (1000 + 660) / 2, 5 * 300 / 2]

@@ -105,6 +105,13 @@ def test_a_model_finds_a_table_that_is_wide_by_position_under_another_ending(tmp
         kinfold.load_model(tmp_path)
 
 
+def test_a_second_copy_of_a_table_is_named(tmp_path):
+    expected = load(tmp_path, CLEAN.encode()).stocks
+    FRAME.assign(persons=1).to_parquet(tmp_path / "population.parquet")
+    with pytest.warns(UserWarning, match=r"population\.csv is read, and not population\.parquet"):
+        np.testing.assert_array_equal(kinfold.load_model(tmp_path).stocks, expected)
+
+
 def test_spss_labels_replace_their_codes(tmp_path):
     spss = pytest.importorskip("pyreadstat")
     labels = {"sex": {0: "Female", 1: "Male"}}

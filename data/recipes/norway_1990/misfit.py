@@ -26,7 +26,7 @@ def compared() -> pd.DataFrame:
 
 
 def by_type(figures: pd.DataFrame) -> pd.DataFrame:
-    cells = figures.query("table == 'households'")
+    cells = figures.query("source == 'households'")
     text = [
         f"{difference / 1000:+z.1f} ({difference / value:+z.1%})"
         for difference, value in zip(cells["difference"], cells["value"], strict=True)
@@ -36,21 +36,21 @@ def by_type(figures: pd.DataFrame) -> pd.DataFrame:
 
 
 def by_age(figures: pd.DataFrame) -> pd.DataFrame:
-    cells = figures.query("table == 'persons' and sex != '' and year == 2020")
+    cells = figures.query("source == 'persons' and sex != '' and year == 2020")
     sums = cells.groupby(["sex", "age", cells["of"].map(GROUPS)])[["model", "value"]].sum()
     return _pairs(sums / 1000, 0).unstack().replace("0 / 0", "").rename_axis(["Sex", "Age"])
 
 
 def misplaced(figures: pd.DataFrame) -> pd.DataFrame:
     """Half the sum of the absolute differences over Table 5's cells, as a share of all persons."""
-    cells = figures.query("table == 'persons' and sex != ''")
+    cells = figures.query("source == 'persons' and sex != ''")
     sums = cells.assign(difference=np.abs(cells["difference"])).groupby("year")
     share = sums["difference"].sum() / 2 / sums["value"].sum()
     return share.map("{:.1%}".format).rename_axis("Year").to_frame("Persons in another cell")
 
 
 def table_3(figures: pd.DataFrame) -> pd.DataFrame:
-    cells = figures.query("table == 'table 3'").set_index("of").rename_axis("Position")
+    cells = figures.query("source == 'table 3'").set_index("of").rename_axis("Position")
     return pd.DataFrame(
         {
             "Years, women": _pairs(cells.query("measure == 'years' and sex == 'F'"), 1),
@@ -61,7 +61,7 @@ def table_3(figures: pd.DataFrame) -> pd.DataFrame:
 
 
 def table_4(figures: pd.DataFrame) -> pd.DataFrame:
-    cells = figures.query("table == 'table 4'").set_index(["of", "age"])
+    cells = figures.query("source == 'table 4'").set_index(["of", "age"])
     columns = {
         name: _pairs(100 * cells.loc[cells["sex"] == sex, ["model", "value"]], 1)
         for sex, name in (("F", "Women"), ("M", "Men"))
@@ -70,7 +70,7 @@ def table_4(figures: pd.DataFrame) -> pd.DataFrame:
 
 
 def in_the_text(figures: pd.DataFrame) -> pd.DataFrame:
-    cells = figures.query("table == 'text'").astype({"year": "string"}).fillna({"year": ""})
+    cells = figures.query("source == 'text'").astype({"year": "string"}).fillna({"year": ""})
     cells = cells.set_index(["measure", "year", "sex", "age", "of"])[["model", "value"]]
     cells = cells.map(lambda value: f"{value:,.0f}" if value > 100 else f"{value:.3g}")
     return cells.rename(columns={"value": "published"})

@@ -20,7 +20,7 @@ IN_THE_TEXT = [
 
 
 def published() -> pd.DataFrame:
-    """Every figure as printed, with a column `table` that says where."""
+    """Every figure as printed, with a column `source` that says where."""
     tables = {
         "households": _households(),
         "persons": _persons(),
@@ -28,7 +28,7 @@ def published() -> pd.DataFrame:
         "table 4": _table_4(),
         "text": pd.DataFrame(IN_THE_TEXT, columns=COLUMNS),
     }
-    figures = pd.concat(tables, names=["table"]).reset_index("table").reset_index(drop=True)
+    figures = pd.concat(tables, names=["source"]).reset_index("source").reset_index(drop=True)
     return figures.fillna({"sex": "", "age": ""}).astype({"year": "Int64"})
 
 
