@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Mapping
 from dataclasses import is_dataclass
 from functools import partial
-from types import CodeType, FunctionType
+from types import CodeType, FunctionType, MethodType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -47,11 +47,35 @@ def _content(value: Any, within: tuple[int, ...]) -> Any:
         return inner([value.__code__, value.__defaults__, value.__kwdefaults__, own])
     if isinstance(value, partial):
         return inner([value.func, value.args, value.keywords])
+    if isinstance(value, MethodType):
+        return inner([value.__func__, _of_object(value.__self__)])
+    if hasattr(value, "__wrapped__"):  # such as a compiled or vectorized function
+        return inner(value.__wrapped__)
+    if callable(value):
+        return inner(_of_object(value))
     if isinstance(value, np.ndarray):
         return inner(value.tolist())
     if is_dataclass(value):
         return inner([getattr(value, name) for name in value.__dataclass_fields__])
     return type(value).__name__
+
+
+def _of_object(owner: Any) -> list[Any]:
+    """The methods and settings of an object that serves as a rule."""
+    kind = owner if isinstance(owner, type) else type(owner)
+    attributes: dict[str, Any] = {}
+    for holder in (*reversed(kind.__mro__), owner):
+        attributes |= getattr(holder, "__dict__", {})
+    slots = getattr(kind, "__slots__", ())
+    attributes |= {name: getattr(owner, name, None) for name in slots}
+    return [
+        getattr(owner, "__name__", kind.__name__),
+        *(
+            (name, item)
+            for name, item in attributes.items()
+            if _is_setting(item, kind.__module__) and (callable(item) or not name.startswith("__"))
+        ),
+    ]
 
 
 def _is_setting(value: Any, module: str) -> bool:

@@ -135,7 +135,13 @@ def gather_demography(
         base = Demography(years, nothing, nothing[:, 0], nothing, boys, unknown, unknown)
     notes = []
 
-    def overlaid(what: str, own: Floats, spanned: Mask, other: Floats) -> Floats:
+    def overlaid(table: str, what: str, own: Floats, spanned: Mask, other: Floats) -> Floats:
+        if not spanned.any():
+            if country or table == "totals":
+                cause = f"none of these years is among the projection's, {years[0]} to {years[-1]}"
+                raise InputError(cause, given[table].file)
+            notes.append(f"{what}: a table's nearest year is held constant.")
+            return own
         first, last = years[spanned][[0, -1]]
         rest = "the UN's" if country else "held constant"
         notes.append(
@@ -151,19 +157,20 @@ def gather_demography(
     }
     series = {name: getattr(base, name) for name in readers}
     for name in filter(given.__contains__, readers):
-        series[name] = overlaid(name.capitalize(), *readers[name](given[name], years), series[name])
+        own, spanned = readers[name](given[name], years)
+        series[name] = overlaid(name, name.capitalize(), own, spanned, series[name])
     totals = tables.read_totals(given["totals"], years) if "totals" in given else {}
     for name in ("births", "deaths"):
         series[name] = np.full(len(years), np.nan)
         if name in totals:
             own, spanned = totals[name]
-            counts = overlaid(f"Total {name}", own, spanned, size * getattr(base, name))
+            counts = overlaid("totals", f"Total {name}", own, spanned, size * getattr(base, name))
             # An interval needs a total for all its years, or for none.
             touched = spanned.reshape(-1, STEP).any(axis=1).repeat(STEP)
             series[name][touched] = counts[touched]
     if "net_migration" in totals:
         before = series["migration"].sum(axis=(1, 2))
-        net = overlaid("Total net migration", *totals["net_migration"], before)
+        net = overlaid("totals", "Total net migration", *totals["net_migration"], before)
         series["migration"] = with_totals(series["migration"], net, migrant_profile())
 
     if country:

@@ -102,6 +102,8 @@ def new_model(
         raise InputError("give either a person file (--persons) or a table (--population)")
     if reweight and country is None and ages is None:
         raise InputError("to reweight, name a country or give a table of ages")
+    if persons is not None and ages is not None and not reweight:
+        raise InputError("a person file has its own ages. Add --reweight to use the table's.")
     nation = None if country is None else find_country(country)
     years, donor = np.arange(start + 1, end + 1), _donor()
     sources = dict(mortality=mortality, fertility=fertility, migration=migration, totals=totals)  # noqa: C408
@@ -122,7 +124,8 @@ def new_model(
         demography = gather_demography(years, nation, size, sources)[0]
         notes.append(
             f"These {begin.persons.sum():,.0f} persons are {100 * size:.3g}% of the UN's figure, "
-            "so its numbers of migrants are scaled alike. For the whole country, use --reweight."
+            "so its numbers of migrants are scaled alike."
+            + ("" if reweight else " For the whole country, use --reweight.")
         )
 
     model = _without_rates(path, (start, end), space, begin, notes)

@@ -127,9 +127,9 @@ def variables(run: RunSource, *, unit: str | None = None) -> pd.DataFrame:
             years = database.event_years if name == "events" else database.run.snapshots
             if not years:
                 continue
-            listed = Catalogue(database, [0], years[:1]).unit(name)
-            rows += [(name, key, v.kind, v.description) for key, v in listed.variables.items()]
-            rows += [(name, f"{key}*", "", r.description) for key, r in listed.relatives.items()]
+            found = Catalogue(database, [0], years[:1]).unit(name)
+            rows += [(name, key, v.kind, v.description) for key, v in found.listed.items()]
+            rows += [(name, f"{key}*", "", r.description) for key, r in found.relatives.items()]
             if name == "households":
                 rows += [(name, key, "integer", words) for key, words in AGE_PATTERNS.items()]
     return pd.DataFrame(rows, columns=["unit", "variable", "kind", "description"])

@@ -8,7 +8,6 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from .age_bands import AGES, read_bands
-from .errors import InputError
 from .labels import read_sex
 from .meanings import ADULT_AGE, OLDEST_MOTHER
 from .sources import Table
@@ -155,8 +154,5 @@ def _by_year(
         grouped[year].append(row)
     given = sorted(grouped)
     spanned = (given[0] <= years) & (years <= given[-1])
-    if not spanned.any():
-        cause = f"none of these years is among the projection's, {years[0]} to {years[-1]}"
-        raise InputError(cause, rows[0].file)
     weights = np.array([np.interp(years, given, unit) for unit in np.eye(len(given))])
     return np.tensordot(weights.T, np.array([read(grouped[year]) for year in given]), 1), spanned

@@ -164,7 +164,7 @@ def _build(folder: _Folder) -> Model:
     space = _space(settings)
     meanings = _meanings(settings, text, file)
     if settings.persons and meanings:
-        jump_off = _jump_off(folder, settings.persons, space, meanings)
+        jump_off = _jump_off(folder, settings.persons, space, meanings, settings.start)
         stocks, single_ages = np.add.reduceat(jump_off.stocks, space.ages, axis=1), None
     else:
         jump_off = None
@@ -204,11 +204,13 @@ def _meanings(settings: Settings, text: str, file: str) -> Meanings | None:
         raise InputError(f"households.positions: {error.cause}", file, row) from None
 
 
-def _jump_off(folder: _Folder, name: str, space: StateSpace, meanings: Meanings) -> JumpOff:
+def _jump_off(
+    folder: _Folder, name: str, space: StateSpace, meanings: Meanings, start: int
+) -> JumpOff:
     if "population.csv" in folder.given:
         cause = f"this model starts from {name}, so a population frame cannot take its place"
         raise InputError(cause, str(Path(folder.path, SETTINGS_FILE)))
-    return read_jump_off(*folder.read(name, LARGEST_PERSON_FILE), space, meanings)
+    return read_jump_off(*folder.read(name, LARGEST_PERSON_FILE), space, meanings, start)
 
 
 def _added(first: Floats, second: Floats) -> Floats:

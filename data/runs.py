@@ -22,6 +22,11 @@ from .model import Model
 from .notebook import html_card, totals_by_year
 
 RUN_FORMAT = 1
+# Of the events in a log, in the order of the year
+CAUSES = (
+    *("coming_of_age", "immigration", "return_home", "reunion", "union", "moving_out", "moving_in"),
+    *("marriage", "birth", "institution", "emigration", "death", "separation"),
+)
 UNFINISHED = ".unfinished"  # ends the name of a local folder while the run works in it
 # Links may be null, and must not turn into floats for that.
 _NULLABLE = (

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..data.errors import InputError
-from ..data.persons.records import OWN_COLUMNS
+from ..data.persons.records import OWN_COLUMNS, PARTITIONS
 from ..data.space import Floats, Ints
 from .life_course import Column
 from .market import Sorting
@@ -21,7 +21,7 @@ class Hooks:
     def __init__(self, simulation: "Microsimulation") -> None:
         self.simulation, self.life_course = simulation, simulation.life_course
         for name, column in self.life_course.columns.items():
-            if name in (*STORED, *DERIVED, *OWN_COLUMNS, "year", "replicate"):
+            if name in (*STORED, *DERIVED, *OWN_COLUMNS, *PARTITIONS):
                 raise InputError(f"the simulation has a column named {name} already")
             simulation.register.add_column(USERS + name, column.kind)
 

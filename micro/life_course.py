@@ -8,16 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from ..data.errors import InputError, unknown
+from ..data.runs import CAUSES
 
 if TYPE_CHECKING:
     from .view import Persons
 
 Rule = Callable[["Persons"], ArrayLike]
 
-EVENTS = (
-    *("return_home", "reunion", "union", "moving_out", "moving_in", "marriage", "birth"),
-    *("institution", "emigration", "death", "separation"),
-)
+EVENTS = tuple(cause for cause in CAUSES if cause not in ("coming_of_age", "immigration"))
 
 
 @dataclass(frozen=True)

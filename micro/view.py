@@ -10,6 +10,7 @@ from ..data.labels import find_label
 from ..data.space import Floats, Ints, Mask
 from . import kin
 from .people import NOBODY, UNKNOWN_YEAR, Array
+from .widening import Widening
 
 if TYPE_CHECKING:
     from .simulation import Microsimulation
@@ -89,7 +90,10 @@ class Persons(Mapping[str, Array]):
         if relative not in relatives:
             raise InputError(unknown("relative", relative, relatives))
         rows = self[f"{relative}_row"]
-        return np.where(rows == NOBODY, default, self._of_all(name)[rows])
+        values = self._of_all(name)[rows]
+        if isinstance(values, Widening):
+            values = np.asarray(values, dtype=np.int64)
+        return np.where(rows == NOBODY, default, values)
 
     def uniform(self, purpose: str) -> Floats:
         """A draw from [0, 1) for each, fixed by seed, replicate, person, year and purpose."""
@@ -102,7 +106,7 @@ class Persons(Mapping[str, Array]):
         if name in simulation.life_course.columns:
             return simulation.register.column(USERS + name)
         if name in STORED:
-            view = getattr(people, STORED[name]).view()
+            view = getattr(people, STORED[name]).view(Widening)
             view.flags.writeable = False
             return view
         match name:

@@ -337,3 +337,11 @@ def test_damaged_files(awkward, tmp_path):
     shutil.rmtree(copy / "micro")
     with pytest.raises(InputError, match="missing"):
         kinfold.table(copy, by="sex")
+
+
+def test_an_unknown_cause_is_refused_and_the_known_ones_cover_the_log(small_run):
+    with pytest.raises(kinfold.InputError, match="Did you mean death"):
+        kinfold.table(small_run, unit="events", where="cause == 'deaths'")
+    logged = pd.read_parquet(small_run.path / "micro/events", columns=["cause"])["cause"]
+    causes = kinfold.table(small_run, unit="events", by="cause", year="all")["cause"]
+    assert set(causes) == set(logged)

@@ -9,6 +9,7 @@ from person_files import LINKED, count, frame, imported, links, person_model, po
 
 import kinfold
 from kinfold import InputError
+from kinfold.data.persons.vocabulary import find_word
 
 FAMILIES = {
     "alone": ("1,1,F,40", "SIN0"),
@@ -237,6 +238,38 @@ def test_columns_that_only_share_a_name_with_ours_are_carried_along():
         "clerk",
         1,
     ]
+
+
+def test_a_column_of_guardians_changes_nothing_for_those_who_have_parents():
+    rows = "1,1,F,45,2 1,2,M,47,1 1,3,F,16,,1,2 1,4,M,9,,1,2 2,5,F,60 2,6,M,8,,,,5"
+    result = imported(frame(f"{LINKED},guardian_id", rows))
+    assert positions(result) == "MAR2 MAR2 CHLD CHLD SIN1 CHLD"
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("relation", {"Spouse of married child": "child_in_law", "Son's wife": "child_in_law"}),
+        ("relation", {"Sister's son": "nephew", "Son's daughter": "grandchild"}),
+        ("relation", {"Husband's mother": "parent_in_law", "Grandson's wife": "relative"}),
+        ("relation", {"Head of household": "head", "Wife of the head": "partner"}),
+        ("relation", {"Parent of head or spouse": "parent", "Child of head's spouse": "child"}),
+        ("relation", {"Head's son's wife": "child_in_law", "Son(s)/Daughter(s)": "child"}),
+        ("relation", {"Servant's child": "other", "Other (specify)": "other"}),
+        ("marital_status", {"Married or living together": None, "Formerly married": None}),
+        ("marital_status", {"Not living together": None, "Not currently married": None}),
+        ("marital_status", {"Married, not separated": "married", "Widow/Widower": "widowed"}),
+        ("marital_status", {"No longer living together/separated": "divorced"}),
+        ("union", {"Not married": "cohabiting", "Not in a consensual union": None}),
+    ],
+)
+def test_compound_and_negated_labels(name, words):
+    assert {label: find_word(name, label) for label in words} == words
+
+
+def test_a_code_for_no_answer_is_no_number_of_children():
+    with pytest.raises(InputError, match="children_born value 99 is impossible"):
+        imported(frame("household,sex,age,children_born", "1,F,30,99"))
 
 
 def test_an_unmarried_partner_in_the_detailed_relation():

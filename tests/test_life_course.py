@@ -52,6 +52,25 @@ def test_arrays_are_views_and_looking_changes_nothing(norway_bridge):
     )
 
 
+def test_arithmetic_on_the_narrow_arrays_does_not_overflow(norway_bridge):
+    rules = {
+        "income": lambda p: p["age"] * 1000,
+        "capped": lambda p: np.minimum(p["age"], 67) ** 3,
+        "benefit": lambda p: p["children_born"] * 100,
+        "mothers": lambda p: p.of("mother", "age", default=0) * 1000,
+    }
+    columns = {name: Column(rule, newborn=rule, immigrant=rule) for name, rule in rules.items()}
+    simulation = Simulation(norway_bridge, scale=0.003, life_course=LifeCourse(columns=columns))
+    records = simulation.snapshot()
+    age, born = records["age"].astype(int), records["children_born"].astype(int)
+    assert (records["income"] == 1000 * age).all()
+    assert (records["capped"] == age.clip(upper=67) ** 3).all()
+    assert (records["benefit"] == 100 * born).all()
+    assert records["mothers"].min() == 0 < 2**15 < records["mothers"].max()
+    simulation.step()
+    assert simulation.snapshot()["income"].min() == 0
+
+
 def test_newborns_and_immigrants_follow_their_own_rules(norway_bridge):
     columns = {
         "arrival": Column(0, newborn=1, immigrant=2, labels=("jump-off", "birth", "immigration")),

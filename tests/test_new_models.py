@@ -71,8 +71,9 @@ def test_the_folder_says_that_rates_are_borrowed_and_its_scenario_runs(emigratio
     assert alone[1]["households"].iloc[-1] > alone[0]["households"].iloc[-1]
 
 
-def test_own_rates_give_the_closed_form_and_the_table_is_kept(tmp_path):
-    made = make(tmp_path, **own_tables())
+@pytest.mark.parametrize("year", [1990, 1991])
+def test_own_rates_give_the_closed_form_and_the_table_is_kept(tmp_path, year):
+    made = make(tmp_path, **{name: rates.assign(year=year) for name, rates in own_tables().items()})
     stocks = kinfold.project(made.model).stocks
     survival = stocks[1, :, 1:14].sum(axis=2) / stocks[0, :, :13].sum(axis=2)
     assert survival == pytest.approx(np.exp(-5 * 0.02), rel=0.003)
@@ -143,6 +144,8 @@ def changed(row, **cells):
         ({"country": "Korea"}, "Republic of Korea"),
         ({"country": None}, "name a country, or give a table of mortality"),
         ({"country": None, "reweight": True}, "to reweight"),
+        ({"population": None, "persons": census(), "ages": census()}, "Add --reweight"),
+        ({"mortality": own_tables()["mortality"].assign(year=1990)}, "none of these years"),
         ({"positions": 11}, "15, 9 or 7"),
         ({"end": 1993}, "the end must be 1995"),
         ({"start": 1980}, "from 1990 to 2049"),

@@ -71,8 +71,40 @@ def test_a_broken_file_is_refused_with_its_row(folder, row, column, value, cause
     assert raised.value.row == (5 if column == "partner_id" else row + 2)
 
 
+@pytest.mark.filterwarnings("ignore:.*does not fit a jump-off")
 def test_a_runs_snapshot_is_a_person_file(small_run, tmp_path):
     (part,) = (small_run.path / "micro/persons/replicate=0/year=2000").iterdir()
     persons = kinfold.load_model(person_model(tmp_path / "model", part)).persons
     snapshot = as_frame(pq.read_table(part, partitioning=None).sort_by("person_id"))
     pd.testing.assert_frame_equal(persons[snapshot.columns], snapshot)
+
+
+@pytest.mark.parametrize("year", [0, 1991])
+def test_a_union_that_cannot_have_begun_then_is_named(folder, year):
+    persons = pd.read_parquet(folder / "persons.parquet")
+    persons.assign(union_start=year).to_parquet(folder / "persons.parquet")
+    with pytest.warns(UserWarning, match=f"union_start {year} does not fit a jump-off in 1990"):
+        kinfold.load_model(folder)
+
+
+def test_a_files_columns_do_not_hide_those_of_a_run(folder, tmp_path):
+    clashes = {"household_size": 77, "Birth_Year": 77, "partner_age": 77, "household_rent": 77}
+    clashes |= {"income": 5, "partner_income": 77}
+    persons = pd.read_parquet(folder / "persons.parquet").assign(replicate=9, **clashes)
+    persons.to_parquet(folder / "persons.parquet")
+    options = {"end": 1995, "consistency": "none", "snapshots": [1990], "report": False}
+    run = kinfold.run(folder, out=tmp_path / "run", **options)
+    records = pd.read_parquet(run.path / "micro/persons").query("year == 1990")
+    assert set(records["own_replicate"]) == {9}
+
+    def values(name):
+        return set(kinfold.table(run, by=name, year=1990)[name].dropna())
+
+    assert values("household_size") == set(records["household_id"].value_counts())
+    assert values("birth_year") == set(1990 - records["age"])
+    assert values("partner_age") == set(records.dropna(subset="partner_id")["age"])
+    own = {"own_household_size", "own_Birth_Year", "own_partner_age", "household_rent"}
+    own.add("own_partner_income")
+    assert values("partner_income") == values("income") == {5}
+    assert all(values(name) == {77} for name in own)
+    assert own < set(kinfold.variables(run, unit="persons")["variable"])

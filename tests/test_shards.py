@@ -152,6 +152,26 @@ def test_the_hash_of_a_life_course_sees_its_code():
     assert len({life_course_hash(LifeCourse(risks={"death": rule})) for rule in rules}) == 3
 
 
+def test_the_hash_of_a_life_course_sees_into_objects():
+    class Risk:
+        def __init__(self, level):
+            self.level, self.tally = level, []
+
+        def __call__(self, persons):
+            return self.level
+
+        def doubled(self, persons):
+            return 2 * self.level
+
+    def hashed(rule):
+        return life_course_hash(LifeCourse(risks={"death": rule}))
+
+    rules = (Risk(1), Risk(2), Risk(1).doubled, Risk(2).doubled, Risk(1).__call__)
+    assert len(set(map(hashed, rules))) == 5
+    rules[0].tally.append(1)
+    assert hashed(rules[0]) == hashed(Risk(1))
+
+
 def test_a_checkpoint_keeps_types_and_shapes_and_finds_damage(tmp_path, monkeypatch):
     monkeypatch.setattr(checkpoints, "BATCH_BYTES", 1000)
     numbers = np.random.default_rng(1).integers(2**31, size=(900, 4), dtype=np.int32)

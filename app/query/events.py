@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from ...data.runs import CAUSES
 from ...data.space import ABROAD, KINDS, SEXES
 from .database import Database
 from .units import KEYS, Unit, Variable
@@ -16,7 +17,7 @@ def event_unit(database: Database, replicates: Sequence[int], years: Sequence[in
         "kind": Variable("u.kind", "text", "I change, X exit, B birth, N immigration", (), KINDS),
         "origin": Variable("u.origin", "text", "For a birth, the mother's", values=places),
         "destination": Variable("u.destination", "text", "A position or exit", values=places),
-        "cause": Variable("u.cause", "text", "The household event behind the row"),
+        "cause": Variable("u.cause", "text", "The household event behind the row", values=CAUSES),
         "household_id": Variable("u.household_id", "integer", "After the event"),
         "partner_id": Variable("u.partner_id", "integer", "After the event"),
         "weight": Variable(database.weight, "number", "Real events per record"),

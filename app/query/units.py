@@ -48,8 +48,26 @@ class Unit:
     relatives: dict[str, Relative] = field(default_factory=dict)
     ending: str = ""
     by_pattern: Callable[[str], Variable | None] = lambda name: None
+    own: dict[str, Variable] = field(default_factory=dict)  # the user's columns
+
+    @property
+    def listed(self) -> dict[str, Variable]:
+        return self.variables | {self._label(name): column for name, column in self.own.items()}
 
     def find(self, name: str) -> Variable | None:
+        if variable := self._of_kinfold(name):
+            return variable
+        found = (own for own in self.own if name.endswith(own) and self._label(own) == name)
+        return next(map(self.own.get, found), None)
+
+    def _label(self, own: str) -> str:
+        """A column of the user's that has the name of another variable is had by own_ before it."""
+        label = own
+        while self._of_kinfold(label.casefold()) or (label != own and label in self.own):
+            label = f"own_{label}"
+        return label
+
+    def _of_kinfold(self, name: str) -> Variable | None:
         if variable := self.variables.get(name) or self.by_pattern(name):
             return variable
         for prefix, relative in self.relatives.items():
@@ -61,9 +79,9 @@ class Unit:
     def variable(self, name: str) -> Variable:
         if variable := self.find(name):
             return variable
-        names = {known.casefold(): known for known in self.variables}
+        names = {known.casefold(): known for known in self.listed}
         for prefix, relative in self.relatives.items():
-            for other in relative.unit().variables:
+            for other in relative.unit().listed:
                 # A slip may be to leave out the prefix.
                 for spelling in (prefix + other, other):
                     names.setdefault(spelling.casefold(), prefix + other)

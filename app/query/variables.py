@@ -116,10 +116,8 @@ class Catalogue:
                 lambda: later.persons, "person_id", "u.person_id", "In the later year", (), False
             )
             joins["fate"], derived["to_position"] = self._fates(self.to)
-        # A column of the user's own hides a derived variable of that name.
-        taken = {name.casefold() for name in stored}
-        derived = {name: value for name, value in derived.items() if name not in taken}
-        return Unit("persons", f"{persons} u", KEYS | stored | derived, joins, relatives)
+        own = {name: stored.pop(name) for name in own_columns(database)}
+        return Unit("persons", f"{persons} u", KEYS | stored | derived, joins, relatives, own=own)
 
     @property
     def _household(self) -> Relative:
@@ -202,8 +200,7 @@ class Catalogue:
                 ("family",),
             ),
         }
-        for name in ("sex", *own_columns(self.database)):
-            column = self.persons.variables[name]
+        for name, column in ({"sex": self.persons.variables["sex"]} | self.persons.own).items():
             oldest = f"first({column.sql} ORDER BY u.age DESC, u.person_id)"
             variables.setdefault(
                 f"oldest_{name}", column._replace(sql=oldest, description="Of the oldest member")

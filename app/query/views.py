@@ -43,7 +43,7 @@ def _view(database: Database, view: str, named: list[str]) -> str:
         years = database.event_years if view == "events" else database.run.snapshots
         unit = Catalogue(database, database.replicates, years).unit(view)
         # A variable that costs a join is there only when the query names it.
-        plain = [name for name, variable in unit.variables.items() if not variable.joins]
+        plain = [name for name, variable in unit.listed.items() if not variable.joins]
         return unit.select([*plain, *(name for name in named if unit.find(name))])
     if view == "departed":
         return database.departed(database.replicates, database.years[-1])

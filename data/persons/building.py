@@ -42,8 +42,9 @@ def build_households(
         if not names_parents:
             inference.parents()
     repairs.part_close_kin(roster, findings)
-    # Only kinfold's own files name guardians. In them no status means "not married".
-    is_own = "guardian_id" in file
+    # kinfold's snapshots, and its exports to a preset's layout, name every guardian. In them no
+    # status means "not married". A survey may name guardians only for those without parents.
+    is_own = "guardian_id" in file and ("position" in file or bool(file.layout.name))
     repairs.settle_unions(roster, meanings, findings, usual=COHABITING if is_own else MARRIED)
     same_sex = (roster.partner != NOBODY) & (roster.sex == roster.sex[roster.partner])
     findings.add("noted", same_sex, "the partner is of the same sex", "kept")

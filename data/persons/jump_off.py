@@ -1,5 +1,6 @@
 """A model's person file: checked, and counted as the population that all stages start from."""
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from .records import CHILD_LIMIT_KEY, person_table
 from .roster import NOBODY, UNKNOWN, Findings, Roster
 from .vocabulary import FIELDS, IMPORTED
 
+LONGEST_LIFE = 130
 _REMEDY = "Make the file with kinfold import, with this model as --model."
 
 
@@ -25,7 +27,9 @@ class JumpOff(NamedTuple):
     stocks: Floats  # (sex, single age, position)
 
 
-def read_jump_off(content: bytes, name: str, space: StateSpace, meanings: Meanings) -> JumpOff:
+def read_jump_off(
+    content: bytes, name: str, space: StateSpace, meanings: Meanings, start: int
+) -> JumpOff:
     """Whatever an import would have to repair is an error here."""
     columns = read_columns(content, name, PersonMapping(decimal="."), FIELDS)
     file = PersonFile(columns, IMPORTED)
@@ -36,6 +40,13 @@ def read_jump_off(content: bytes, name: str, space: StateSpace, meanings: Meanin
     findings.refuse_repairs(_REMEDY)
     _check_households(roster, meanings, findings)
     findings.refuse_repairs(_REMEDY)
+
+    for since in filter(file.__contains__, ("union_start", "position_start")):
+        years = file[since].numbers()
+        if (wrong := (years > start) | (years < start - LONGEST_LIFE)).any():
+            cause = f"the {since} {years[wrong][0]:g} does not fit a jump-off in {start}"
+            remedy = "so durations will be wrong. If it means unknown, import it as missing."
+            warnings.warn(str(columns.error(f"{cause}, {remedy}", wrong)), stacklevel=2)
 
     limit = meanings.settings.child_limit
     imported_with = int((columns.table.schema.metadata or {}).get(CHILD_LIMIT_KEY, limit))

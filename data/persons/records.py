@@ -31,6 +31,8 @@ OWN_COLUMNS = (
     "position_start",
     "union",
 )
+PARTITIONS = ("replicate", "year")  # a run's folders give these
+MOST_CHILDREN = 76  # codes for no answer begin at 77
 _CARRIED = ("line", "relation", "sample")  # read, but not held by a snapshot's columns
 
 
@@ -59,7 +61,7 @@ def person_table(roster: Roster, file: PersonFile, meanings: Meanings) -> pa.Tab
         "union": _labels(roster.union - 1, UNIONS[1:]),
     }
     for name, values in _further_columns(file).items():
-        while column_key(name) in map(column_key, columns):
+        while column_key(name) in map(column_key, (*columns, *PARTITIONS)):
             name = f"own_{name}"
         columns[name] = values.take(roster.row)
     table = pa.table(columns, metadata={CHILD_LIMIT_KEY: str(meanings.settings.child_limit)})
@@ -79,9 +81,11 @@ def _labels(codes: Ints, labels: Sequence[str]) -> pa.Array:
     return pa.array(labels, pa.string()).take(pa.array(codes, mask=codes == UNKNOWN))
 
 
-def _whole(roster: Roster, file: PersonFile, ours: str, kind: type[np.signedinteger]) -> pa.Array:
+def _whole(
+    roster: Roster, file: PersonFile, ours: str, kind: type[np.signedinteger], highest: int = 2500
+) -> pa.Array:
     values = file[ours].numbers() if ours in file else np.full(len(file.columns), np.nan)
-    if (wrong := (values < 0) | (values > np.iinfo(kind).max) | (values % 1 > 0)).any():
+    if (wrong := (values < 0) | (values > highest) | (values % 1 > 0)).any():
         cause = f"the {ours} value {values[wrong][0]:g} is impossible"
         raise file.columns.error(f"{cause}. If it means unknown, declare it missing.", wrong)
     values = values[roster.row]
@@ -92,8 +96,8 @@ def _children_born(roster: Roster, file: PersonFile) -> pa.Array:
     """As the file gives them, or else the children who are in it."""
     parents = np.concatenate([roster.mother, roster.father])
     linked = np.bincount(parents[parents != NOBODY], minlength=len(roster))
-    counted = pa.array(np.minimum(linked, np.iinfo(np.int8).max).astype(np.int8))
-    return _whole(roster, file, "children_born", np.int8).fill_null(counted)
+    counted = pa.array(np.minimum(linked, MOST_CHILDREN).astype(np.int8))
+    return _whole(roster, file, "children_born", np.int8, MOST_CHILDREN).fill_null(counted)
 
 
 def _further_columns(file: PersonFile) -> dict[str, pa.Array]:

@@ -48,12 +48,26 @@ _RELATIONS = {
     "head": r"head|householder|reference|self",
 }
 RELATIONS = tuple(_RELATIONS)
+_THE_X_OF_Y = re.compile(r"(?P<what>.+?) of (?P<whose>.+)")
+_YS_X = re.compile(r"(?P<whose>.+)['\N{RIGHT SINGLE QUOTATION MARK}]s (?P<what>.+)")
+# To the head, by the relation of somebody else and the relation to that person
+_BY_WAY_OF = {
+    ("child", "partner"): "child_in_law",
+    ("child", "child"): "grandchild",
+    ("partner", "child"): "child",
+    ("partner", "parent"): "parent_in_law",
+    ("partner", "sibling"): "sibling_in_law",
+    ("sibling", "partner"): "sibling_in_law",
+    ("sibling", "child"): "nephew",
+    ("parent", "partner"): "parent",
+}
+_DENIED = re.compile(r"\b(not|no longer|formerly|previously)\b[^,;/()]*")
 _STATUSES = {
     "never_married": r"never|^single|unmarried",
     "widowed": r"widow",
     "divorced": r"divorc|separat",
     "cohabiting": r"cohabit|living together|consensual",
-    "married": r"(?<!not )married|registered partner",
+    "married": r"married|registered partner",
 }
 _UNIONS = {
     "none": r"^(no|single)$",
@@ -74,9 +88,39 @@ WORDS = {
 
 def find_word(name: str, label: str) -> str | None:
     """kinfold's word for a label of the column `name`, such as child for "Son/Daughter"."""
-    text = folded(re.sub(r"[\W_]+", " ", re.sub(r"\.0+$", "", label)))
-    if name == "relation" and re.fullmatch(r"others?( specify)?", text):
+    label = folded(re.sub(r"\.0+$", "", label))
+    if name == "relation":
+        return _relation(label)
+    if name == "institution":
+        return _first_word(name, label)
+    if name == "union":
+        label = re.sub(r"\bnot (\w+ly )?married", "unmarried", label)
+    # What a label denies says nothing, and one that offers two meanings has neither.
+    parts = re.split(r"/|\bor\b", _DENIED.sub("", label))
+    words = {word for part in parts if (word := _first_word(name, part))}
+    return words.pop() if len(words) == 1 else None
+
+
+def _relation(label: str) -> str | None:
+    """A label such as "Son's wife" or "Wife of son" goes by way of another member."""
+    if re.fullmatch(r"others?\W*(specify)?\W*", label):
         return "other"
+    word = _first_word("relation", label)
+    match = _THE_X_OF_Y.fullmatch(label) or _YS_X.fullmatch(label)
+    if not match or word == "other":
+        return word
+    what, whose = _first_word("relation", match["what"]), _relation(match["whose"])
+    is_direct = not (_THE_X_OF_Y.match(match["whose"]) or _YS_X.match(match["whose"]))
+    if whose in (None, "head") or (is_direct and re.search(_RELATIONS["head"], match["whose"])):
+        return what or word
+    if what is None:
+        return None
+    whose, what = ("partner" if one == "cohabitant" else one for one in (whose, what))
+    return _BY_WAY_OF.get((whose, what), "relative")
+
+
+def _first_word(name: str, label: str) -> str | None:
+    text = re.sub(r"[\W_]+", " ", label).strip()
     return next((word for word, form in WORDS[name].items() if re.search(form, text)), None)
 
 
