@@ -56,8 +56,12 @@ def _content(value: Any, within: tuple[int, ...]) -> Any:
     if isinstance(value, np.ndarray):
         return inner(value.tolist())
     if is_dataclass(value):
-        return inner([getattr(value, name) for name in value.__dataclass_fields__])
+        return inner(_fields(value))
     return type(value).__name__
+
+
+def _fields(value: Any) -> list[Any]:
+    return [getattr(value, name) for name in value.__dataclass_fields__]
 
 
 def _of_object(owner: Any) -> list[Any]:
@@ -70,6 +74,7 @@ def _of_object(owner: Any) -> list[Any]:
     attributes |= {name: getattr(owner, name, None) for name in slots}
     return [
         getattr(owner, "__name__", kind.__name__),
+        _fields(owner) if is_dataclass(kind) and owner is not kind else [],
         *(
             (name, item)
             for name, item in attributes.items()

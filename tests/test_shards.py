@@ -2,6 +2,7 @@
 
 import errno
 import io
+from dataclasses import make_dataclass
 from pathlib import Path
 
 import numpy as np
@@ -170,6 +171,8 @@ def test_the_hash_of_a_life_course_sees_into_objects():
     assert len(set(map(hashed, rules))) == 5
     rules[0].tally.append(1)
     assert hashed(rules[0]) == hashed(Risk(1))
+    declared = make_dataclass("Declared", ["level"], bases=(Risk,))
+    assert hashed(declared([1])) != hashed(declared([2]))
 
 
 def test_a_checkpoint_keeps_types_and_shapes_and_finds_damage(tmp_path, monkeypatch):
