@@ -239,11 +239,6 @@ def _rate_files(model: Model) -> dict[str, bytes]:
     order = [key for key in ("start", "kind", "sex", "origin", "destination") if key in rates]
     files = {"rates.csv": _csv(rates.sort_values([*order, "age"]), "%.5g", model.space)}
     if len(immigration):
-        if "start" in immigration:  # an interval without immigrants still needs a row
-            idle = sorted(set(range(model.start, model.end, STEP)) - set(immigration["start"]))
-            empty = pd.DataFrame({"start": idle}, dtype=int)
-            empty = empty.assign(sex="F", age=0, position="OTHR", persons=0.0)
-            immigration = pd.concat([immigration, empty]).sort_values("start", kind="stable")
         files["immigration.csv"] = _csv(immigration, "%.6f", model.space)
     return files
 

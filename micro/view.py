@@ -10,7 +10,7 @@ from ..data.labels import find_label
 from ..data.space import Floats, Ints, Mask
 from . import kin
 from .people import NOBODY, UNKNOWN_YEAR, Array
-from .widening import Widening
+from .widening import Widening, widened
 
 if TYPE_CHECKING:
     from .simulation import Microsimulation
@@ -90,10 +90,7 @@ class Persons(Mapping[str, Array]):
         if relative not in relatives:
             raise InputError(unknown("relative", relative, relatives))
         rows = self[f"{relative}_row"]
-        values = self._of_all(name)[rows]
-        if isinstance(values, Widening):
-            values = np.asarray(values, dtype=np.int64)
-        return np.where(rows == NOBODY, default, values)
+        return np.where(rows == NOBODY, default, widened(self._of_all(name)[rows]))
 
     def uniform(self, purpose: str) -> Floats:
         """A draw from [0, 1) for each, fixed by seed, replicate, person, year and purpose."""

@@ -15,7 +15,7 @@ class Widening(np.ndarray):
             options["out"] = tuple(map(_plain, options["out"]))
         is_narrow_enough = ufunc in _COMPARISONS or method == "at"  # "at" writes to its input
         return getattr(ufunc, method)(
-            *map(_plain if is_narrow_enough else _wide, inputs), **options
+            *map(_plain if is_narrow_enough else widened, inputs), **options
         )
 
     def __repr__(self) -> str:
@@ -26,7 +26,7 @@ def _plain(values: Any) -> Any:
     return np.asarray(values) if isinstance(values, Widening) else values
 
 
-def _wide(values: Any) -> Any:
+def widened(values: Any) -> Any:
     if isinstance(values, Widening) and values.dtype.kind == "i":
         return np.asarray(values, dtype=np.int64)
     return _plain(values)

@@ -34,12 +34,13 @@ def sample_paths(projection: Projection, design: Design, progress: Progress) -> 
     space, lead = projection.space, np.array(design.years) - design.years[0]
     projected = in_years(projection.stocks, lead, space.step)
     shares, cohorts = shares_of(projected), CohortComponent(projection)
-    rules = [
-        rules_of(projection, max(years - 1, 0) // space.step) if design.balance else []
-        for years in lead
+    by_interval = [
+        rules_of(projection, interval) if design.balance else []
+        for interval in range(len(projection.intervals))
     ]
     # The model's own jump-off is data and stays. A user's is made as well balanced as that.
-    rules[0] = [rule._replace(as_projected=True) for rule in rules[0]]
+    rules = [[rule._replace(as_projected=True) for rule in by_interval[0]]]
+    rules += [by_interval[(years - 1) // space.step] for years in lead[1:]]
     paths = np.empty((design.paths, *projected.shape), dtype=np.float32)
     progress("Paths", 0, design.paths)
     for first in range(0, design.paths, BLOCK):

@@ -22,14 +22,14 @@ def describe(values: Floats, intervals: Sequence[float]) -> dict[str, Floats]:
     """
     mean = values.mean(axis=0)
     cv = np.sqrt(_variance(values)) / np.where(mean == 0, np.nan, np.abs(mean))
-    figures = {"mean": mean, "median": np.median(values, axis=0), "cv": cv}
-    for percent in intervals:
-        # Weibull's ranks: one more path falls between the bounds with just the stated probability.
-        levels = 0.5 - percent / 200, 0.5 + percent / 200
-        bounds = np.quantile(values, levels, axis=0, method="weibull")
+    levels = [0.5 + side * percent / 200 for percent in intervals for side in (-1, 1)]
+    # Weibull's ranks: one more path falls between the bounds with just the stated probability.
+    median, *bounds = np.quantile(values, [0.5, *levels], axis=0, method="weibull")
+    figures = {"mean": mean, "median": median, "cv": cv}
+    for percent, lower, upper in zip(intervals, bounds[::2], bounds[1::2], strict=True):
         if len(values) < paths_needed(percent):
-            bounds[:] = np.nan
-        figures[f"lower_{percent:g}"], figures[f"upper_{percent:g}"] = bounds
+            lower[:] = upper[:] = np.nan
+        figures[f"lower_{percent:g}"], figures[f"upper_{percent:g}"] = lower, upper
     return figures
 
 
