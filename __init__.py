@@ -9,97 +9,97 @@ from typing import TYPE_CHECKING
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from .app.calibration import Calibration as Calibration
-    from .app.calibration import calibrate as calibrate
-    from .app.checks import check_model as check_model
-    from .app.checks import check_run as check_run
-    from .app.comparison import compare as compare
-    from .app.estimation import parity_falls as parity_falls
-    from .app.estimation import rates_from_events as rates_from_events
-    from .app.estimation import rates_from_transitions as rates_from_transitions
-    from .app.exports import export as export
-    from .app.forecasts import Forecast as Forecast
-    from .app.forecasts import estimate_share_errors as estimate_share_errors
-    from .app.forecasts import forecast as forecast
-    from .app.forecasts import open_forecast as open_forecast
-    from .app.importing import ImportedPersons as ImportedPersons
-    from .app.importing import import_persons as import_persons
-    from .app.importing import read_table as read_table
-    from .app.life_tables import LifeTable as LifeTable
-    from .app.life_tables import life_table as life_table
-    from .app.lipro import read_lipro as read_lipro
-    from .app.lipro import write_lipro as write_lipro
-    from .app.new_models import NewModel as NewModel
-    from .app.new_models import new_model as new_model
-    from .app.people_rates import rates_from_people as rates_from_people
-    from .app.pipeline import run as run
-    from .app.profiles import apply_profile as apply_profile
-    from .app.projecting import project as project
-    from .app.reports import plot as plot
-    from .app.reports import report as report
-    from .app.sensitivity import solve_factor as solve_factor
-    from .app.sensitivity import sweep as sweep
-    from .app.stepping import Simulation as Simulation
-    from .app.tables import sql as sql
-    from .app.tables import table as table
-    from .app.tables import variables as variables
+    from .app.analysis.comparison import compare as compare
+    from .app.analysis.life_tables import LifeTable as LifeTable
+    from .app.analysis.life_tables import life_table as life_table
+    from .app.analysis.profiles import apply_profile as apply_profile
+    from .app.analysis.projecting import project as project
+    from .app.analysis.sensitivity import solve_factor as solve_factor
+    from .app.analysis.sensitivity import sweep as sweep
+    from .app.exports.exporting import export as export
+    from .app.forecast.forecasts import Forecast as Forecast
+    from .app.forecast.forecasts import estimate_share_errors as estimate_share_errors
+    from .app.forecast.forecasts import forecast as forecast
+    from .app.forecast.forecasts import open_forecast as open_forecast
+    from .app.own_data.calibration import Calibration as Calibration
+    from .app.own_data.calibration import calibrate as calibrate
+    from .app.own_data.estimation import parity_falls as parity_falls
+    from .app.own_data.estimation import rates_from_events as rates_from_events
+    from .app.own_data.estimation import rates_from_transitions as rates_from_transitions
+    from .app.own_data.importing import ImportedPersons as ImportedPersons
+    from .app.own_data.importing import import_persons as import_persons
+    from .app.own_data.importing import read_table as read_table
+    from .app.own_data.lipro import read_lipro as read_lipro
+    from .app.own_data.lipro import write_lipro as write_lipro
+    from .app.own_data.new_models import NewModel as NewModel
+    from .app.own_data.new_models import new_model as new_model
+    from .app.own_data.people_rates import rates_from_people as rates_from_people
+    from .app.query.tables import sql as sql
+    from .app.query.tables import table as table
+    from .app.query.tables import variables as variables
+    from .app.report.reports import plot as plot
+    from .app.report.reports import report as report
+    from .app.run.checks import check_model as check_model
+    from .app.run.checks import check_run as check_run
+    from .app.run.pipeline import run as run
+    from .app.run.stepping import Simulation as Simulation
     from .bridge.graduation import graduate as graduate
     from .data.errors import InputError as InputError
-    from .data.loading import load_model as load_model
-    from .data.model import Model as Model
-    from .data.runs import Run as Run
-    from .data.runs import open_run as open_run
+    from .data.model.loading import load_model as load_model
+    from .data.model.model import Model as Model
+    from .data.runs.run_folder import Run as Run
+    from .data.runs.run_folder import open_run as open_run
     from .macro.projection import Projection as Projection
-    from .micro.life_course import Column as Column
-    from .micro.life_course import LifeCourse as LifeCourse
-    from .micro.view import Persons as Persons
+    from .micro.life_course.definition import Column as Column
+    from .micro.life_course.definition import LifeCourse as LifeCourse
+    from .micro.life_course.view import Persons as Persons
 
 # Each name is imported when it is first used, so that the command line starts at once.
 _MODULES = {
-    "Calibration": "app.calibration",
-    "Column": "micro.life_course",
-    "Forecast": "app.forecasts",
-    "ImportedPersons": "app.importing",
+    "Calibration": "app.own_data.calibration",
+    "Column": "micro.life_course.definition",
+    "Forecast": "app.forecast.forecasts",
+    "ImportedPersons": "app.own_data.importing",
     "InputError": "data.errors",
-    "LifeCourse": "micro.life_course",
-    "LifeTable": "app.life_tables",
-    "Model": "data.model",
-    "NewModel": "app.new_models",
-    "Persons": "micro.view",
+    "LifeCourse": "micro.life_course.definition",
+    "LifeTable": "app.analysis.life_tables",
+    "Model": "data.model.model",
+    "NewModel": "app.own_data.new_models",
+    "Persons": "micro.life_course.view",
     "Projection": "macro.projection",
-    "Run": "data.runs",
-    "Simulation": "app.stepping",
-    "apply_profile": "app.profiles",
-    "calibrate": "app.calibration",
-    "check_model": "app.checks",
-    "check_run": "app.checks",
-    "compare": "app.comparison",
-    "estimate_share_errors": "app.forecasts",
-    "export": "app.exports",
-    "forecast": "app.forecasts",
+    "Run": "data.runs.run_folder",
+    "Simulation": "app.run.stepping",
+    "apply_profile": "app.analysis.profiles",
+    "calibrate": "app.own_data.calibration",
+    "check_model": "app.run.checks",
+    "check_run": "app.run.checks",
+    "compare": "app.analysis.comparison",
+    "estimate_share_errors": "app.forecast.forecasts",
+    "export": "app.exports.exporting",
+    "forecast": "app.forecast.forecasts",
     "graduate": "bridge.graduation",
-    "import_persons": "app.importing",
-    "life_table": "app.life_tables",
-    "load_model": "data.loading",
-    "new_model": "app.new_models",
-    "open_forecast": "app.forecasts",
-    "open_run": "data.runs",
-    "parity_falls": "app.estimation",
-    "plot": "app.reports",
-    "project": "app.projecting",
-    "rates_from_events": "app.estimation",
-    "rates_from_people": "app.people_rates",
-    "rates_from_transitions": "app.estimation",
-    "read_lipro": "app.lipro",
-    "read_table": "app.importing",
-    "report": "app.reports",
-    "run": "app.pipeline",
-    "solve_factor": "app.sensitivity",
-    "sql": "app.tables",
-    "sweep": "app.sensitivity",
-    "table": "app.tables",
-    "variables": "app.tables",
-    "write_lipro": "app.lipro",
+    "import_persons": "app.own_data.importing",
+    "life_table": "app.analysis.life_tables",
+    "load_model": "data.model.loading",
+    "new_model": "app.own_data.new_models",
+    "open_forecast": "app.forecast.forecasts",
+    "open_run": "data.runs.run_folder",
+    "parity_falls": "app.own_data.estimation",
+    "plot": "app.report.reports",
+    "project": "app.analysis.projecting",
+    "rates_from_events": "app.own_data.estimation",
+    "rates_from_people": "app.own_data.people_rates",
+    "rates_from_transitions": "app.own_data.estimation",
+    "read_lipro": "app.own_data.lipro",
+    "read_table": "app.own_data.importing",
+    "report": "app.report.reports",
+    "run": "app.run.pipeline",
+    "solve_factor": "app.analysis.sensitivity",
+    "sql": "app.query.tables",
+    "sweep": "app.analysis.sensitivity",
+    "table": "app.query.tables",
+    "variables": "app.query.tables",
+    "write_lipro": "app.own_data.lipro",
 }
 __all__ = list(_MODULES)
 

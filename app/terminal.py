@@ -74,7 +74,7 @@ def decimals_for(figures: pd.Series | pd.DataFrame) -> int:
 
 
 def print_csv(frame: pd.DataFrame, header: bool = True) -> None:
-    from ..data.spreadsheets import csv_text
+    from ..data.reading.spreadsheets import csv_text
 
     # As bytes, so that a redirected file is UTF-8 on Windows too.
     typer.echo(csv_text(frame, header).encode(), nl=False)

@@ -19,7 +19,7 @@ import pandas as pd
 import psutil
 
 import kinfold
-from kinfold.app.cluster import local_client, task_runner
+from kinfold.app.run.cluster import local_client, task_runner
 from kinfold.app.terminal import progress_bars, remark
 
 MODEL = "norway-1990"

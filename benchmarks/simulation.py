@@ -77,8 +77,8 @@ def loop(scale: float, threads: int) -> Figures:
 
 def steps(scale: float, threads: int) -> Figures:
     import kinfold
-    from kinfold.data.options import MicroOptions
-    from kinfold.micro.plan import Planner
+    from kinfold.data.model.options import MicroOptions
+    from kinfold.micro.alignment.plan import Planner
     from kinfold.micro.simulation import Microsimulation
 
     bridge = kinfold.graduate(kinfold.project("norway-1990"))

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from ..data.limits import position_ages
-from ..data.model import Model
+from ..data.model.model import Model
 from ..data.space import Floats, StateSpace
+from ..data.states.limits import position_ages
 
 
 def split_stocks(model: Model) -> Floats:

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from ..data.limits import cohort_of_age, event_ages, within_cohorts
-from ..data.meanings import ADULT_AGE, Meanings
 from ..data.space import Floats, Mask, StateSpace
+from ..data.states.limits import cohort_of_age, event_ages, within_cohorts
+from ..data.states.meanings import ADULT_AGE, Meanings
 
 # Beside a cohort with no events, a curve falls towards this share of its level.
 FADE = 0.05

@@ -7,9 +7,9 @@ and person-years (year, sex, single cohort, position).
 import numpy as np
 from scipy.special import pdtrc
 
-from ..data.limits import cohort_of_age
 from ..data.space import FEMALE, Floats, Mask, StateSpace
-from ..macro.closed.ageing import AgeingOut
+from ..data.states.limits import cohort_of_age
+from ..macro.consistency.closed.ageing import AgeingOut
 from ..macro.engine import Interval, as_age_groups, as_cohorts, person_years, project_interval
 
 # Up to this rate of leaving, a year is solved by uniformization with this many terms (to 1e-13).

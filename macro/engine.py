@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data.settings import Method
 from ..data.space import FEMALE, Floats, StateSpace
+from ..data.states.settings import Method
 
 
 class Interval(NamedTuple):

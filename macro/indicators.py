@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ..data.errors import InputError, unknown
-from ..data.model import Model
-from ..data.selections import parse_selection, select_events, select_persons
+from ..data.model.model import Model
 from ..data.space import Floats
+from ..data.states.selections import parse_selection, select_events, select_persons
 from .projection import Projection
 
 Indicator = str | Callable[[Projection], pd.Series]

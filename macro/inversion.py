@@ -7,8 +7,8 @@ method, on the logarithms of each cohort's person-years.
 
 import numpy as np
 
-from ..data.settings import Method
 from ..data.space import Floats, Mask, StateSpace
+from ..data.states.settings import Method
 from .engine import Interval, entrants, exposure, intensity_matrix, project_interval
 
 TOLERANCE = 1e-10  # relative, in each cell's events

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.errors import InputError
-from ..data.event_sets import EventSet
-from ..data.settings import Method
 from ..data.space import FEMALE, Floats, Mask, StateSpace
-from .closed.ageing import AgeingOut
+from ..data.states.event_sets import EventSet
+from ..data.states.settings import Method
+from .consistency.closed.ageing import AgeingOut
 from .engine import exposure, intensity_matrix, years_per_person
 
 

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..data.model import Model
+from ..data.model.model import Model
 from ..data.space import FEMALE, Mask
+from .consistency.formulas import Assignment, Relation, Statement
+from .consistency.relations import LinearSystem
 from .engine import Interval, transition_probabilities
-from .formulas import Assignment, Relation, Statement
-from .relations import LinearSystem
 
 
 def past_the_end(model: Model, statements: Sequence[Statement], count: int) -> list[str]:

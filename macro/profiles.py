@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.errors import InputError, unknown
-from ..data.profiles import AgeAxis, Profile, Stocks
+from ..data.inputs.profiles import AgeAxis, Profile, Stocks
 from ..data.space import Floats
 
 

@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 
 from ..data.errors import InputError
-from ..data.frames import flow_frame, probability_frame, rate_frame, stock_frame
-from ..data.model import Model
+from ..data.model.model import Model
+from ..data.model.options import MacroOptions
+from ..data.model.scenarios import Scenario
 from ..data.notebook import html_card, totals_by_year
-from ..data.options import MacroOptions
-from ..data.scenarios import Scenario
-from ..data.settings import Method
 from ..data.space import Floats, Ints, StateSpace
-from .closed.ageing import AgeingOut
-from .closed.closure import Closure, Findings
-from .consistency import make_consistent
+from ..data.states.frames import flow_frame, probability_frame, rate_frame, stock_frame
+from ..data.states.settings import Method
+from .consistency.adjustment import make_consistent
+from .consistency.closed.ageing import AgeingOut
+from .consistency.closed.closure import Closure, Findings
+from .consistency.relations import LinearSystem, RelationReader
 from .engine import Interval, as_age_groups, as_cohorts, project_interval, transition_probabilities
 from .notes import fixed_totals, followers, negative_probabilities, past_the_end, rises_in_parity
-from .relations import LinearSystem, RelationReader
 from .scenarios import (
     carried_forward,
     kept_when_closed,

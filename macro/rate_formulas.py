@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from ..data.errors import InputError
-from ..data.model import Model
-from ..data.scenarios import Formulas
+from ..data.model.model import Model
+from ..data.model.scenarios import Formulas
 from ..data.space import Floats
+from .consistency.formulas import Assignment, RateFormula, Variable, parse_rate_formulas
+from .consistency.relations import Constants, counts_of, leaves
 from .engine import Interval
-from .formulas import Assignment, RateFormula, Variable, parse_rate_formulas
-from .relations import Constants, counts_of, leaves
 
 
 def apply_formulas(

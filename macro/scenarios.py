@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.errors import unknown
-from ..data.model import Model
-from ..data.scenarios import Place, RateChange, Scenario, TotalChange
-from ..data.settings import CarryRates
+from ..data.model.model import Model
+from ..data.model.scenarios import Place, RateChange, Scenario, TotalChange
 from ..data.space import Floats, Mask
+from ..data.states.settings import CarryRates
+from .consistency.formulas import ByInterval, Product, Relation, Statement, Sum, parse_formulas
+from .consistency.relations import names_events
 from .engine import Interval
-from .formulas import ByInterval, Product, Relation, Statement, Sum, parse_formulas
 from .rate_formulas import apply_formulas
-from .relations import names_events
 
 # The unadjusted interval of an index, in the projection of a scenario or of the model itself.
 Benchmark = Callable[[Scenario | None, int], Interval]

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ..data.errors import InputError
-from ..data.model import Model
-from ..data.options import MacroOptions
-from ..data.scenarios import RateChange, Scenario, Schedule
+from ..data.model.model import Model
+from ..data.model.options import MacroOptions
+from ..data.model.scenarios import RateChange, Scenario, Schedule
 from ..data.space import Mask
 from .indicators import Indicator, build_indicator
 from .projection import project_scenario

@@ -11,18 +11,18 @@ import numpy as np
 
 from ..bridge.graduation import graduate
 from ..data.errors import InputError
-from ..data.options import MacroOptions, MicroOptions
+from ..data.model.options import MacroOptions, MicroOptions
 from ..data.progress import Progress
 from ..data.space import MALE, Mask
-from ..macro.closed.children import surplus_children
-from ..macro.closed.closure import Findings
+from ..macro.consistency.closed.children import surplus_children
+from ..macro.consistency.closed.closure import Findings
 from ..macro.engine import exposure
 from ..macro.projection import Projection, project_model
-from .carry import detours
-from .phases import Phase, Phases
-from .plan import Planner
+from .alignment.carry import detours
+from .alignment.phases import Phase, Phases
+from .alignment.plan import Planner
+from .alignment.targets import AlignedTargets
 from .simulation import Microsimulation
-from .targets import AlignedTargets
 
 RECORDS = 200_000
 # The pilot has a seed of its own, so that the macro stage does not depend on a run's seed or scale.

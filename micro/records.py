@@ -6,11 +6,11 @@ import numpy as np
 import pyarrow as pa
 
 from ..data.space import SEXES, Ints
-from .ids import Ids
-from .log import Entries
-from .people import GONE_CELL, MARITAL_STATUSES, NOBODY, UNKNOWN_STATUS, UNKNOWN_YEAR
+from .life_course.view import USERS
+from .population.ids import Ids
+from .population.log import Entries
+from .population.people import GONE_CELL, MARITAL_STATUSES, NOBODY, UNKNOWN_STATUS, UNKNOWN_YEAR
 from .simulation import Microsimulation
-from .view import USERS
 
 BATCH = 1 << 18
 

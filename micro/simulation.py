@@ -6,21 +6,21 @@ import numpy as np
 import pyarrow as pa
 
 from ..data.errors import InputError
-from ..data.options import MicroOptions
-from .chance import Chance
-from .crew import Crew
-from .hooks import Hooks
-from .households import Rules
-from .ids import Ids
-from .life_course import LifeCourse
-from .log import Bookkeeper
-from .people import UNKNOWN_YEAR, Array, People
-from .person_file import load_persons, position_starts
-from .plan import Planner
-from .register import Departed, Register
-from .rounding import round_table
-from .synthesis import can_be_housed, synthesize
-from .targets import AlignedTargets, FreeTargets
+from ..data.model.options import MicroOptions
+from .alignment.plan import Planner
+from .alignment.targets import AlignedTargets, FreeTargets
+from .jump_off.person_file import load_persons, position_starts
+from .jump_off.synthesis import can_be_housed, synthesize
+from .life_course.definition import LifeCourse
+from .life_course.hooks import Hooks
+from .numerics.chance import Chance
+from .numerics.rounding import round_table
+from .numerics.threads import Crew
+from .population.households import Rules
+from .population.ids import Ids
+from .population.log import Bookkeeper
+from .population.people import UNKNOWN_YEAR, Array, People
+from .population.register import Departed, Register
 from .year import STEPS, Year
 
 

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ..data.frames import flow_frame, labelled, stock_frame
 from ..data.space import SEXES, Floats
+from ..data.states.frames import flow_frame, labelled, stock_frame
 from ..macro.projection import Projection
-from .census import count_households
+from .population.census import count_households
 from .simulation import Microsimulation
 
 

@@ -4,24 +4,24 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..data.meanings import ADULT_AGE, CHILD, INSTITUTION, LODGER, OTHER, PARTNER
 from ..data.space import FEMALE, MALE, Floats, Ints
-from . import candidates
-from .chance import Chance
-from .children import add_children, come_of_age, place_orphans, return_home
-from .departures import die, emigrate, enter_institution
-from .market import Market
-from .moves import count_children, move_out
-from .people import NOBODY, People
-from .phases import Phase
-from .positions import have_birthdays
-from .quotas import choose_flows, round_events
-from .register import Departed
-from .rounding import round_in_order, round_table
-from .selection import Event, Selector
-from .sharing import house_others, merge_families
-from .synthesis import can_be_housed, synthesize
-from .unions import ALL_CHILDREN, marry, reunite, separate
+from ..data.states.meanings import ADULT_AGE, CHILD, INSTITUTION, LODGER, OTHER, PARTNER
+from .alignment.phases import Phase
+from .alignment.quotas import choose_flows, round_events
+from .alignment.selection import Event, Selector
+from .events import candidates
+from .events.children import add_children, come_of_age, place_orphans, return_home
+from .events.departures import die, emigrate, enter_institution
+from .events.market import Market
+from .events.moves import count_children, move_out
+from .events.sharing import house_others, merge_families
+from .events.unions import ALL_CHILDREN, marry, reunite, separate
+from .jump_off.synthesis import can_be_housed, synthesize
+from .numerics.chance import Chance
+from .numerics.rounding import round_in_order, round_table
+from .population.people import NOBODY, People
+from .population.positions import have_birthdays
+from .population.register import Departed
 
 if TYPE_CHECKING:
     from .simulation import Microsimulation

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 import kinfold
-from kinfold.data.runs import partition
+from kinfold.data.runs.run_folder import partition
 
 OFFSET = 2**61  # beyond what a double holds exactly
 TRADE = 'trade "x"\'); DROP TABLE persons; --'

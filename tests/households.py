@@ -10,12 +10,12 @@ from dutch import write_dutch_model
 from models import write_model
 
 import kinfold
-from kinfold.app import rules
+from kinfold.app.run import rules
 from kinfold.data.folder_kinds import BUNDLED
-from kinfold.data.limits import event_ages, position_ages
-from kinfold.data.meanings import build_meanings
-from kinfold.data.settings import HouseholdSettings
 from kinfold.data.space import StateSpace
+from kinfold.data.states.limits import event_ages, position_ages
+from kinfold.data.states.meanings import build_meanings
+from kinfold.data.states.settings import HouseholdSettings
 from kinfold.macro.engine import as_age_groups, as_cohorts, project_interval
 from kinfold.macro.projection import Projection
 from kinfold.micro.records import event_batch, person_batches

@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 import kinfold
-from kinfold.app import rules
+from kinfold.app.run import rules
 from kinfold.data.folder_kinds import BUNDLED
-from kinfold.data.loading import load_meanings
+from kinfold.data.model.loading import load_meanings
 
 PUBLIC = Path(__file__).parents[2] / "shared" / "public-data"
 LINKED = "household_id,person_id,sex,age,partner_id,mother_id,father_id"

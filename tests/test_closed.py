@@ -9,9 +9,9 @@ from households import POSITIONS, step_and_check, write_household_model
 from models import total
 
 import kinfold
-from kinfold.data.options import MicroOptions
-from kinfold.macro.closed.children import departures_per_fall
-from kinfold.micro.plan import Planner
+from kinfold.data.model.options import MicroOptions
+from kinfold.macro.consistency.closed.children import departures_per_fall
+from kinfold.micro.alignment.plan import Planner
 from kinfold.micro.simulation import Microsimulation
 
 

@@ -16,7 +16,7 @@ from run_files import SMALL, contents
 
 import kinfold
 from kinfold import InputError, LifeCourse
-from kinfold.app.cluster import local_client, task_runner
+from kinfold.app.run.cluster import local_client, task_runner
 
 pytestmark = pytest.mark.slow
 distributed = pytest.importorskip("distributed")

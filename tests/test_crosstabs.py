@@ -11,7 +11,7 @@ from households import empty_model
 
 import kinfold
 from kinfold import InputError
-from kinfold.data.meanings import CHILD, LODGER, OTHER
+from kinfold.data.states.meanings import CHILD, LODGER, OTHER
 
 
 @pytest.fixture(scope="module")

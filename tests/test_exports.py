@@ -9,7 +9,7 @@ from awkward import FORMULA, LINKS, OFFSET, TRADE, awkward_run
 
 import kinfold
 from kinfold import InputError
-from kinfold.app.layouts import histories
+from kinfold.app.exports import histories
 
 STATE = ["position", "partner_id", "household_id"]
 

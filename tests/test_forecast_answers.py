@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import kinfold
-from kinfold.data.forecast_folder import new_forecast
+from kinfold.data.runs.forecast_folder import new_forecast
 
 SMALL = {"paths": 199, "end": 2000}
 

@@ -11,8 +11,8 @@ from households import empty_model
 from scipy import optimize, special, stats
 
 import kinfold
-from kinfold.data.forecast_errors import RATE_ERRORS, open_share_errors, read_tree
-from kinfold.data.forecast_labels import Positions
+from kinfold.data.inputs.forecast_errors import RATE_ERRORS, open_share_errors, read_tree
+from kinfold.data.inputs.forecast_labels import Positions
 from kinfold.macro.forecast.balance import Rule, balanced
 from kinfold.macro.forecast.shares import shifted_shares
 

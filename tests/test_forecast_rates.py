@@ -8,8 +8,8 @@ import pytest
 from forecast_models import still_model
 
 import kinfold
-from kinfold.app.forecast_runs import SCENARIO, drawn_model
-from kinfold.data.forecast_errors import RATE_ERRORS, Walk
+from kinfold.app.forecast.drawn_rates import SCENARIO, drawn_model
+from kinfold.data.inputs.forecast_errors import RATE_ERRORS, Walk
 from kinfold.macro.forecast.rates import draw_rates
 from kinfold.macro.forecast.statistics import apart_from_noise
 

@@ -3,13 +3,13 @@ import pandas as pd
 import pytest
 
 import kinfold
-from kinfold.data.age_bands import AGES, read_position_counts
-from kinfold.data.demography import read_fertility, survivors
-from kinfold.data.sources import open_table
-from kinfold.data.templates import FINEST, grouping, template_space
-from kinfold.data.un_series import SERIES, find_country
-from kinfold.macro.coarse_counts import donor_shares, spread_counts, within_definitions
-from kinfold.macro.components import _levelled
+from kinfold.data.inputs.age_bands import AGES, read_position_counts
+from kinfold.data.inputs.demography import read_fertility, survivors
+from kinfold.data.inputs.un_series import SERIES, find_country
+from kinfold.data.reading.sources import open_table
+from kinfold.data.states.templates import FINEST, grouping, template_space
+from kinfold.macro.fitting.coarse_counts import donor_shares, spread_counts, within_definitions
+from kinfold.macro.fitting.components import _levelled
 
 
 @pytest.mark.parametrize("positions", [15, 9, 7])

@@ -4,7 +4,7 @@ import pytest
 from person_files import public
 
 import kinfold
-from kinfold.data.un_series import find_country
+from kinfold.data.inputs.un_series import find_country
 
 DONOR = kinfold.load_model("norway-1990")
 AGES = np.arange(0, 101, 5)

@@ -6,8 +6,8 @@ from hypothesis import HealthCheck, given, reject, settings
 from hypothesis import strategies as st
 
 from kinfold import InputError
-from kinfold.data.options import MicroOptions
-from kinfold.micro.plan import Planner
+from kinfold.data.model.options import MicroOptions
+from kinfold.micro.alignment.plan import Planner
 from kinfold.micro.simulation import Microsimulation
 
 LEVELS = st.sampled_from([0, 0.01, 0.3, 5.0])

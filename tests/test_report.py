@@ -16,11 +16,11 @@ from report_runs import AWKWARD, AWKWARD_POSITION, awkward_run, household_run
 from scipy.spatial.distance import pdist
 
 import kinfold
-from kinfold.app.report_parts import page, records
-from kinfold.app.report_parts.contents import NEEDS, figure_makers
-from kinfold.app.report_parts.rates import adjustments
-from kinfold.app.report_parts.style import position_looks
-from kinfold.app.reports import write_report
+from kinfold.app.report import page, records
+from kinfold.app.report.contents import NEEDS, figure_makers
+from kinfold.app.report.rates import adjustments
+from kinfold.app.report.reports import write_report
+from kinfold.app.report.style import position_looks
 
 RECORD_FIGURES = ["sizes", "oldest_youngest", "couples"]
 

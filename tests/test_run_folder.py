@@ -11,7 +11,7 @@ from run_files import contents, interrupt
 import kinfold
 from kinfold import InputError
 from kinfold.app import machine
-from kinfold.data import run_claims
+from kinfold.data.runs import claims as run_claims
 
 MODEL = "marital-status"
 QUICK = {"end": 2005, "stop_after": "macro"}
@@ -166,7 +166,7 @@ def test_resume_of_a_finished_run_says_so(cli, out):
     ],
 )
 def test_bad_options_are_refused_at_once(cli, out, monkeypatch, options, words):
-    monkeypatch.setattr("kinfold.app.pipeline.available_memory", lambda: 8e9)
+    monkeypatch.setattr("kinfold.app.run.pipeline.available_memory", lambda: 8e9)
     outcome = cli("run", "norway-1990", "--out", out, *options.split())
     assert outcome.code == 2
     assert re.search(words, outcome.err)

@@ -14,9 +14,9 @@ from run_files import SMALL, contents, interrupt
 
 import kinfold
 from kinfold import Column, InputError, LifeCourse
-from kinfold.app.fingerprints import life_course_hash
-from kinfold.data import checkpoints
-from kinfold.data.folders import Folder, locate
+from kinfold.app.run.fingerprints import life_course_hash
+from kinfold.data.runs import checkpoints
+from kinfold.data.runs.folders import Folder, locate
 from kinfold.micro.simulation import Microsimulation
 
 MODEL = "norway-1990"

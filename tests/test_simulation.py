@@ -8,9 +8,10 @@ import pytest
 from households import persons_of, step_and_check
 
 import kinfold
-from kinfold.data.options import MicroOptions
-from kinfold.micro import crew, raking
-from kinfold.micro.plan import Planner
+from kinfold.data.model.options import MicroOptions
+from kinfold.micro.alignment import raking
+from kinfold.micro.alignment.plan import Planner
+from kinfold.micro.numerics import threads as crew
 from kinfold.micro.simulation import Microsimulation
 
 SCALE = 0.03

@@ -15,10 +15,10 @@ from person_files import public
 
 import kinfold
 from kinfold import InputError, read_table
-from kinfold.data import delimited
-from kinfold.data.columns import read_columns
-from kinfold.data.mapping import FileMapping
-from kinfold.data.words import parse_ages
+from kinfold.data.reading import delimited
+from kinfold.data.reading.columns import read_columns
+from kinfold.data.reading.mapping import FileMapping
+from kinfold.data.reading.words import parse_ages
 
 CLEAN = "sex,age,position,persons\nF,5-9,A,1170862\nF,40+,B,12.5\nM,5-9,A,2345\nM,40+,B,7\n"
 FRAME = pd.read_csv(io.StringIO(CLEAN))

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from kinfold import InputError
-from kinfold.data.sources import Table, open_table
-from kinfold.data.tables import decode
+from kinfold.data.reading.sources import Table, open_table
+from kinfold.data.reading.tables import decode
 
 
 def persons(content):

@@ -12,8 +12,8 @@ import pytest
 
 import kinfold
 from kinfold.app import terminal
-from kinfold.data import delimited
-from kinfold.micro.jit import MANY_KERNELS, on_first_compilation
+from kinfold.data.reading import delimited
+from kinfold.micro.numerics.jit import MANY_KERNELS, on_first_compilation
 
 RISKY = "=1+1"
 PARAMETERS = f"name,events\n{RISKY},MARR:DIVO\n"

@@ -7,14 +7,14 @@ from households import annual_projection, empty_model, persons_of
 from scipy import stats
 
 import kinfold
-from kinfold.data.meanings import MARRIED
-from kinfold.data.options import MicroOptions
-from kinfold.micro.chance import Chance
-from kinfold.micro.crew import Crew
-from kinfold.micro.phases import Phase
-from kinfold.micro.plan import Planner
-from kinfold.micro.raking import lowest_ranks
-from kinfold.micro.rounding import round_in_order, round_table
+from kinfold.data.model.options import MicroOptions
+from kinfold.data.states.meanings import MARRIED
+from kinfold.micro.alignment.phases import Phase
+from kinfold.micro.alignment.plan import Planner
+from kinfold.micro.alignment.raking import lowest_ranks
+from kinfold.micro.numerics.chance import Chance
+from kinfold.micro.numerics.rounding import round_in_order, round_table
+from kinfold.micro.numerics.threads import Crew
 from kinfold.micro.simulation import Microsimulation
 from kinfold.micro.year import Year
 

@@ -6,10 +6,10 @@ import numpy as np
 import pyarrow as pa
 from households import annual_projection, empty_model, persons_of
 
-from kinfold.app import rules
-from kinfold.data.options import MicroOptions
+from kinfold.app.run import rules
+from kinfold.data.model.options import MicroOptions
 from kinfold.data.persons.jump_off import JumpOff
-from kinfold.micro.plan import Planner
+from kinfold.micro.alignment.plan import Planner
 from kinfold.micro.simulation import Microsimulation
 from kinfold.micro.year import Year
 

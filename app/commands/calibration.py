@@ -41,7 +41,8 @@ def calibrate(
     form: options.Format = "table",
 ) -> None:
     """Fit a model's rates to stocks, event totals and life-table figures."""
-    from .. import calibration, terminal
+    from .. import terminal
+    from ..own_data import calibration
 
     # Said now, and not after a search of minutes.
     if out is not None and out.exists() and (not out.is_dir() or any(out.iterdir())):

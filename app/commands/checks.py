@@ -29,8 +29,8 @@ def check(
 
 
 def _check_model(target: str) -> None:
-    from ...data.loading import load_model
-    from ..checks import check_model
+    from ...data.model.loading import load_model
+    from ..run.checks import check_model
     from ..terminal import say
 
     model = load_model(target)
@@ -52,9 +52,9 @@ def _check_model(target: str) -> None:
 
 
 def _check_run(target: str) -> None:
-    from ...data.runs import open_run
-    from ..checks import check_run
-    from ..rules import RULES
+    from ...data.runs.run_folder import open_run
+    from ..run.checks import check_run
+    from ..run.rules import RULES
     from ..terminal import progress_bars, say, show
 
     run = open_run(target)

@@ -36,7 +36,7 @@ def from_events(
     form: Format = "table",
 ) -> None:
     """Occurrence-exposure rates from events and stocks."""
-    from ..estimation import rates_from_events
+    from ..own_data.estimation import rates_from_events
 
     frame = rates_from_events(events, model=model, population=population, method=method)
     _print(frame, form)
@@ -61,7 +61,7 @@ def from_transitions(
     form: Format = "table",
 ) -> None:
     """Rates from positions at two dates, and how well they fit."""
-    from ..estimation import rates_from_transitions
+    from ..own_data.estimation import rates_from_transitions
 
     frame = rates_from_transitions(transitions, years=years, exits=_names(exits), possible=possible)
     _print(frame, form)
@@ -102,7 +102,7 @@ def from_people(
     form: Format = "table",
 ) -> None:
     """Rates from people who were followed over time."""
-    from ..people_rates import rates_from_people
+    from ..own_data.people_rates import rates_from_people
 
     frame = rates_from_people(
         people,
@@ -132,7 +132,7 @@ def falls(
     form: Format = "table",
 ) -> None:
     """Parents' falls in parity, from births and leaving home."""
-    from ..estimation import parity_falls
+    from ..own_data.estimation import parity_falls
 
     _print(
         parity_falls(births, leaving_home=leaving_home, step=step, ever=ever, age_gap=age_gap), form

@@ -38,7 +38,7 @@ def export(
     euromod, liam2, ipums, stata
                    a snapshot
     """
-    from .. import exports
+    from ..exports import exporting as exports
     from ..terminal import progress_bars, remark
 
     with progress_bars() as progress:

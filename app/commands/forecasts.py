@@ -80,9 +80,9 @@ def forecast(
     form: Format = "table",
 ) -> None:
     """Forecast with probabilities: draw sample paths around the projection."""
-    from ...data.folders import folder_name
-    from ...data.loading import load_model
-    from .. import forecasts
+    from ...data.model.loading import load_model
+    from ...data.runs.folders import folder_name
+    from ..forecast import forecasts
 
     loaded = load_model(model)
     if out is None:
@@ -133,7 +133,7 @@ def intervals(
     form: Format = "table",
 ) -> None:
     """Give a forecast's means, medians and prediction intervals."""
-    from ..forecasts import open_forecast
+    from ..forecast.forecasts import open_forecast
 
     result, levels = open_forecast(folder), _numbers(interval)
     if variance:
@@ -155,7 +155,7 @@ def probability(
     form: Format = "table",
 ) -> None:
     """Give the probability of a statement in a forecast."""
-    from ..forecasts import open_forecast
+    from ..forecast.forecasts import open_forecast
 
     frame = open_forecast(folder).probability(statement, by=by, year=year, profile=profile)
     _print(frame, form, statement)
@@ -174,7 +174,7 @@ def table_intervals(
     form: Format = "table",
 ) -> None:
     """Put intervals on any table of people, in a forecast with drawn rates."""
-    from ..forecasts import open_forecast
+    from ..forecast.forecasts import open_forecast
 
     request = tables.table_request(unit, by, where, year, bins, weight)
     with progress_bars(usually_brief=True) as progress:
@@ -211,7 +211,7 @@ def share_errors(
     form: Format = "table",
 ) -> None:
     """Estimate a forecast's share errors from a time series or an old forecast."""
-    from ..forecasts import estimate_share_errors
+    from ..forecast.forecasts import estimate_share_errors
 
     frame = estimate_share_errors(
         observed, forecast=forecast, model=model, tree=tree, drift=drift, by=by

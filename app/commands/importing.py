@@ -11,7 +11,7 @@ from ..terminal import print_csv, progress_bars, remark, show
 from .options import Force, Format
 
 if TYPE_CHECKING:
-    from ..importing import ImportedPersons
+    from ..own_data.importing import ImportedPersons
 
 SHOWN_ROWS = 200
 
@@ -39,7 +39,7 @@ def merged_mapping(
 ) -> Path | dict[str, Any] | None:
     """A mapping's file, with the options that stand for its keys laid over it."""
     from ...data.errors import InputError
-    from ...data.mapping import mapping_keys
+    from ...data.reading.mapping import mapping_keys
 
     if not (columns or where or no_link):
         return file
@@ -90,7 +90,7 @@ def import_file(
     form: Format = "table",
 ) -> None:
     """Make households and positions of a person file."""
-    from ..importing import import_persons
+    from ..own_data.importing import import_persons
 
     with progress_bars(usually_brief=True) as progress:
         imported = import_persons(
@@ -138,7 +138,7 @@ def tidy(
     form: Format = "table",
 ) -> None:
     """Show how a table is read, or turn it into a plain long one."""
-    from ..importing import read_table
+    from ..own_data.importing import read_table
 
     frame = read_table(file, mapping=merged_mapping(mapping, column, where))
     if form == "csv":

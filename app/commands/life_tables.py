@@ -64,7 +64,8 @@ def life_table(
     form: options.Format = "table",
 ) -> None:
     """Print a multistate life table of a model's rates."""
-    from .. import life_tables, terminal
+    from .. import terminal
+    from ..analysis import life_tables
 
     if age and ever is None:
         raise InputError("--age says when the events of --ever count, so it needs --ever")

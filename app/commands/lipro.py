@@ -33,7 +33,7 @@ def read_lipro(
     form: Format = "table",
 ) -> None:
     """Read a LIPRO text file as a table for a model folder."""
-    from .. import lipro
+    from ..own_data import lipro
 
     frame = lipro.read_lipro(data, model=model, table=table, variables=variables, by=by)
     if form == "csv":
@@ -62,7 +62,7 @@ def write_lipro(
     force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
 ) -> None:
     """Write a model's table or results as a LIPRO text file."""
-    from .. import lipro
+    from ..own_data import lipro
 
     written = lipro.write_lipro(
         model,

@@ -41,7 +41,7 @@ def new(
     form: Format = "table",
 ) -> None:
     """Write a model for your country, from a survey or a census table."""
-    from ..new_models import new_model
+    from ..own_data.new_models import new_model
 
     with progress_bars() as progress:
         made = new_model(

@@ -47,7 +47,7 @@ def profile(
     form: Format = "table",
 ) -> None:
     """Turn a projection into recipients, spending, care places or energy use."""
-    from ..profiles import apply_profile
+    from ..analysis.profiles import apply_profile
 
     frame = apply_profile(
         source,

@@ -20,6 +20,6 @@ def report(
     ] = None,
 ) -> None:
     """Write a report: one HTML file that works offline."""
-    from .. import reports
+    from ..report import reports
 
     typer.echo(reports.report(runs, out=out))

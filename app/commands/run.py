@@ -60,9 +60,9 @@ def run(
     ] = None,
 ) -> None:
     """Project a model: macro, bridge and micro."""
-    from ...data.loading import load_model
-    from .. import pipeline
-    from ..overview import print_overview
+    from ...data.model.loading import load_model
+    from ..run import pipeline
+    from ..run.overview import print_overview
     from ..terminal import progress_bars, say
 
     loaded = load_model(model)

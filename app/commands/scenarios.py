@@ -30,7 +30,7 @@ Dropped = Annotated[
 @commands.command()
 def scenarios(model: ModelArgument, form: Format = "table") -> None:
     """List a model's scenarios."""
-    from ...data.loading import load_model
+    from ...data.model.loading import load_model
 
     table = load_model(model).scenarios
     if form == "csv":
@@ -64,7 +64,7 @@ def compare(
 
     The table shows the last year, or all years of an indicator. CSV holds all years.
     """
-    from .. import comparison
+    from ..analysis import comparison
 
     table = comparison.compare(
         model,
@@ -109,7 +109,7 @@ def sweep(
     form: Format = "table",
 ) -> None:
     """Tabulate an indicator for several factors on some rates."""
-    from .. import sensitivity
+    from ..analysis import sensitivity
 
     table = sensitivity.sweep(
         model,
@@ -146,7 +146,7 @@ def solve_factor(
     form: Format = "table",
 ) -> None:
     """Find the factor on some rates that meets a target."""
-    from .. import sensitivity
+    from ..analysis import sensitivity
 
     limits = _numbers(between, "--between")
     if len(limits) != 2:

@@ -66,7 +66,7 @@ def table(
     force: Force = False,
 ) -> None:
     """Cross-tabulate persons, households, couples or events."""
-    from .. import tables
+    from ..query import tables
 
     with progress_bars(usually_brief=True) as progress:
         frame = tables.table(
@@ -104,7 +104,7 @@ def variables(
     form: Format = "table",
 ) -> None:
     """List the variables that a run's tables can use."""
-    from .. import tables
+    from ..query import tables
 
     frame = tables.variables(run, unit=unit)
     (print_csv if form == "csv" else show)(frame)
@@ -121,7 +121,7 @@ def sql(
     force: Force = False,
 ) -> None:
     """Query a run in SQL. Without a query, list the views."""
-    from .. import tables
+    from ..query import tables
     from ..query.database import as_frame, connect
     from ..query.views import prepare
 

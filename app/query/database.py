@@ -15,8 +15,8 @@ import pandas as pd
 import pyarrow as pa
 
 from ...data.errors import InputError
-from ...data.meanings import Meanings
-from ...data.runs import Run, open_run, partition
+from ...data.runs.run_folder import Run, open_run, partition
+from ...data.states.meanings import Meanings
 from ..machine import available_cores
 from .stata import LARGEST_EXACT
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ...data.runs import CAUSES
+from ...data.runs.run_folder import CAUSES
 from ...data.space import ABROAD, KINDS, SEXES
 from .database import Database
 from .units import KEYS, Unit, Variable

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from functools import cached_property
 
-from ...data.meanings import ALONE, LONE_PARENT, OTHER, PARTNER, ROLES
 from ...data.space import SEXES
+from ...data.states.meanings import ALONE, LONE_PARENT, OTHER, PARTNER, ROLES
 from . import kin
 from .database import Database, literal, literals, quoted
 from .events import event_unit

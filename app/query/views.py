@@ -5,7 +5,7 @@ import re
 import duckdb
 
 from ...data.errors import InputError, unknown
-from ...data.meanings import ROLES
+from ...data.states.meanings import ROLES
 from .database import Database, literal, quoted, read_files
 from .variables import UNITS, Catalogue
 

@@ -15,7 +15,7 @@ import pyarrow.csv
 import pyarrow.parquet as pq
 
 from ...data.errors import InputError
-from ...data.spreadsheets import FORMULA, NEGATIVE_BIN
+from ...data.reading.spreadsheets import FORMULA, NEGATIVE_BIN
 from .stata import write_stata
 
 SUFFIXES = (".csv", ".parquet", ".xlsx", ".dta")

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..meanings import ADULT_AGE, COHABITING, MARRIED, Meanings
-from ..numbers import MISSING
+from ..reading.numbers import MISSING
+from ..reading.words import folded
 from ..space import Mask
-from ..words import folded
+from ..states.meanings import ADULT_AGE, COHABITING, MARRIED, Meanings
 from . import families, repairs
 from .fields import PersonFile
 from .inference import Inference

@@ -6,7 +6,8 @@ The definitions are those of Keilman and Brunborg (1995), section 2.1.
 import numpy as np
 
 from ..errors import InputError
-from ..meanings import (
+from ..space import MALE, Ints, Mask
+from ..states.meanings import (
     ADULT_AGE,
     ALONE,
     CHILD,
@@ -17,7 +18,6 @@ from ..meanings import (
     PARTNER,
     Meanings,
 )
-from ..space import MALE, Ints, Mask
 from .matching import best_of
 from .roster import NOBODY, Findings, Roster
 from .vocabulary import RELATIONS

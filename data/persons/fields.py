@@ -5,10 +5,10 @@ from dataclasses import replace
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..column import Column, code_of
-from ..columns import Columns, listed
 from ..errors import InputError, unknown
-from ..mapping import PersonMapping
+from ..reading.column import Column, code_of
+from ..reading.columns import Columns, listed
+from ..reading.mapping import PersonMapping
 from ..space import Ints
 from .roster import LINKS, NO_ID
 from .vocabulary import FIELDS, Layout

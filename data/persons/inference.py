@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..meanings import ADULT_AGE
 from ..space import FEMALE, MALE, Ints, Mask
+from ..states.meanings import ADULT_AGE
 from .matching import best_of, best_pairs, pairs_within
 from .repairs import GENERATION, YOUNGEST_PARENT
 from .roster import NEVER_MARRIED, NOBODY, UNKNOWN, WED, Findings, Roster

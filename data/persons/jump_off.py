@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..columns import read_columns
-from ..mapping import PersonMapping
-from ..meanings import ADULT_AGE, COHABITING, Meanings
+from ..reading.columns import read_columns
+from ..reading.mapping import PersonMapping
 from ..space import Floats, StateSpace
+from ..states.meanings import ADULT_AGE, COHABITING, Meanings
 from . import families, repairs
 from .fields import LINK_FIELDS, PersonFile
 from .reading import read_roster

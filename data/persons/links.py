@@ -5,8 +5,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..column import Column
-from ..columns import listed
+from ..reading.column import Column
+from ..reading.columns import listed
 from ..space import Ints, Mask
 from .fields import PersonFile, are_ids, numbered
 from .roster import LINKS, NO_ID, NOBODY, Findings, Roster

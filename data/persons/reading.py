@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..column import Column
-from ..columns import listed
 from ..errors import InputError
-from ..meanings import COHABITING, INSTITUTION, NO_UNION, PARTNER, UNIONS, Meanings
-from ..numbers import parse_number
+from ..reading.column import Column
+from ..reading.columns import listed
+from ..reading.numbers import parse_number
+from ..reading.words import date_hint, find_sex, parse_ages
 from ..space import Ints
-from ..words import date_hint, find_sex, parse_ages
+from ..states.meanings import COHABITING, INSTITUTION, NO_UNION, PARTNER, UNIONS, Meanings
 from .fields import PersonFile
 from .links import read_links
 from .roster import LINKS, NO_ID, NOBODY, STATUSES, UNKNOWN, Findings, Roster

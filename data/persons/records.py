@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ..meanings import UNIONS, Meanings
+from ..reading.words import column_key
 from ..space import SEXES, Ints
-from ..words import column_key
+from ..states.meanings import UNIONS, Meanings
 from .families import derive_positions
 from .fields import PersonFile
 from .roster import NO_ID, NOBODY, STATUSES, UNKNOWN, Roster

@@ -4,8 +4,16 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..meanings import ADULT_AGE, COHABITING, INSTITUTION, MARRIED, NO_UNION, PARTNER, Meanings
 from ..space import FEMALE, MALE, Ints
+from ..states.meanings import (
+    ADULT_AGE,
+    COHABITING,
+    INSTITUTION,
+    MARRIED,
+    NO_UNION,
+    PARTNER,
+    Meanings,
+)
 from .matching import best_pairs
 from .roster import NO_ID, NOBODY, UNKNOWN, WED, Findings, Roster
 

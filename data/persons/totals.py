@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..labels import read_sex
-from ..sources import Table
+from ..reading.sources import Table
+from ..reading.tables import Row, refuse_duplicate, refuse_thousands_marks
+from ..reading.words import date_hint, is_total, parse_ages
 from ..space import Floats, Ints
-from ..tables import Row, refuse_duplicate, refuse_thousands_marks
-from ..words import date_hint, is_total, parse_ages
+from ..states.labels import read_sex
 from .vocabulary import find_word
 
 MOST_TOTALS = 2000

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from ..words import folded
+from ..reading.words import folded
 
 # kinfold's name for each column, and others that are taken for it.
 FIELDS: dict[str, tuple[str, ...]] = {

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.errors import InputError
-from ...data.meanings import INSTITUTION, PARTNER
 from ...data.space import FEMALE, MALE, Floats
+from ...data.states.meanings import INSTITUTION, PARTNER
 from ..projection import Projection
 from .population import ratio_or_zero
 

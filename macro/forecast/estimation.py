@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ...data.errors import InputError
-from ...data.forecast_errors import SHARE_COLUMNS, Fraction
-from ...data.forecast_inputs import Series
+from ...data.inputs.forecast_errors import SHARE_COLUMNS, Fraction
+from ...data.inputs.forecast_paths import Series
 from ...data.space import SEXES, Floats
 from .population import ratio_or_zero
 from .walks import correlation_root

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...data.errors import InputError
-from ...data.forecast_errors import Fraction, Walk
+from ...data.inputs.forecast_errors import Fraction, Walk
 from ...data.progress import Progress
 from ...data.space import Floats, Ints
 from ..projection import Projection

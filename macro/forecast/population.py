@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import exprel
 
-from ...data.forecast_errors import Walk
+from ...data.inputs.forecast_errors import Walk
 from ...data.space import FEMALE, Floats, StateSpace
 from ..engine import Interval, as_age_groups, entrants
 from ..projection import Projection

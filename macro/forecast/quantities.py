@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from ...data.errors import InputError, unknown
-from ...data.forecast_labels import Positions
-from ...data.labels import find_sex
-from ...data.meanings import INSTITUTION
-from ...data.model import Model
-from ...data.profiles import AgeAxis, Profile
+from ...data.inputs.forecast_labels import Positions
+from ...data.inputs.profiles import AgeAxis, Profile
+from ...data.model.model import Model
 from ...data.space import SEXES, Floats
+from ...data.states.labels import find_sex
+from ...data.states.meanings import INSTITUTION
 
 TERMS = ("persons", "households", "mean_size", "recipients", "amount")
 VARIABLES = ("sex", "age", "position", "type", "kind")

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...data.forecast_errors import Walk
-from ...data.forecast_labels import Positions
-from ...data.meanings import PARTNER
+from ...data.inputs.forecast_errors import Walk
+from ...data.inputs.forecast_labels import Positions
 from ...data.space import FEMALE, MALE, Floats, Mask, StateSpace
-from ..formulas import Variable
+from ...data.states.meanings import PARTNER
+from ..consistency.formulas import Variable
+from ..consistency.relations import leaves, names_events
 from ..projection import Projection
-from ..relations import leaves, names_events
 from .population import CohortComponent, Shocks, ratio_or_zero
 from .walks import BLOCK, Chance, factor_of, interval_errors
 

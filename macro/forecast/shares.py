@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...data.forecast_errors import Fraction
+from ...data.inputs.forecast_errors import Fraction
 from ...data.space import Floats
 from .population import ratio_or_zero
 from .walks import factor_of

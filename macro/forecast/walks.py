@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
-from ...data.forecast_errors import Walk
+from ...data.inputs.forecast_errors import Walk
 from ...data.space import Floats, Ints
 
 # Paths are drawn so many at a time, and so do not depend on how many are asked for.

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.signal import detrend
 
-from kinfold.data.forecast_errors import Walk, rate_error_frame
+from kinfold.data.inputs.forecast_errors import Walk, rate_error_frame
 from kinfold.data.space import Floats
 from kinfold.macro.forecast.estimation import correlation
 from kinfold.macro.forecast.walks import sd_of_mean

@@ -7,9 +7,10 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 import kinfold
-from kinfold.data.age_bands import AGES, Count
+from kinfold.data.inputs.age_bands import AGES, Count
+from kinfold.data.reading.words import find_sex, parse_ages
 from kinfold.data.space import FEMALE, MALE, SEXES, Floats
-from kinfold.data.templates import (
+from kinfold.data.states.templates import (
     AGE_GAP,
     CHILD_LIMIT,
     DONOR,
@@ -19,8 +20,7 @@ from kinfold.data.templates import (
     grouping,
     template_space,
 )
-from kinfold.data.words import find_sex, parse_ages
-from kinfold.macro.coarse_counts import donor_shares, raked, within_definitions
+from kinfold.macro.fitting.coarse_counts import donor_shares, raked, within_definitions
 
 LABELS = {
     "living_alone": ["SIN0"],

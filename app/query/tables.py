@@ -1,0 +1,209 @@
+"""Cross-tabulate the persons, households, couples or events of a run, or query it in SQL."""
+
+import os
+from collections.abc import Mapping, Sequence
+from numbers import Integral
+from pathlib import Path
+from typing import overload
+
+import numpy as np
+import pandas as pd
+
+from ...data.errors import InputError, unknown
+from ...data.progress import Progress, silent
+from ...data.runs.run_folder import Run
+from .choices import Edges, Names, Years, lower_bound, name_list
+from .crosstab import Crosstab, Request
+from .database import RunSource, as_batch, as_frame, as_run, connect
+from .variables import AGE_PATTERNS, UNITS, Catalogue
+from .views import prepare
+from .writing import check_destination, write_file
+
+
+def table(
+    run: RunSource | Sequence[RunSource] | Mapping[str, RunSource],
+    *,
+    unit: str = "persons",
+    by: Names = (),
+    where: str | None = None,
+    year: Years | None = None,
+    to: int | None = None,
+    bins: Mapping[str, Edges] | None = None,
+    weight: str = "weight",
+    mean: Names = (),
+    share: bool = False,
+    within: Names = (),
+    min_records: int = 0,
+    wide: bool = False,
+    out: str | os.PathLike[str] | None = None,
+    force: bool = False,
+    progress: Progress = silent,
+) -> pd.DataFrame:
+    """Count persons, households, couples or events by any of their `variables`.
+
+    Parameters
+    ----------
+    run : a run or its folder. A list, or a dict by name, adds the column `scenario`.
+    by : the variables whose values make the cells.
+    where : a filter in the words of pandas or SQL, such as ``age >= 67 and sex == 'F'``.
+    year : one year or several, or "all". Default: the last snapshot, or all years' events.
+    to : a later snapshot, whose person variables get the prefix ``to_``.
+    bins : by variable, a width or a list of lower bounds.
+    weight : an expression. "1" counts records.
+    mean : variables or expressions to average in each cell.
+    share : add each cell's share of the total, which for a stock is that year's.
+    within : add shares within the groups of these variables instead.
+    min_records : blank the figures that rest on fewer records than this, per replicate.
+    wide : spread the last of `by` over the columns.
+    out : also write a .csv, .parquet, .xlsx or .dta file, which only `force` replaces.
+
+    Returns
+    -------
+    A column for each of `by`, and the weighted count, named after the unit. With replicates, each
+    figure is their mean and is followed by its Monte Carlo standard error, NAME_se.
+    """
+    _check_unit(unit)
+    if to is not None and (unit != "persons" or not isinstance(to, Integral)):
+        raise InputError("only persons can be followed to a later year, which is one number")
+    if not isinstance(min_records, Integral) or min_records < 0:
+        raise InputError("the least number of records is a whole number, 0 or more")
+    if not isinstance(bins, Mapping | None):
+        raise InputError('bins go by variable, as in {"age": 5}')
+    path = None if out is None else check_destination(out, force)
+    runs, names, groups = _named_runs(run), name_list(by), name_list(within)
+    if wide and not names:
+        raise InputError("a wide table needs a variable to spread over the columns")
+    request = Request(
+        unit=unit,
+        by=[name for name in names if name != "scenario"],
+        where=where,
+        year=year,
+        to=to,
+        bins=bins or {},
+        weight=weight,
+        means=name_list(mean),
+        within=[name for name in groups if name != "scenario"] if share or groups else None,
+        min_records=min_records,
+    )
+    if wide and len(request.means) + (request.within is not None) > 1:
+        raise InputError("a wide table shows one figure: the count, the share or one mean")
+    frames, years = {}, {}
+    for done, (name, one) in enumerate(runs.items(), start=1):
+        with connect(one) as database:
+            crosstab = Crosstab(database, request)
+            frames[name] = crosstab.frame(progress if len(runs) == 1 else silent)
+            years[name], keys = crosstab.years, crosstab.by
+        if len(runs) > 1:
+            progress("Tabulating runs", done, len(runs))
+    if len({tuple(chosen) for chosen in years.values()}) > 1:
+        raise InputError("the runs differ in their years. Name the years to compare.")
+    frame = next(iter(frames.values()))
+    if len(runs) > 1 or "scenario" in names or isinstance(run, Mapping):
+        frame = _stack(frames)
+        keys = [name for name in ("scenario", *keys) if name not in names] + names
+        frame = frame[keys + [name for name in frame if name not in keys]]
+    if wide:
+        figure = unit if request.within is None else "share"
+        figure = f"mean_{request.means[0]}" if request.means else figure
+        frame = _spread(frame, keys, figure, is_mean=bool(request.means))
+        frame.attrs["across"] = keys[-1]
+    frame.attrs["years"] = next(iter(years.values()))
+    if path:
+        write_file([as_batch(frame)], path)
+    return frame
+
+
+def variables(run: RunSource, *, unit: str | None = None) -> pd.DataFrame:
+    """What a run's tables can use: unit, variable, kind and description.
+
+    A name that ends in * is a prefix to another unit's variables, as in household_size.
+    """
+    if unit is not None:
+        _check_unit(unit)
+    rows: list[tuple[str, ...]] = []
+    with connect(run) as database:
+        database.require_records(events=unit == "events")
+        for name in [unit] if unit else UNITS:
+            years = database.event_years if name == "events" else database.run.snapshots
+            if not years:
+                continue
+            found = Catalogue(database, [0], years[:1]).unit(name)
+            rows += [(name, key, v.kind, v.description) for key, v in found.listed.items()]
+            rows += [(name, f"{key}*", "", r.description) for key, r in found.relatives.items()]
+            if name == "households":
+                rows += [(name, key, "integer", words) for key, words in AGE_PATTERNS.items()]
+    return pd.DataFrame(rows, columns=["unit", "variable", "kind", "description"])
+
+
+@overload
+def sql(run: RunSource, *, query: str) -> pd.DataFrame: ...
+@overload
+def sql(
+    run: RunSource, *, query: str, out: str | os.PathLike[str], force: bool = False
+) -> Path: ...
+def sql(
+    run: RunSource, *, query: str, out: str | os.PathLike[str] | None = None, force: bool = False
+) -> pd.DataFrame | Path:
+    """Run one DuckDB query on the views of a run. ``SHOW TABLES`` lists them.
+
+    With `out`, the rows stream to that .csv, .parquet, .xlsx or .dta file, which only `force`
+    replaces, and its path is returned in place of a frame.
+    """
+    path = None if out is None else check_destination(out, force)
+    with connect(run) as database:
+        prepare(database, query)
+        if path is None:
+            return as_frame(database.batches(query))
+        write_file(database.batches(query), path, database.has_long_ids)
+    return path
+
+
+def _check_unit(unit: str) -> None:
+    if unit not in UNITS:
+        raise InputError(unknown("unit", str(unit), UNITS))
+
+
+def _named_runs(given: RunSource | Sequence[RunSource] | Mapping[str, RunSource]) -> dict[str, Run]:
+    """Runs go by their scenarios if those differ, and else by their folders."""
+    if isinstance(given, Mapping):
+        named = {str(name): as_run(run) for name, run in given.items()}
+    else:
+        several = isinstance(given, Sequence) and not isinstance(given, str)
+        runs = [as_run(run) for run in (given if several else [given])]  # type: ignore
+        for names in (
+            [run.info["options"]["scenario"] or run.info["model"] for run in runs],
+            [run.path.resolve().name for run in runs],
+            [str(run.path.resolve()) for run in runs],
+        ):
+            if len(named := dict(zip(names, runs, strict=True))) == len(runs):
+                break
+        else:
+            raise InputError("a run is named twice")
+    if not named:
+        raise InputError("name at least one run")
+    return named
+
+
+def _stack(frames: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    stacked = pd.concat(frames, names=["scenario", None]).reset_index(0).reset_index(drop=True)
+    stacked["scenario"] = pd.Categorical(stacked["scenario"], list(frames))
+    for name, first in next(iter(frames.values())).select_dtypes("category").items():
+        orders = [list(frame[name].cat.categories) for frame in frames.values()]
+        merged = list(dict.fromkeys(label for order in orders for label in order))
+        if first.cat.ordered:
+            merged.sort(key=lower_bound)
+        stacked[name] = pd.Categorical(stacked[name], merged, ordered=first.cat.ordered)
+    return stacked
+
+
+def _spread(frame: pd.DataFrame, keys: list[str], figure: str, is_mean: bool) -> pd.DataFrame:
+    """One figure, with the last key across. A cell without records is 0, or has no mean."""
+    *down, across = keys
+    rows = frame.groupby(down or np.zeros(len(frame)), dropna=False, observed=True).ngroup()
+    columns = frame.groupby(across, dropna=False, observed=True).ngroup()
+    labels = frame[across].groupby(columns).first()
+    values = np.full((rows.nunique(), len(labels)), np.nan if is_mean else 0.0)
+    values[rows, columns] = frame[figure]
+    names = ["missing" if pd.isna(label) else str(label) for label in labels]
+    stubs = frame[down].set_axis(rows).loc[lambda stub: ~stub.index.duplicated()].sort_index()
+    return pd.concat([stubs.reset_index(drop=True), pd.DataFrame(values, columns=names)], axis=1)

@@ -1,0 +1,161 @@
+"""The HTML report of one run, several runs or a forecast, and its figures for Python."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ...data.errors import InputError, unknown
+from ...data.runs.forecast_folder import is_forecast
+from ...data.runs.run_folder import Run
+from ..query.database import RunSource, as_run
+from ..query.forecast_results import Forecast, open_forecast
+from . import fans, findings
+from .contents import NEEDS, figure_makers
+from .page import Section, build_page, check_destination, save_page
+from .style import plain
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+REPORT = "report.html"
+COMPARISON = "scenarios"
+
+
+def report(
+    runs: RunSource | Sequence[RunSource] | Forecast, *, out: str | os.PathLike[str] | None = None
+) -> Path:
+    """Write one self-contained HTML file that works offline, and return its path.
+
+    Parameters
+    ----------
+    runs : a run or its folder, or a list of them to compare; or a forecast or its folder.
+    out : the file. By default report.html, in the run's folder or, for several runs, in the
+        current one. An earlier report is replaced, and no other file.
+    """
+    if forecast := _as_forecast(runs):
+        path = (forecast.path or Path()) / REPORT if out is None else Path(out).expanduser()
+        check_destination(path)
+        save_page(fans.page(forecast), path)
+        return path
+    opened = _opened(runs)
+    default = opened[0].path / REPORT if len(opened) == 1 else Path(REPORT)
+    path = default if out is None else Path(out).expanduser()
+    write_report(opened, path)
+    return path
+
+
+def plot(run: RunSource | Sequence[RunSource] | Forecast, *, name: str | None = None) -> "Figure":
+    """One of the report's figures, as a Plotly figure.
+
+    Parameters
+    ----------
+    run : a run or its folder. The figure ``scenarios`` takes a list of them.
+    name : households, positions, pyramid, sizes, oldest_youngest, couples, macro_micro,
+        consistency, bridge, families or scenarios. By default the first of these that suits `run`.
+        A forecast has households, persons, mean_size and variance.
+    """
+    if forecast := _as_forecast(run):
+        figures = fans.figure_makers(forecast)
+        if name is not None and name not in figures:
+            raise InputError(unknown("figure", str(name), figures))
+        return _standalone(figures[name or next(iter(figures))]())
+    runs = _opened(run)
+    if name not in (None, COMPARISON, *NEEDS):
+        raise InputError(unknown("figure", str(name), [*NEEDS, COMPARISON]))
+    if name == COMPARISON or (name is None and len(runs) > 1):
+        section = findings.scenarios(_labelled(runs))
+    elif len(runs) > 1:
+        raise InputError(f"the figure {name} shows one run. Only {COMPARISON} takes several.")
+    else:
+        with figure_makers(runs[0]) as makers:
+            name = name or next(iter(makers))
+            if name not in makers:
+                cause = f"the figure {name} needs {NEEDS[name]}. This run has: {', '.join(makers)}."
+                raise InputError(cause, str(runs[0].path))
+            section = makers[name]()
+    if section.figure is None:
+        raise InputError(f"there is nothing to draw. {section.text}", str(runs[0].path))
+    return _standalone(section)
+
+
+def _standalone(section: Section) -> "Figure":
+    from plotly.graph_objects import Figure
+
+    drawn = Figure(section.figure)
+    top = 100 if drawn.layout.updatemenus else 70
+    return drawn.update_layout(
+        template="none",
+        title={"text": plain(section.title), "x": 0.01, "y": 1, "yanchor": "top", "pad": {"t": 14}},
+        margin={"t": top, "l": 40, "r": 40},
+        height=drawn.layout.height + top + (100 if drawn.layout.sliders else 0),
+    )
+
+
+def write_report(runs: Sequence[Run], path: Path) -> None:
+    """The page names no path, so it may be written before a run's folder gets its final name."""
+    check_destination(path)
+    title = " and ".join(dict.fromkeys(run.info["model"] for run in runs))
+    if len(runs) == 1:
+        run, options = runs[0], runs[0].info["options"]
+        title += f", {options['scenario']}" if options["scenario"] else ""
+        page = build_page(title, _subtitle(run), _sections(run))
+    else:
+        labelled = _labelled(runs)
+        shared = {
+            "comparison": findings.side_by_side(labelled),
+            COMPARISON: findings.scenarios(labelled),
+        }
+        tabs = {label: _sections(run) for label, run in labelled.items()}
+        page = build_page(title, f"{len(runs)} runs compared", shared, tabs)
+    save_page(page, path)
+
+
+def _sections(run: Run) -> dict[str, Section]:
+    with figure_makers(run) as makers:
+        if "households" in makers:
+            del makers["positions"]  # the pyramid shows them
+        figures = {name: make() for name, make in makers.items()}
+    return {"findings": findings.findings(run), **figures, "provenance": findings.provenance(run)}
+
+
+def _subtitle(run: Run) -> str:
+    settings, options = run.model.settings, run.info["options"]
+    scenario = settings.scenarios.get(options["scenario"])
+    parts = [settings.description, scenario.description if scenario else ""]
+    span = f"A projection from {run.info['start']} to {options['end']}"
+    return ". ".join(part.rstrip(".") for part in parts if part) or span
+
+
+def _as_forecast(source: Any) -> Forecast | None:
+    listed = source if isinstance(source, list | tuple) else [source]
+    for one in listed:
+        if isinstance(one, str | os.PathLike) and is_forecast(Path(one)):
+            one = open_forecast(one)
+        if isinstance(one, Forecast):
+            if len(listed) > 1:
+                raise InputError("a forecast has a report of its own. Name it alone.")
+            return one
+    return None
+
+
+def _opened(runs: Any) -> list[Run]:
+    if isinstance(runs, str) or not isinstance(runs, Sequence):
+        return [as_run(runs)]
+    if not runs:
+        raise InputError("give at least one run")
+    return [as_run(run) for run in runs]
+
+
+def _labelled(runs: Sequence[Run]) -> dict[str, Run]:
+    """Name runs by scenario, or else by folder, or else by number as well."""
+    one_model = len({run.info["model"] for run in runs}) == 1
+    names = []
+    for run in runs:
+        model, scenario = run.info["model"], run.info["options"]["scenario"]
+        parts = [scenario or "no scenario"] if one_model else [model, scenario]
+        names.append(", ".join(filter(None, parts)))
+    folders = [run.path.resolve().name for run in runs]
+    numbered = [f"{number}: {name}" for number, name in enumerate(names, start=1)]
+    labels = next(c for c in (names, folders, numbered) if len(set(c)) == len(runs))
+    return dict(zip(labels, runs, strict=True))

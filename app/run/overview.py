@@ -1,0 +1,93 @@
+"""What a finished run says on the screen."""
+
+import pandas as pd
+
+from ...data.runs.run_folder import Run
+from ...data.space import SEXES
+from ...data.states.meanings import OTHER
+from ..terminal import remark, say, show
+
+
+def print_overview(run: Run) -> None:
+    for note in run.info["notes"]:
+        remark(f"Note: {note}")
+    if run.info["options"]["stop_after"] == "micro":
+        _print_micro(run)
+    elif run.model.meanings:
+        show(
+            _by_year(run.read("macro/households"), "type", "households"),
+            title=f"{_title(run)}: households",
+        )
+    else:
+        show(
+            _by_year(run.read("macro/population"), "position", "persons"),
+            title=f"{_title(run)}: persons",
+        )
+    say(f"\nRun folder: {run.folder}")
+    if (report := run.folder / "report.html").has():
+        say(f"Report: {report}")
+
+
+def _title(run: Run) -> str:
+    scenario = run.info["options"]["scenario"]
+    return run.info["model"] + (f", {scenario}" if scenario else "")
+
+
+def _by_year(frame: pd.DataFrame, rows: str, values: str) -> pd.DataFrame:
+    table = frame.pivot_table(values, rows, "year", aggfunc="sum", sort=False)
+    table = (
+        table.iloc[:, :: max(table.shape[1] // 7, 1)]
+        .combine_first(table.iloc[:, -1:])
+        .loc[table.index]
+    )
+    return pd.concat([table, table.sum().to_frame("total").T]).rename_axis(rows).reset_index()
+
+
+def _print_micro(run: Run) -> None:
+    options, meanings = run.info["options"], run.model.meanings
+    assert meanings is not None
+    start, end, replicates = run.info["start"], options["end"], options["replicates"]
+    macro = _by_year(run.read("macro/households"), "type", "households")
+    micro = _by_year(
+        run.read("micro/households").query("year in (@start, @end)"), "type", "households"
+    )
+    table = macro[["type"]].copy()
+    for year in (start, end):
+        table[f"macro {year}"], table[f"micro {year}"] = macro[year], micro[year] / replicates
+    gap = table[f"micro {end}"] / table[f"macro {end}"].where(lambda count: count > 0) - 1
+    mean = f", mean of {replicates} replicates" if replicates > 1 else ""
+    title = f"{_title(run)}: households on 31 December{mean}"
+    show(table.assign(gap=gap), title, formats={"gap": "{:+z.1%}".format})
+
+    say("")
+    for line in _agreement(run):
+        say(line)
+    other, settings = meanings.positions[list(meanings.role).index(OTHER)], meanings.settings
+    say(
+        f"{other}: macro divides persons by {settings.other_size:g}; "
+        "micro counts real households, and many lodge with a family."
+    )
+    if options["consistency"] != "closed":
+        say(
+            "Some positions must differ: these macro events do not fit real families. "
+            "See --consistency closed."
+        )
+
+
+def _agreement(run: Run) -> list[str]:
+    end, replicates = run.info["options"]["end"], run.info["options"]["replicates"]
+    cells = run.read("micro/differences").query("year == @end")
+    macro, micro = cells["macro"].sum() / replicates, cells["micro"].sum() / replicates
+    elsewhere = cells["difference"].abs().sum() / 2 / replicates / max(macro, 1e-9)
+    flows = (
+        run.read("micro/unmet").groupby(["replicate", "kind", "sex", "origin", "destination"]).sum()
+    )
+    unmet = flows["unmet"].clip(lower=0).sum() / max(flows["expected"].sum(), 1e-9)
+    unmatched = run.read("micro/unmatched").groupby("sex")["persons"].sum()
+    women, men = unmatched.reindex(SEXES, fill_value=0) / replicates / (end - run.info["start"])
+    return [
+        f"Persons in {end}: {macro:,.0f} macro, {micro:,.0f} micro; "
+        f"{elsewhere:.1%} differ by sex, age and position.",
+        f"Unmet: {unmet:.1%} of events. "
+        f"Unmatched candidates a year: {women:,.0f} women, {men:,.0f} men.",
+    ]

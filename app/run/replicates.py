@@ -1,0 +1,64 @@
+"""The micro stage: hand out the shards of all scenarios and replicates, and add up their counts."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import partial
+from itertools import groupby
+from typing import Any
+
+import pandas as pd
+
+from ...data.model.model import Model
+from ...data.progress import Progress
+from ...micro.summary import Summary
+from .cluster import TaskRunner
+from .shards import Shard, forget_planner, planner_of, run_shard
+
+
+def run_replicates(
+    tasks: Sequence[Shard], model: Model, years: int, runner: TaskRunner, progress: Progress
+) -> None:
+    """The tasks are in the order of scenario, replicate and shard. Each has `years` stocks."""
+    done: dict[str, int] = defaultdict(int)
+    steps, total = 0, years * len(tasks)
+
+    def advance(more: int) -> None:
+        nonlocal steps
+        if more > 0:  # a task that is done again goes back
+            steps += more
+            progress("Micro", steps, total)
+
+    def listen(news: Any) -> None:
+        if isinstance(news, str):
+            progress(news, 0, 0)
+        else:
+            task, count = news
+            advance(count - done[task])
+            done[task] = max(count, done[task])
+
+    progress("Micro", 0, total)
+    try:
+        # A model may hold person records, so workers read their own.
+        runner(
+            run_shard if runner.client else partial(run_shard, model=model), tasks, listen=listen
+        )
+        advance(total - steps)
+        for _, of_scenario in groupby(tasks, lambda task: task.writer.attempt):
+            _write_summaries(list(of_scenario), model)
+    finally:
+        forget_planner()
+
+
+def _write_summaries(tasks: Sequence[Shard], model: Model) -> None:
+    writer, weight = tasks[0].writer, 1 / tasks[0].options.scale
+    bridge = planner_of(writer, model).bridge
+    tables: dict[str, list[pd.DataFrame]] = defaultdict(list)
+    for replicate, shards in groupby(tasks, lambda task: task.replicate):
+        summary = Summary(bridge)
+        for task in shards:
+            summary.add(writer.require(task.counts_name).arrays)
+        for name, frame in summary.frames(weight).items():
+            frame.insert(0, "replicate", replicate)
+            tables[name].append(frame)
+    for name, frames in tables.items():
+        writer.write_table(f"micro/{name}", pd.concat(frames))

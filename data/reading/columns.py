@@ -1,0 +1,171 @@
+"""Large tables, column by column: the same formats and rules as for small ones, but vectorized."""
+
+import io
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ..errors import InputError, unknown
+from ..space import Ints, Mask
+from . import formats
+from .column import Column, code_of, nulled, plain
+from .delimited import read_delimited
+from .mapping import EVERY_COLUMN, FileMapping
+from .sources import TableSource, read_file
+from .words import column_key, is_total
+
+
+@dataclass(frozen=True)
+class Columns:
+    """A table as read. `lines` holds each row's number, counted from 1 with the header."""
+
+    table: pa.Table
+    file: str
+    lines: Ints
+    mapping: FileMapping
+    is_typed: bool
+    value_labels: Mapping[str, Mapping[Any, str]] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def error(self, cause: str, where: Mask) -> InputError:
+        return InputError(cause, self.file, int(self.lines[where.argmax()]))
+
+    def find(self, *names: str) -> str | None:
+        """The first of these names that a column has, as the file spells it."""
+        for name in names:
+            found = [own for own in self.table.column_names if column_key(own) == column_key(name)]
+            if len(found) > 1:
+                raise InputError(f"the column {name} stands twice", self.file)
+            if found:
+                return found[0]
+        return None
+
+    def named(self, name: str) -> str:
+        """The file's name for a column that a mapping names, in either way."""
+        if own := self.find(self.mapping.columns.get(name, name)):
+            return own
+        name = self.mapping.columns.get(name, name)
+        raise InputError(unknown("column", name, self.table.column_names), self.file)
+
+    def column(self, name: str, ours: str = "", also_missing: Collection[str] = ()) -> Column:
+        """The file's column `name`, which kinfold calls `ours`."""
+        names = {column_key(name), column_key(ours), EVERY_COLUMN}
+        names |= {column_key(k) for k, v in self.mapping.columns.items() if self.find(v) == name}
+        declared = [
+            v for k, vs in self.mapping.missing.items() if column_key(k) in names for v in vs
+        ]
+        labels = {
+            code_of(code): label
+            for key, pairs in self.mapping.labels.items()
+            if column_key(key) in names
+            for code, label in pairs.items()
+        }
+        own = {code_of(code): word for code, word in self.value_labels.get(name, {}).items()}
+        values = nulled(plain(self.table[name]), [*declared, *also_missing])
+        return Column(name, values, self, labels, own)
+
+    def only(self, kept: Mask) -> "Columns":
+        if kept.all():
+            return self
+        return replace(self, table=self.table.filter(kept), lines=self.lines[kept])
+
+    def selected(self) -> "Columns":
+        """The rows that the mapping's `where` asks for."""
+        chosen = self
+        for name, wanted in self.mapping.where.items():
+            column = chosen.column(self.named(name), name)
+            (index, texts), words = column.distinct(), column.words()[1]
+            pairs = zip(texts, words, strict=True)
+            codes = set(map(code_of, wanted))
+            kept = np.array([not codes.isdisjoint(map(code_of, pair)) for pair in pairs])[index]
+            if not kept.any():
+                cause = f"no row has the {name} {' or '.join(wanted)}. There are: {listed(words)}."
+                raise InputError(cause, self.file)
+            chosen = chosen.only(kept)
+        return chosen
+
+    def check_mapping(self, ours: Collection[str] = ()) -> None:
+        """Refuse a mapping that names a column which is not there: it would pass unnoticed."""
+        for name in (*self.mapping.columns, *self.mapping.labels, *self.mapping.missing):
+            if name in self.mapping.columns or name not in (*ours, EVERY_COLUMN):
+                self.named(name)
+
+    def without_sum(self) -> "Columns":
+        """Without a spreadsheet's last row of sums."""
+        last = [str(column[-1].as_py() or "") for column in self.table.columns]
+        if len(self) > 1 and is_total(last[0]) and not all(last):
+            return replace(self, table=self.table.slice(0, len(self) - 1), lines=self.lines[:-1])
+        return self
+
+
+def listed(words: Collection[str], most: int = 8) -> str:
+    shown = [word for word in words if word]
+    return ", ".join(shown[:most]) + (" and more" if len(shown) > most else "")
+
+
+def open_columns(
+    source: TableSource, name: str, mapping: FileMapping, known: Collection[str] = ()
+) -> Columns:
+    """Read a frame, a file or a folder of Parquet files. `known` names help to find the header."""
+    if isinstance(source, pd.DataFrame):
+        return _typed(_from_frame(source), f"the {name} frame", mapping)
+    if isinstance(source, str | Path) and Path(source).is_dir():
+        if not (parts := sorted(Path(source).glob("*.parquet"))):
+            raise InputError("this is a folder, and holds no Parquet files", str(source))
+        with formats.reading(formats.PARQUET, str(source)):
+            table = pa.concat_tables([pq.ParquetFile(part).read() for part in parts])
+        return _typed(table, str(source), mapping)
+    content = read_file(source, name, formats.LARGEST_PERSON_FILE)
+    return read_columns(content, str(source), mapping, known)
+
+
+def read_columns(
+    content: bytes, file: str, mapping: FileMapping, known: Collection[str] = ()
+) -> Columns:
+    content = formats.unpack(content, file, formats.LARGEST_PERSON_FILE)
+    kind = formats.kind_of(content)
+    if kind == formats.PARQUET:
+        with formats.reading(kind, file):
+            return _typed(pq.ParquetFile(io.BytesIO(content)).read(), file, mapping)
+    if kind in (formats.STATA, formats.SPSS):
+        frame, value_labels = formats.read_labelled(content, file)
+        return replace(_typed(_from_frame(frame), file, mapping), value_labels=value_labels)
+    names = {column_key(name) for name in (*known, *mapping.columns.values(), *mapping.where)}
+    table, lines = read_delimited(content, file, mapping, names)
+    return _checked(Columns(table, file, lines, mapping, is_typed=False))
+
+
+def _typed(table: pa.Table, file: str, mapping: FileMapping) -> Columns:
+    table = table.drop_columns([n for n in table.column_names if n.startswith("__index_level_")])
+    return _checked(Columns(table, file, np.arange(len(table)) + 2, mapping, is_typed=True))
+
+
+def _checked(columns: Columns) -> Columns:
+    if not len(columns):
+        raise InputError("there are no rows under the header", columns.file)
+    if (
+        twice := pd.Index(columns.table.column_names)
+        .value_counts()
+        .loc[lambda n: n > 1]
+        .index.tolist()
+    ):
+        raise InputError(f"the column {twice[0]} stands twice", columns.file)
+    return columns
+
+
+def _from_frame(frame: pd.DataFrame) -> pa.Table:
+    frame, arrays = formats.named_index(frame), []
+    for _, values in frame.items():
+        try:
+            arrays.append(pa.array(values, from_pandas=True))
+        except (pa.ArrowException, OverflowError):  # numbers and text in one column
+            arrays.append(pa.array(values.astype("string"), from_pandas=True))
+    return pa.table(arrays, names=[str(name).strip() for name in frame.columns])

@@ -1,0 +1,213 @@
+"""Read a run folder."""
+
+import json
+import os
+import tempfile
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+from pyarrow import fs
+
+from ..errors import InputError, unknown
+from ..folder_kinds import MANIFEST, MODEL_COPY, other_kind
+from ..model.loading import load_model
+from ..model.model import Model
+from ..notebook import html_card, totals_by_year
+from .folders import Folder, locate
+
+RUN_FORMAT = 1
+# Of the events in a log, in the order of the year
+CAUSES = (
+    *("coming_of_age", "immigration", "return_home", "reunion", "union", "moving_out", "moving_in"),
+    *("marriage", "birth", "institution", "emigration", "death", "separation"),
+)
+UNFINISHED = ".unfinished"  # ends the name of a local folder while the run works in it
+# Links may be null, and must not turn into floats for that.
+_NULLABLE = (
+    "household_id",
+    "partner_id",
+    "mother_id",
+    "father_id",
+    "guardian_id",
+    "union_start",
+    "position_start",
+)
+
+
+class Run:
+    """A finished run. Get one from `run` or `open_run`.
+
+    Attributes
+    ----------
+    info : the content of run.json.
+    """
+
+    def __init__(self, folder: Folder, info: dict[str, Any]) -> None:
+        self.folder, self.info = folder, info
+
+    def __repr__(self) -> str:
+        return f"<Run of {self.info['model']} in {self.folder}>"
+
+    def _repr_html_(self) -> str:
+        facts = {
+            "Folder": self.folder,
+            "Scenario": self.info["options"]["scenario"],
+            "Snapshots": ", ".join(map(str, self.snapshots)),
+            "Tables": ", ".join(self.tables),
+            "Notes": " ".join(self.info["notes"]),
+            "Below": "the macro stage's totals",
+        }
+        totals = totals_by_year(self.read("macro/households"), self.read("macro/population"))
+        return html_card(f"Run of {self.info['model']}", facts, totals)
+
+    @property
+    def path(self) -> Path:
+        """The run folder, if it is a local one."""
+        if not self.folder.is_local:
+            cause = "this needs the run in a local folder. Copy it, or mount its file system."
+            raise InputError(cause, str(self.folder))
+        return Path(self.folder.label)
+
+    @cached_property
+    def model(self) -> Model:
+        """The model as it was when the run was made."""
+        return model_copy(self.folder)
+
+    @property
+    def tables(self) -> list[str]:
+        """The names that `read` takes."""
+        return [
+            f"{stage}/{name.removesuffix('.parquet')}"
+            for stage in ("bridge", "macro", "micro")
+            for name in self._parquet_files(stage)
+        ]
+
+    @property
+    def snapshots(self) -> list[int]:
+        """The years that `persons` takes."""
+        return list(self.info["snapshots"])
+
+    def read(self, table: str) -> pd.DataFrame:
+        """A summary table, such as ``macro/households``."""
+        if table not in self.tables:
+            raise InputError(unknown("table", table, self.tables), str(self.folder))
+        return read_parquet([Path(f"{table}.parquet")], folder=self.folder).to_pandas()
+
+    def persons(
+        self, year: int, *, replicate: int = 0, columns: Sequence[str] | None = None
+    ) -> pd.DataFrame:
+        """Everyone on 31 December of a snapshot year."""
+        if year not in self.snapshots:
+            years = ", ".join(map(str, self.snapshots)) or "none"
+            raise InputError(
+                f"there is no snapshot of {year}. This run has: {years}.", str(self.folder)
+            )
+        return as_frame(self.records("persons", year, replicate, columns))
+
+    def events(
+        self, year: int, *, replicate: int = 0, columns: Sequence[str] | None = None
+    ) -> pd.DataFrame:
+        """The events of a calendar year, in the order in which they happened."""
+        if year not in self.info["event_years"]:
+            raise InputError(f"there is no event log for {year}", str(self.folder))
+        return as_frame(self.records("events", year, replicate, columns))
+
+    def records(
+        self, kind: str, year: int, replicate: int, columns: Sequence[str] | None = None
+    ) -> pa.Table:
+        place = partition(kind, replicate, year)
+        if replicate not in range(self.info["options"]["replicates"]):
+            raise InputError(
+                f"there is no replicate {replicate}; they count from 0", str(self.folder)
+            )
+        if not (names := self._parquet_files(place)):
+            raise InputError(
+                "the run's files are missing from this folder", str(self.folder / place)
+            )
+        names.sort(key=len)  # part-10 after part-9
+        return read_parquet([place / name for name in names], columns, self.folder)
+
+    def _parquet_files(self, place: str | Path) -> list[str]:
+        return [name for name in self.folder.names(place) if name.endswith(".parquet")]
+
+
+def open_run(path: str | os.PathLike[str] | Folder, *, filesystem: Any = None) -> Run:
+    """Open a finished run: a path, a URI, or a path on a pyarrow or fsspec `filesystem`."""
+    folder = locate(path, filesystem)
+    manifest = folder / MANIFEST
+    if not folder.is_file(MANIFEST):
+        cause = "no such folder"
+        if folder.has() and not folder.is_file():
+            cause = f"not a finished run: it has no {MANIFEST}"
+        elif folder.is_local and Path(folder.root + UNFINISHED).is_dir():
+            cause = "this run is still going, or was stopped and can be continued with --resume"
+        if folder.is_local and not Path(folder.root + UNFINISHED).is_dir():
+            cause = other_kind(Path(folder.label), "run") or cause
+        raise InputError(cause, str(folder))
+    try:
+        info = json.loads(folder.read(MANIFEST))
+        version = info["format"]
+    except (ValueError, TypeError, KeyError):
+        raise InputError("this is damaged, or not kinfold's", str(manifest)) from None
+    if version != RUN_FORMAT:
+        cause = f"format {version} is not one that this kinfold reads ({RUN_FORMAT})."
+        raise InputError(f"{cause} A newer kinfold may.", str(manifest))
+    return Run(folder, info)
+
+
+def model_copy(run_folder: Folder) -> Model:
+    folder = run_folder / MODEL_COPY
+    if folder.is_local:
+        return load_model(folder.root)
+    with tempfile.TemporaryDirectory() as scratch:
+        for file in folder.filesystem.get_file_info(fs.FileSelector(folder.root, recursive=True)):
+            if file.is_file:
+                name = file.path.lstrip("/").removeprefix(folder.root.lstrip("/") + "/")
+                Path(scratch, name).parent.mkdir(parents=True, exist_ok=True)
+                Path(scratch, name).write_bytes(folder.read(name))
+        return replace(load_model(scratch), folder=str(folder))
+
+
+def partition(kind: str, replicate: int, year: int) -> Path:
+    return Path("micro", kind, f"replicate={replicate}", f"year={year}")
+
+
+def read_parquet(
+    files: Sequence[Path], columns: Sequence[str] | None = None, folder: Folder | None = None
+) -> pa.Table:
+    """The files are local paths, or names within a folder."""
+    tables = []
+    for name in files:
+        path = folder / name if folder else locate(name)
+        try:
+            with path.open("") as source, pq.ParquetFile(source) as file:
+                if missing := [
+                    column for column in columns or () if column not in file.schema_arrow.names
+                ]:
+                    raise InputError(
+                        unknown("column", missing[0], file.schema_arrow.names), str(path)
+                    )
+                tables.append(file.read(columns))
+        except (pa.ArrowException, OSError) as error:
+            raise InputError(f"not a readable Parquet file: {error}", str(path)) from None
+    return pa.concat_tables(tables)
+
+
+def as_frame(table: pa.Table) -> pd.DataFrame:
+    """Person records or events, with labels as text and with links that may be missing."""
+    for index, field in enumerate(table.schema):
+        if pa.types.is_dictionary(field.type):
+            table = table.set_column(index, field.name, table[index].cast(field.type.value_type))
+    nullable = {pa.int64(): pd.Int64Dtype(), pa.int16(): pd.Int16Dtype()}.get
+    return pd.DataFrame(
+        {
+            name: table[name].to_pandas(types_mapper=nullable if name in _NULLABLE else None)
+            for name in table.column_names
+        }
+    )

@@ -1,0 +1,122 @@
+"""Write a run's files, each of which appears whole or not at all."""
+
+import json
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import PurePosixPath
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from .checkpoints import Checkpoint, read_checkpoint, write_checkpoint
+from .folders import Folder
+from .run_folder import partition
+
+WORK = ".work"  # holds what only an unfinished run needs
+CHECKPOINTS = f"{WORK}/checkpoints"
+ATTEMPT = "attempt-"
+
+Sizes = dict[str, int]
+"""The bytes in each file that was written, by name."""
+
+
+@dataclass(frozen=True)
+class RunWriter:
+    """One attempt's way into a working folder. It is small enough to send to each worker.
+
+    Files are written in the attempt's own folder and then moved. Whoever removes that folder
+    therefore stops all of the attempt's writers, wherever they run.
+    """
+
+    folder: Folder
+    attempt: str
+
+    def stake_claim(self) -> None:
+        self.folder.make(self.attempt)
+        self.folder.create(f"{self.attempt}/claim").close()
+
+    def holds_claim(self) -> bool:
+        return self.folder.has(f"{self.attempt}/claim")
+
+    def check_claim(self) -> None:
+        if not self.holds_claim():
+            raise FileNotFoundError(
+                f"{self.folder} is no longer this run's: another run has taken it over, it was "
+                "removed, or it lies on a disk that the workers do not share"
+            )
+
+    @contextmanager
+    def new_file(self, name: str) -> Iterator[pa.NativeFile]:
+        folder, draft = self.folder, f"{self.attempt}/{uuid.uuid4().hex}"
+        self.check_claim()
+        try:
+            with folder.create(draft) as file:
+                yield file
+            self.check_claim()
+            folder.make("/".join(PurePosixPath(name).parent.parts))
+            folder.filesystem.move(folder.path_of(draft), folder.path_of(name))
+        except BaseException:
+            with suppress(OSError):
+                folder.remove(draft)
+            raise
+
+    def write_bytes(self, name: str, content: bytes) -> Sizes:
+        with self.new_file(name) as file:
+            return {name: file.write(content)}
+
+    def write_json(self, name: str, content: dict[str, Any]) -> None:
+        self.write_bytes(name, json.dumps(content, indent=2).encode() + b"\n")
+
+    def write_table(self, name: str, frame: pd.DataFrame) -> Sizes:
+        table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
+        with self.new_file(f"{name}.parquet") as file:
+            pq.write_table(table, file, store_schema=False)
+            return {f"{name}.parquet": file.tell()}
+
+    def write_records(
+        self, kind: str, replicate: int, year: int, shard: int, batches: Iterable[pa.RecordBatch]
+    ) -> Sizes:
+        """One row group for each batch, of which there is at least one."""
+        name = f"{partition(kind, replicate, year).as_posix()}/part-{shard}.parquet"
+        batches = iter(batches)
+        batch = next(batches)
+        ids = [f.name for f in batch.schema if f.name.endswith("_id") and f.type == pa.int64()]
+        with self.new_file(name) as file:
+            with pq.ParquetWriter(
+                file,
+                batch.schema,
+                use_dictionary=[column for column in batch.schema.names if column not in ids],
+                column_encoding=dict.fromkeys(ids, "DELTA_BINARY_PACKED"),
+                write_statistics=["person_id", "age"],
+                store_schema=False,  # so that labels are read back as text, not as categories
+            ) as writer:
+                writer.write_batch(batch)
+                for batch in batches:
+                    writer.write_batch(batch)
+            return {name: file.tell()}
+
+    def save(self, name: str, checkpoint: Checkpoint) -> None:
+        """Its fact "files" holds the Sizes of all that was written up to here."""
+        with self.new_file(f"{CHECKPOINTS}/{name}.arrow") as file:
+            write_checkpoint(file, checkpoint)
+
+    def load(self, name: str) -> Checkpoint | None:
+        """None unless the checkpoint is sound and its files are still there."""
+        checkpoint = read_checkpoint(self.folder, f"{CHECKPOINTS}/{name}.arrow")
+        files = checkpoint.facts["files"] if checkpoint else {}
+        return checkpoint if self.folder.sizes(list(files)) == list(files.values()) else None
+
+    def require(self, name: str) -> Checkpoint:
+        if (checkpoint := self.load(name)) is None:
+            raise FileNotFoundError(f"files in {self.folder} were lost or damaged during the run")
+        return checkpoint
+
+    def forget_all(self) -> None:
+        self.folder.remove(CHECKPOINTS)
+
+    def forget(self, name: str) -> None:
+        self.folder.remove(f"{CHECKPOINTS}/{name}.arrow")

@@ -1,0 +1,289 @@
+"""The keys of model.toml."""
+
+import math
+import re
+import tomllib
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+
+from ..errors import InputError
+
+MODEL_FORMAT = 1
+LARGEST_SETTINGS = 1 << 20  # characters of TOML
+DEEPEST_SETTINGS = 20
+LONGEST_PROJECTION = 5000  # years
+
+Method = Literal["exponential", "linear"]
+Mean = Literal["harmonic", "arithmetic"]
+CarryRates = Literal["constant", "variable", "consistent"]  # LIPRO's IRATES
+FormulaBase = Literal["fixed", "variable", "recursive"]  # LIPRO's ITYPE
+# A label must survive inside a formula such as I(F,MAR0..MAR+,SING).
+Label = Annotated[str, Field(pattern=r"^[^\s,;(){}.]([^,;(){}.]*[^\s,;(){}.])?$")]
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+S = TypeVar("S", bound=Section)
+
+
+class ConsistencySettings(Section):
+    relations: str | None = None
+    mean: Mean = "harmonic"
+    closed_keeps: Annotated[list[str], BeforeValidator(lambda value: _one_or_more(value))] = []
+
+
+class Meaning(Section):
+    """What a position says about a person's household."""
+
+    role: Literal["child", "alone", "partner", "lone_parent", "lodger", "other", "institution"]
+    union: Literal["none", "cohabiting", "married"] | None = None
+    children: Annotated[int, Field(ge=0, le=20)] | str | None = None
+    label: str | None = None
+
+    @model_validator(mode="after")
+    def _fits_role(self) -> Self:
+        if isinstance(self.children, str) and not re.fullmatch(r"1?\d\+", self.children):
+            raise ValueError('children is a number, or an open range such as "3+"')
+        if self.children is not None and self.role not in ("partner", "lone_parent"):
+            raise ValueError("only a partner or a lone_parent has children")
+        if self.role == "lone_parent" and self.children in (0, "0+"):
+            raise ValueError("a lone_parent has at least one child")
+        if self.union is not None and self.role not in ("partner", "child"):
+            raise ValueError("only a partner, or a child through its parents, has a union")
+        if self.role == "partner" and self.union == "none":
+            raise ValueError("a partner's union is cohabiting or married")
+        return self
+
+
+class HouseholdSettings(Section):
+    positions: dict[str, Meaning]
+    child_limit: int = Field(default=25, ge=16, le=150)
+    institution_age: int = Field(default=65, ge=15, le=110)
+    other_size: float = Field(default=2.8, ge=2, le=50)
+    lodger_share: Share = 0.5
+    lingering: Share = 0.0
+    immigrant_children: dict[str, float] = {}
+    same_sex_share: Share = 0.0
+    age_gap_mean: float = Field(default=2.5, ge=-20, le=20)
+    age_gap_sd: float = Field(default=4.0, ge=0.5, le=30)
+
+
+def _amounts(value: Any) -> Any:
+    by_year = value if isinstance(value, dict) else {"0": value}
+    numbers = all(type(amount) in (int, float) for amount in by_year.values())
+    if not by_year or not numbers or not all(re.fullmatch("[0-9]+", str(year)) for year in by_year):
+        raise ValueError("write a number, or numbers by year such as { 2000 = 1.0, 2015 = 0.8 }")
+    if not all(0 <= amount < math.inf for amount in by_year.values()):
+        raise ValueError("this cannot be negative or infinite")
+    return value
+
+
+def _one_or_more(value: Any) -> list[str]:
+    items = value if isinstance(value, list) else [value]
+    if not all(type(item) in (str, int) for item in items):
+        raise ValueError(f"write a label or a list of labels, not {value!r}")
+    return [str(item) for item in items]
+
+
+Amounts = Annotated[float | dict[int, float], BeforeValidator(_amounts)]
+Names = Annotated[list[str], BeforeValidator(_one_or_more)]
+
+
+class ChangeSettings(Section):
+    scale: Amounts | None = None
+    set: Amounts | None = None
+    period: Annotated[str, BeforeValidator(str)] | None = None
+
+    @model_validator(mode="after")
+    def _one_action(self) -> Self:
+        if (self.scale is None) == (self.set is None):
+            raise ValueError("a change has either scale or set")
+        return self
+
+
+class RateChangeSettings(ChangeSettings):
+    kind: Names | None = None
+    sex: Names | None = None
+    age: Names | None = None
+    origin: Names | None = None
+    destination: Names | None = None
+
+
+class TotalChangeSettings(ChangeSettings):
+    relation: Annotated[str, BeforeValidator(str)]
+
+
+class ScenarioSettings(Section):
+    description: str = ""
+    based_on: str | None = None
+    carry_rates: CarryRates | None = None
+    formulas: str | None = None
+    formula_base: FormulaBase | None = None
+    rates: list[RateChangeSettings] = []
+    totals: list[TotalChangeSettings] = []
+    drop_relations: Names = []
+
+    @field_validator("rates", "totals", mode="before")
+    @classmethod
+    def _is_list(cls, changes: Any) -> Any:
+        if not isinstance(changes, list):
+            raise ValueError("this is a list of changes: head each with double brackets, [[...]]")
+        return changes
+
+
+class Settings(Section):
+    format: int
+    name: str = Field(min_length=1)
+    description: str = ""
+    start: int
+    end: int
+    step: int = Field(ge=1, le=25)
+    open_age: int = Field(ge=1, le=130)
+    positions: list[Label] = Field(min_length=1, max_length=100)
+    exits: list[Label] = Field(min_length=1, max_length=20)
+    method: Method = "exponential"
+    events: str | None = None
+    single_ages: str | None = None
+    persons: str | None = None
+    consistency: ConsistencySettings = ConsistencySettings()
+    households: HouseholdSettings | None = None
+    carry_rates: CarryRates = "variable"
+    scenarios: dict[str, ScenarioSettings] = {}
+
+    def interval_at(self, year: float) -> int:
+        """The index of the interval that starts in a year."""
+        interval, rest = divmod(year - self.start, self.step)
+        if rest or interval < 0:
+            raise InputError(
+                f"no interval starts in {year:g}: they start in {self.start}, "
+                f"{self.start + self.step} and so on"
+            )
+        return int(interval)
+
+
+def parse_settings(text: str, file: str) -> Settings:
+    """Read model.toml's text, or say which key is wrong and where it stands."""
+    keys = parse_toml(text, file)
+    if isinstance(keys.get("format"), int) and keys["format"] != MODEL_FORMAT:
+        cause = f"format {keys['format']} is not one that this kinfold reads ({MODEL_FORMAT})."
+        raise InputError(f"{cause} A newer kinfold may.", file, row_of_key(text, "format"))
+    settings = validated(Settings, keys, text, file)
+    if fault := _contradiction(settings):
+        raise InputError(fault[1], file, row_of_key(text, fault[0]))
+    for name in settings.scenarios:
+        # Names must be safe on a command line and as the name of a folder.
+        if not re.fullmatch(r"\w[\w-]*", name):
+            cause = f"the scenario's name {name!r} may hold only letters, digits, - and _"
+            raise InputError(cause, file, row_of_key(text, "scenarios", name))
+    return settings
+
+
+def parse_toml(text: str, file: str) -> dict[str, Any]:
+    if len(text) > LARGEST_SETTINGS:
+        raise InputError(f"this holds more than the limit of {LARGEST_SETTINGS >> 20} MB", file)
+    try:
+        keys = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        line = re.search(r"at line (\d+)", str(error))
+        raise InputError(f"not valid TOML: {error}", file, int(line[1]) if line else None) from None
+    except RecursionError:
+        keys = None
+    except ValueError as error:
+        raise InputError(f"not valid TOML: {error}", file) from None
+    if keys is None or _is_deeper(keys, DEEPEST_SETTINGS):
+        raise InputError(f"lists and tables are nested more than {DEEPEST_SETTINGS} deep", file)
+    return keys
+
+
+def _is_deeper(value: Any, levels: int) -> bool:
+    if not isinstance(value, dict | list):
+        return False
+    inner = value.values() if isinstance(value, dict) else value
+    return levels < 0 or any(_is_deeper(item, levels - 1) for item in inner)
+
+
+def validated(kind: type[S], keys: dict[str, Any], text: str, file: str) -> S:
+    """The keys as a section, or an error that names the first wrong one and its line in `text`."""
+    try:
+        return kind.model_validate(keys)
+    except ValidationError as errors:
+        # A misspelt key is also a missing one, and its spelling is the better clue.
+        first = min(errors.errors(), key=lambda error: error["type"] != "extra_forbidden")
+        path = first["loc"]
+        raise InputError(
+            f"{key_name(path)}: {_cause(first)}", file, row_of_key(text, *path)
+        ) from None
+
+
+def key_name(path: Sequence[str | int]) -> str:
+    return ".".join(part for part in path if isinstance(part, str))
+
+
+def row_of_key(text: str, *path: str | int) -> int | None:
+    """The line on which a nested key or a list's item is set, or else its nearest parent."""
+    lines = text.split("\n")
+    path = path[: _depth(text, path)]
+    if not path:
+        return None
+    for number, line in enumerate(lines, start=1):
+        if isinstance(path[-1], int) or path[-1] in line:
+            # The text up to here holds the key, once any list that is still open is closed.
+            head = "\n".join(lines[:number])
+            if len(path) in (_depth(head, path), _depth(head + "\n]", path)):
+                return number
+    return row_of_key(text, *path[:-1])
+
+
+def _depth(text: str, path: Sequence[str | int]) -> int:
+    """How many of the path's first keys the text holds."""
+    depth = 0
+    with suppress(tomllib.TOMLDecodeError, LookupError, TypeError):
+        value: Any = tomllib.loads(text)
+        for key in path:
+            value, depth = value[key], depth + 1
+    return depth
+
+
+def _cause(error: Any) -> str:
+    match error["type"]:
+        case "missing":
+            return "this key is required"
+        case "extra_forbidden":
+            return "unknown key"
+        case "string_pattern_mismatch":
+            return f"the label {error['input']!r} is empty or holds one of , ; . ( ) {{ }}"
+        case "value_error":
+            return str(error["ctx"]["error"])
+    return f"{error['msg']}, not {error['input']!r}"
+
+
+def _contradiction(settings: Settings) -> tuple[str, str] | None:
+    span, step = settings.end - settings.start, settings.step
+    if span <= 0 or span % step:
+        return "end", f"end must lie a whole number of {step}-year steps after {settings.start}"
+    if span > LONGEST_PROJECTION:
+        return "end", f"end may lie at most {LONGEST_PROJECTION:,} years after the start"
+    if settings.open_age % step:
+        return "open_age", f"open_age must be a multiple of the step, {step}"
+    if settings.persons and not settings.households:
+        return "persons", "a person file needs the positions' meanings, under [households]"
+    labels = [label.upper() for label in (*settings.positions, *settings.exits)]
+    for index, label in enumerate(labels):
+        if label in labels[:index]:
+            key = "positions" if index < len(settings.positions) else "exits"
+            return key, f"the label {label} stands twice among the positions and exits"
+    return None

@@ -1,0 +1,141 @@
+"""The templates of new models: 15, 9 or 7 positions, each a grouping of norway-1990's."""
+
+import json
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from ..space import Floats, Mask, StateSpace
+
+DONOR = "norway-1990"
+STEP, OPEN_AGE, CHILD_LIMIT, INSTITUTION_AGE = 5, 90, 25, 65
+AGE_GAP = 2.5
+
+
+class Position(NamedTuple):
+    members: tuple[str, ...]  # among the finest positions
+    meaning: dict[str, str | int]
+
+
+def _family(stem: str, words: str, **meaning: str) -> dict[str, Position]:
+    """A family's positions by 0 to 3+ children, with any children (C), and all together."""
+    finest = tuple(f"{stem}{count}" for count in range(4))
+    kinds: dict[str, tuple[tuple[str, ...], str | int, str]] = {
+        "0": (finest[:1], 0, ", no children"),
+        "1": (finest[1:2], 1, ", 1 child"),
+        "2": (finest[2:3], 2, ", 2 children"),
+        "3": (finest[3:], "3+", ", 3+ children"),
+        "C": (finest[1:], "1+", ", with children" * (stem != "SIN")),
+        "": (finest, "0+", ""),
+    }
+    return {
+        stem + suffix: Position(members, {**meaning, "children": children, "label": words + more})
+        for suffix, (members, children, more) in kinds.items()
+        if stem != "SIN" or suffix not in ("", "0")
+    }
+
+
+POSITIONS = {
+    "CHLD": Position(("CHLD",), {"role": "child", "label": "child"}),
+    "SIN0": Position(("SIN0",), {"role": "alone", "label": "living alone"}),
+    **_family("COH", "cohabiting", role="partner", union="cohabiting"),
+    **_family("MAR", "married", role="partner", union="married"),
+    **_family("SIN", "lone parent", role="lone_parent"),
+    "OTHR": Position(("OTHR",), {"role": "other", "label": "other"}),
+    "INST": Position(("INST",), {"role": "institution", "label": "in an institution"}),
+}
+FINEST = tuple(name for name, position in POSITIONS.items() if position.members == (name,))
+TEMPLATES = {
+    15: FINEST,
+    9: ("CHLD", "SIN0", "COH0", "COHC", "MAR0", "MARC", "SINC", "OTHR", "INST"),
+    7: ("CHLD", "SIN0", "COH", "MAR", "SINC", "OTHR", "INST"),
+}
+
+
+def template_space(positions: int) -> StateSpace:
+    if positions not in TEMPLATES:
+        raise InputError(f"the templates have 15, 9 or 7 positions, not {positions}")
+    return StateSpace(TEMPLATES[positions], ("DEAD", "ABROAD"), STEP, OPEN_AGE)
+
+
+def covered_by(*names: str) -> Mask:
+    """Which of the finest positions these positions hold."""
+    return np.isin(FINEST, [member for name in names for member in POSITIONS[name].members])
+
+
+def grouping(space: StateSpace, finest: Sequence[str] = FINEST) -> Floats:
+    """1 where a template's position holds a finest one: axes (finest position, position)."""
+    held = [[name in POSITIONS[group].members for group in space.positions] for name in finest]
+    return np.array(held, dtype=float)
+
+
+def settings_text(
+    name: str,
+    years: tuple[int, int],
+    space: StateSpace,
+    files: Mapping[str, str],
+    measured: Mapping[str, float],
+    notes: Sequence[str],
+) -> str:
+    """A commented model.toml. `measured` holds the keys of [households] that the data gave."""
+
+    def quoted(value: object) -> str:
+        return json.dumps(value, ensure_ascii=False)
+
+    def setting(key: str, usual: float) -> str:
+        source = "from the data" if key in measured else "assumed, as in norway-1990"
+        return f"{key} = {measured.get(key, usual):.4g}  # {source}"
+
+    def meaning(label: str) -> str:
+        keys = (f"{key} = {quoted(value)}" for key, value in POSITIONS[label].meaning.items())
+        return f"{label} = {{ {', '.join(keys)} }}"
+
+    indents = {"initial_indent": "# - ", "subsequent_indent": "#   "}
+    lines = [
+        "# Where this model comes from:",
+        *(textwrap.fill(note, 99, **indents) for note in notes),  # type: ignore[arg-type]
+        "",
+        "format = 1",
+        f"name = {quoted(name)}",
+        f'description = "{len(space.positions)} positions, with transition rates borrowed from '
+        f'{DONOR}"',
+        f"start = {years[0]}  # the population is that of 31 December",
+        f"end = {years[1]}",
+        f"step = {STEP}  # years in an interval, and in an age group",
+        f"open_age = {OPEN_AGE}",
+        f"positions = {quoted(space.positions)}",
+        f"exits = {quoted(space.exits)}",
+        *(f"{key} = {quoted(file)}" for key, file in files.items()),
+        "",
+        "# rates.csv has each interval's rates per person-year: I changes of position, X exits and",
+        "# B births. immigration.csv has persons. With no relations file, consistency is closed:",
+        "# couples balance, and children fit their parents' positions.",
+        "",
+        "[households]",
+        f"child_limit = {CHILD_LIMIT}  # from this age, whoever lives with a parent is OTHR",
+        f"institution_age = {INSTITUTION_AGE}",
+        "# The macro stage counts one household for this many OTHR persons.",
+        setting("other_size", 2.8),
+        "# The share of OTHR adults who live in one family's household.",
+        setting("lodger_share", 0.5),
+        "# From 0 to 1: how seldom the child who leaves home is the last.",
+        setting("lingering", 0),
+        "# Men's ages less their partners'.",
+        setting("age_gap_mean", AGE_GAP),
+        "",
+        "[households.positions]",
+        *map(meaning, space.positions),
+        "",
+        "# An example, for kinfold run --scenario more-living-alone",
+        "[scenarios.more-living-alone]",
+        'description = "Children and others move out to live alone at rates 25% higher"',
+        "",
+        "[[scenarios.more-living-alone.rates]]",
+        'origin = ["CHLD", "OTHR"]',
+        'destination = "SIN0"',
+        "scale = 1.25",
+    ]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,218 @@
+"""The jump-off from a model's person file."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...data.persons.records import OWN_COLUMNS
+from ...data.space import FEMALE, MALE, Ints
+from ...data.states.meanings import COHABITING, MARRIED, Meanings
+from ..numerics.chance import Chance
+from ..numerics.rounding import round_in_order
+from ..population.ids import Ids
+from ..population.people import IN_MARRIAGE, MARITAL_STATUSES, NOBODY, UNKNOWN_STATUS, UNKNOWN_YEAR
+from ..population.register import Register
+
+FEWEST_COUPLES = 20
+_NULL = np.iinfo(np.int64).min
+# The columns that the simulation keeps up itself. Any others are carried along.
+
+
+class Loaded(NamedTuple):
+    person_ids: Ids
+    household_ids: Ids
+    carried: pa.Table  # by row of the file
+
+
+def with_observed_age_gap(meanings: Meanings, persons: pa.Table | None) -> Meanings:
+    """The file's own couples tell the age gap, where model.toml does not."""
+    if persons is None:
+        return meanings
+    partner, age = _rows(persons, "partner_id"), persons["age"].to_numpy().astype(float)
+    is_woman = _sexes(persons) == FEMALE
+    wives = np.flatnonzero((partner != NOBODY) & is_woman & ~is_woman[partner])
+    weights = persons["weight"].to_numpy()[wives]
+    if len(wives) < FEWEST_COUPLES or not weights.any():
+        return meanings
+    gaps = age[partner[wives]] - age[wives]
+    mean = np.average(gaps, weights=weights)
+    observed = {
+        "age_gap_mean": mean,
+        "age_gap_sd": max(np.sqrt(np.average((gaps - mean) ** 2, weights=weights)), 0.5),
+    }
+    missing = {
+        key: float(value)
+        for key, value in observed.items()
+        if key not in meanings.settings.model_fields_set
+    }
+    return replace(meanings, settings=meanings.settings.model_copy(update=missing))
+
+
+def load_persons(
+    register: Register, persons: pa.Table, scale: float, ids: Ids, chance: Chance
+) -> Loaded:
+    """Add this shard's copies of the file's households. `chance` is the same in every shard.
+
+    Ids are kept if no household gets more than one copy. Otherwise `source_id` names the original.
+    """
+    file_ids, households = _ids(persons, "person_id"), _ids(persons, "household_id")
+    # A resident of an institution is copied as a household of one.
+    home, residents = np.unique(households, return_inverse=True)[1], households == _NULL
+    home[residents] = home.max() + 1 + np.arange(residents.sum())
+    home -= residents.any()
+    members, sizes = np.argsort(home, kind="stable"), np.bincount(home)
+    firsts = np.cumsum(sizes) - sizes
+    copies, first_copy, whole = _copies(persons, members[firsts], sizes, scale, ids, chance)
+
+    # Each copy of a household is a run of records, in which links keep their offsets.
+    source_home = np.repeat(np.arange(len(sizes)), copies)
+    copy = first_copy[source_home] + ids.shards * _count_within(copies)
+    run = np.repeat(np.arange(len(source_home), dtype=np.int32), sizes[source_home])
+    offset = _count_within(sizes[source_home])
+    source = members[firsts[source_home][run] + offset]
+    offset_in_file = np.empty(len(home), np.int32)
+    offset_in_file[members] = _count_within(sizes)
+
+    streams = chance.of("stream").streams(
+        chance.of("person").streams(file_ids)[source] + (copy[run] << 32)
+    )
+    age = persons["age"].to_numpy()[source]
+    rows = register.add(_sexes(persons)[source], age, np.zeros(len(source), np.int8), streams)
+    register.people.source_row[:] = source
+    run_start = rows - offset
+
+    def at_home(name: str) -> Ints:
+        link = _rows(persons, name)[source]
+        return np.where(
+            (link != NOBODY) & (home[link] == home[source]),
+            run_start + offset_in_file[link],
+            NOBODY,
+        )
+
+    people = register.people
+    people.next_member[:] = run_start + (offset + 1) % sizes[source_home][run]
+    people.household[:] = np.where(households[source] == _NULL, NOBODY, run)
+    register.next_household[0] = len(source_home)
+    people.partner[:], people.guardian[:] = at_home("partner_id"), at_home("guardian_id")
+    same_sex = (people.partner != NOBODY) & (people.sex[people.partner] == people.sex)
+    people.side[same_sex] = (rows > people.partner)[same_sex]
+
+    # A parent elsewhere is the same-numbered copy, if this shard has it, and else known by id only.
+    elsewhere = []
+    for name in ("mother", "father"):
+        parent_ids, parent = _ids(persons, f"{name}_id")[source], at_home(f"{name}_id")
+        link = _rows(persons, f"{name}_id")[source]
+        turn, rest = np.divmod(copy[run] - first_copy[home[link]], ids.shards)
+        here = (
+            (parent == NOBODY)
+            & (link != NOBODY)
+            & (rest == 0)
+            & (turn >= 0)
+            & (turn < copies[home[link]])
+        )
+        records = copies * sizes
+        there = (
+            (np.cumsum(records) - records)[home[link]]
+            + turn * sizes[home[link]]
+            + offset_in_file[link]
+        )
+        getattr(people, name)[:] = parent = np.where(here, there, parent)
+        absent = np.flatnonzero((parent == NOBODY) & (parent_ids != _NULL))
+        keys, number = np.unique(
+            np.stack([parent_ids[absent], copy[run][absent]]), axis=1, return_inverse=True
+        )
+        getattr(people, name)[absent] = register.new_serials(keys.shape[1]) + number.ravel()
+        elsewhere.append(keys[0])
+    _load_histories(register, persons, source)
+
+    carried = persons.drop_columns([name for name in OWN_COLUMNS if name in persons.column_names])
+    if not whole:
+        if "source_id" not in carried.column_names:
+            carried = carried.append_column("source_id", persons["person_id"])
+        return Loaded(ids, ids, carried)
+    highest = max(_ids(persons, name).max() for name in ("person_id", "mother_id", "father_id"))
+    return Loaded(
+        ids._replace(
+            given=np.concatenate([file_ids[source], *elsewhere]), first_new=int(highest) + 1
+        ),
+        ids._replace(
+            given=households[members[firsts]][source_home],
+            first_new=int(max(households.max(), 0)) + 1,
+        ),
+        carried,
+    )
+
+
+def _copies(
+    persons: pa.Table, heads: Ints, sizes: Ints, scale: float, ids: Ids, chance: Chance
+) -> tuple[Ints, Ints, bool]:
+    """By household, this shard's copies and the first one's number; and whether none has two."""
+    expected, generator = scale * persons["weight"].to_numpy()[heads], chance.generator()
+    # Like households are neighbours, so that rounding and dealing keep their totals.
+    kind = pc.dictionary_encode(persons["position"].combine_chunks()).indices.to_numpy()[heads]
+    order = np.lexsort(
+        (generator.random(len(heads)), persons["age"].to_numpy()[heads] // 5, kind, sizes)
+    )
+    copies, dealt = np.empty((2, len(heads)), np.int64)
+    copies[order] = round_in_order(expected[order], generator.uniform(1e-6, 1 - 1e-6))
+    dealt[order] = np.cumsum(copies[order]) - copies[order]
+    first = (ids.shard - dealt) % ids.shards
+    return (
+        np.maximum(copies - first + ids.shards - 1, 0) // ids.shards,
+        first,
+        bool(copies.max() <= 1),
+    )
+
+
+def _load_histories(register: Register, persons: pa.Table, source: Ints) -> None:
+    people = register.people
+    married = pc.fill_null(
+        pc.equal(persons["union"].cast(pa.string()), "married"), False
+    ).to_numpy()[source]
+    in_union = people.partner != NOBODY
+    people.union[in_union] = np.where(married, MARRIED, COHABITING)[in_union]
+    people.marital_status[:] = UNKNOWN_STATUS
+    if "marital_status" in persons.column_names:
+        status = pc.index_in(
+            persons["marital_status"].cast(pa.string()), pa.array(MARITAL_STATUSES)
+        )
+        people.marital_status[:] = pc.fill_null(status, UNKNOWN_STATUS).to_numpy()[source]
+    people.marital_status[in_union & married] = IN_MARRIAGE
+    parents = np.concatenate([people.mother, people.father])
+    known = np.bincount(parents[parents != NOBODY], minlength=len(source))[: len(source)]
+    people.children_born[:] = np.maximum(known, _numbers(persons, "children_born", 0)[source]).clip(
+        0, 127
+    )
+    people.union_start[:] = _numbers(persons, "union_start", UNKNOWN_YEAR)[source]
+
+
+def position_starts(register: Register, persons: pa.Table) -> Ints:
+    return _numbers(persons, "position_start", UNKNOWN_YEAR)[register.people.source_row]
+
+
+def _count_within(sizes: Ints) -> Ints:
+    """0, 1, 2 and so on within each run of these sizes."""
+    return (np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)).astype(np.int32)
+
+
+def _numbers(persons: pa.Table, name: str, missing: int) -> Ints:
+    if name not in persons.column_names:
+        return np.full(len(persons), missing)
+    return pc.fill_null(persons[name].cast(pa.int64()), missing).to_numpy()
+
+
+def _ids(persons: pa.Table, name: str) -> Ints:
+    return _numbers(persons, name, _NULL)
+
+
+def _rows(persons: pa.Table, name: str) -> Ints:
+    """The row of the file that each link names, or NOBODY."""
+    rows = pc.index_in(persons[name].cast(pa.int64()), persons["person_id"].combine_chunks())
+    return pc.fill_null(rows, NOBODY).to_numpy()
+
+
+def _sexes(persons: pa.Table) -> Ints:
+    return np.where(pc.equal(persons["sex"].cast(pa.string()), "F").to_numpy(), FEMALE, MALE)

@@ -1,0 +1,131 @@
+"""The person arrays as users see them."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...data.errors import InputError, unknown
+from ...data.space import Floats, Ints, Mask
+from ...data.states.labels import find_label
+from ..population import kin
+from ..population.people import NOBODY, UNKNOWN_YEAR, Array
+from .widening import Widening, widened
+
+if TYPE_CHECKING:
+    from ..simulation import Microsimulation
+
+# The simulation's own arrays, under their public names
+STORED = {
+    "sex": "sex",
+    "age": "age",
+    "position": "position",
+    "marital_status": "marital_status",
+    "children_born": "children_born",
+    "partner_row": "partner",
+    "guardian_row": "guardian",
+}
+DERIVED = (
+    "person_id",
+    "household_id",
+    "mother_row",
+    "father_row",
+    "duration",
+    "union_duration",
+    *kin.COUNTS,
+)
+USERS = "user: "  # in front of a user's column in the register, apart from the simulation's names
+
+
+class Persons(Mapping[str, Array]):
+    """The living, as NumPy arrays by name. The arrays hold until the simulation next steps.
+
+    The simulation's own arrays are read-only views, and the user's columns writable ones. A rule
+    for newborns or immigrants sees copies, of those persons only.
+
+    Attributes
+    ----------
+    year : ages are those on 31 December of this year.
+    size : the number of records.
+    """
+
+    def __init__(self, simulation: "Microsimulation", rows: Ints | None = None) -> None:
+        self._simulation, self._rows = simulation, rows
+        self.year = simulation.year
+        self.size = simulation.register.size if rows is None else len(rows)
+
+    def __repr__(self) -> str:
+        return f"<Persons: {self.size:,} records in {self.year}>"
+
+    def __iter__(self) -> Iterator[str]:
+        return iter((*STORED, *DERIVED, *self._simulation.life_course.columns))
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def __contains__(self, name: object) -> bool:
+        return name in tuple(iter(self))
+
+    def __getitem__(self, name: str) -> Array:
+        values = self._of_all(name)
+        return values if self._rows is None else values[self._rows]
+
+    def __setitem__(self, name: str, values: Any) -> None:
+        if name not in self._simulation.life_course.columns:
+            raise InputError(
+                unknown("column of your own", name, self._simulation.life_course.columns)
+            )
+        self._of_all(name)[slice(None) if self._rows is None else self._rows] = values
+
+    def in_position(self, *positions: str) -> Mask:
+        """Whether each person holds one of these positions."""
+        known = self._simulation.meanings.positions
+        return np.isin(
+            self["position"], [find_label("position", name, known) for name in positions]
+        )
+
+    def of(self, relative: str, name: str, *, default: Any = np.nan) -> Array:
+        """A column's value for each person's living mother, father, partner or guardian."""
+        relatives = ("mother", "father", "partner", "guardian")
+        if relative not in relatives:
+            raise InputError(unknown("relative", relative, relatives))
+        rows = self[f"{relative}_row"]
+        return np.where(rows == NOBODY, default, widened(self._of_all(name)[rows]))
+
+    def uniform(self, purpose: str) -> Floats:
+        """A draw from [0, 1) for each, fixed by seed, replicate, person, year and purpose."""
+        streams = self._simulation.people.stream
+        chance = self._simulation.chance.of(self.year).of("user").of(purpose)
+        return chance.uniforms(streams if self._rows is None else streams[self._rows])
+
+    def _of_all(self, name: str) -> Array:
+        simulation, people = self._simulation, self._simulation.people
+        if name in simulation.life_course.columns:
+            return simulation.register.column(USERS + name)
+        if name in STORED:
+            view = getattr(people, STORED[name]).view(Widening)
+            view.flags.writeable = False
+            return view
+        match name:
+            case "person_id":
+                return simulation.person_ids.of(people.serial)
+            case "household_id":
+                return np.where(
+                    people.household == NOBODY,
+                    NOBODY,
+                    simulation.household_ids.of(people.household),
+                )
+            case "mother_row" | "father_row":
+                return kin.rows_of(people, getattr(people, name.removesuffix("_row")))
+            case "duration":
+                return self._years_since(people.position_start)
+            case "union_duration":
+                return np.where(
+                    people.partner == NOBODY, np.nan, self._years_since(people.union_start)
+                )
+            case _ if name in kin.COUNTS:
+                return kin.count(name, people, simulation.ancestors)
+        raise InputError(unknown("column", name, self))
+
+    def _years_since(self, starts: Ints) -> Floats:
+        return np.where(starts == UNKNOWN_YEAR, np.nan, self.year - starts.astype(float))
