@@ -1,0 +1,204 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import kinfold
+from kinfold.data.inputs.un_series import find_country
+from support.person_files import public
+
+DONOR = kinfold.load_model("norway-1990")
+AGES = np.arange(0, 101, 5)
+
+
+def census(edges=(0, 15, 30, 65)):
+    """Norway's population of 1990 in coarse ages and in seven positions, named in words."""
+    table = DONOR.population
+    words = {"CHL": "Child", "COH": "Cohabiting", "MAR": "Married", "SIN": "Lone parent"}
+    words |= {"OTH": "Other", "INS": "Institution"}
+    position = table["position"].str[:3].map(words).mask(table["position"] == "SIN0", "Alone")
+    age = pd.cut(table["age"], [*edges, 999], right=False, labels=edges).astype(int)
+    table = table.assign(position=position, age=age)
+    return table.groupby(["sex", "age", "position"], as_index=False)["persons"].sum()
+
+
+def own_tables(death_rate=0.02, birth_rate=0.06):
+    cells = pd.MultiIndex.from_product([[1991], ["F", "M"], AGES], names=["year", "sex", "age"])
+    return {
+        "mortality": cells.to_frame(index=False).assign(rate=death_rate),
+        "fertility": pd.DataFrame({"year": 1991, "age": range(15, 50, 5), "rate": birth_rate}),
+    }
+
+
+def make(folder, **options):
+    usual = {"population": census(), "start": 1990, "end": 1995, "positions": 7}
+    return kinfold.new_model(folder / "model", **usual | options)
+
+
+@pytest.fixture(scope="module")
+def emigration(tmp_path_factory):
+    """Norway's households at Latvia's ages, in years when Latvia lost people."""
+    folder = tmp_path_factory.mktemp("new")
+    return make(folder, country="Latvia", start=2004, end=2014, reweight=True, positions=9)
+
+
+def test_a_country_of_emigration_follows_the_un(emigration):
+    projection = kinfold.project(emigration.model.folder)
+    events = projection.events
+    left = events.query("kind == 'X' and destination == 'ABROAD'")["events"].sum()
+    latvia = find_country("Latvia")
+    net = latvia.demography(np.arange(2005, 2015)).migration.sum()
+    assert net < -100_000
+    assert events.query("kind == 'N'")["events"].sum() - left == pytest.approx(net, rel=0.01)
+    # The UN's population is no input after the start.
+    assert projection.stocks[-1].sum() == pytest.approx(latvia.population(2014).sum(), rel=0.005)
+
+
+def test_the_fit_brings_the_shares_nearer_and_is_that_of_the_written_model(emigration):
+    fit = emigration.fit.set_index("position")
+    misses = fit.sub(fit["observed"], axis=0).abs().sum()
+    assert misses["fitted"] < misses["borrowed"] / 2
+    start, later = kinfold.project(emigration.model.folder).stocks[:2]
+    at_same_ages = (later / later.sum(2, keepdims=True) * start.sum(2, keepdims=True)).sum((0, 1))
+    assert 100 * at_same_ages / start.sum() == pytest.approx(fit["fitted"].to_numpy(), abs=0.01)
+
+
+def test_the_folder_says_that_rates_are_borrowed_and_its_scenario_runs(emigration):
+    assert "BORROWED" in emigration.model.text_of("model.toml")
+    alone = [
+        kinfold.project(emigration.model, scenario=name).households.query("type == 'SIN0'")
+        for name in (None, "more-living-alone")
+    ]
+    assert alone[1]["households"].iloc[-1] > alone[0]["households"].iloc[-1]
+
+
+@pytest.mark.parametrize("year", [1990, 1991])
+def test_own_rates_give_the_closed_form_and_the_table_is_kept(tmp_path, year):
+    made = make(tmp_path, **{name: rates.assign(year=year) for name, rates in own_tables().items()})
+    stocks = kinfold.project(made.model).stocks
+    survival = stocks[1, :, 1:14].sum(axis=2) / stocks[0, :, :13].sum(axis=2)
+    assert survival == pytest.approx(np.exp(-5 * 0.02), rel=0.003)
+    women = stocks[:, 0, 3:10].sum() / 2
+    assert made.components["births"][0] == pytest.approx(5 * 0.06 * women, rel=0.01)
+    assert any("no migration" in note for note in made.notes)
+    alone = made.model.population.query("sex == 'F' and position == 'SIN0' and 30 <= age < 65")
+    given = census().query("sex == 'F' and position == 'Alone' and age == 30")
+    assert alone["persons"].sum() == pytest.approx(given["persons"].item())
+
+
+@pytest.mark.slow
+def test_official_totals_are_met_and_an_interval_may_have_no_immigrants(tmp_path):
+    totals = pd.DataFrame({"year": [1991, 1995, 1996, 2000], "births": 50_000, "deaths": 40_000})
+    totals["net_migration"] = [10_000, 30_000, -5000, -5000]
+    made = make(tmp_path, end=2000, totals=totals, **own_tables())
+    found = made.components[["births", "deaths", "net_migration"]].to_numpy()
+    wanted = [[250_000, 200_000, 100_000], [250_000, 200_000, -25_000]]
+    assert found == pytest.approx(np.array(wanted), rel=0.01)
+
+
+@pytest.mark.slow
+def test_a_table_brought_to_other_ages_has_children_for_its_parents(tmp_path):
+    made = make(tmp_path, country="Italy", start=2010, end=2015, positions=15, reweight=True)
+    persons = made.model.population.groupby("position")["persons"].sum()
+    places = sum(
+        number * persons[f"{kind}{number}"] / adults
+        for number in (1, 2, 3)
+        for kind, adults in (("SIN", 1), ("COH", 2), ("MAR", 2))
+    )
+    assert places < persons["CHLD"] < 1.1 * places
+    assert not any("more children" in note for note in made.notes)
+
+
+def test_a_table_with_too_few_children_is_noted(tmp_path):
+    table = DONOR.population
+    table.loc[table["position"] == "CHLD", "persons"] *= 0.85
+    made = make(tmp_path, population=table, positions=15, **own_tables())
+    assert any("more children than there are" in note for note in made.notes)
+
+
+def test_a_region_gets_its_share_of_the_migrants(tmp_path):
+    tenth = census().assign(persons=lambda table: table["persons"] / 10)
+    made = make(tmp_path, population=tenth, country=578)
+    national = 7949 + 10_218 + 12_567 + 7580 + 6343  # the UN's figures for 1991-1995
+    assert made.components["net_migration"][0] == pytest.approx(national / 10, rel=0.02)
+
+
+def test_more_emigrants_than_there_are_people_are_noted(tmp_path):
+    flight = pd.DataFrame({"year": [1991], "sex": "F", "age": "20-24", "persons": -100_000})
+    migration = pd.concat([flight, flight.assign(sex="M")])
+    made = make(tmp_path, migration=migration, **own_tables())
+    assert "cannot give the wanted net migration" in made.notes[-1]
+    assert "against -1,000,000" in made.model.text_of("model.toml").replace("\n#  ", "")
+
+
+def changed(row, **cells):
+    table = census().astype({"age": str})
+    for name, value in cells.items():
+        table.loc[row, name] = value
+    return {"population": table}
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"country": "Norwy"}, "Did you mean Norway"),
+        ({"country": "Korea"}, "Republic of Korea"),
+        ({"country": None}, "name a country, or give a table of mortality"),
+        ({"country": None, "reweight": True}, "to reweight"),
+        ({"population": None, "persons": census(), "ages": census()}, "Add --reweight"),
+        ({"mortality": own_tables()["mortality"].assign(year=1990)}, "none of these years"),
+        ({"positions": 11}, "15, 9 or 7"),
+        ({"end": 1993}, "the end must be 1995"),
+        ({"start": 1980}, "from 1990 to 2049"),
+        ({"population": None}, "either a person file"),
+        ({"population": census().query("age > 0")}, "the ages begin at 15"),
+        ({"population": census().query("sex == 'F'")}, "nobody of sex M"),
+        (changed(0, position="Widowed"), "row 2: unknown position 'Widowed'"),
+        (changed(0, age="0-19"), "overlaps"),
+        (changed(0, age="0-9"), "leaves a gap"),
+        (changed(0, age="05-Sep"), "looks like a date"),
+        (changed(0, persons=5.0), "held only from age 15"),
+        (changed(0, position="MAR0"), "counted in row 2 too"),
+        (own_tables(birth_rate=60), "per 1,000"),
+        ({"mortality": own_tables()["mortality"].query("sex == 'M'")}, "both women and men"),
+        ({"totals": pd.DataFrame({"year": [1960], "births": 1})}, "none of these years"),
+        ({"totals": pd.DataFrame({"year": [1991, 1991], "births": 1})}, "duplicate"),
+    ],
+)
+def test_bad_requests_are_refused_and_nothing_is_written(tmp_path, options, message):
+    with pytest.raises(kinfold.InputError, match=message):
+        make(tmp_path, **{"country": "Norway"} | options)
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_command_leaves_a_folder_with_files_alone(tmp_path, cli):
+    census().to_csv(table := tmp_path / "census.csv", index=False)
+    outcome = cli("new", tmp_path, "--population", table, "--country", "Norway", "--start", 1990)
+    assert outcome.code == 2
+    assert "not an empty folder" in outcome.err
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("country", "start", "positions"), [("Niger", 2020, 9), ("Japan", 2015, 15), ("Cuba", 2015, 7)]
+)
+def test_unlike_countries_run_with_the_rules_intact(tmp_path, country, start, positions):
+    options = {"country": country, "start": start, "end": start + 20, "positions": positions}
+    model = make(tmp_path, reweight=True, **options).model
+    scale = 20_000 / model.stocks.sum()
+    run = kinfold.run(model, out=tmp_path / "run", scale=scale, pilots=0, report=False)
+    assert kinfold.check_run(run).empty
+    wanted = find_country(country).population(model.end).sum()
+    assert run.persons(model.end)["weight"].sum() == pytest.approx(wanted, rel=0.03)
+
+
+@pytest.mark.slow
+def test_the_pakistani_roster_keeps_its_couples_and_is_warned_about(tmp_path):
+    roster, file = public("person-files/pslm2015_roster_sample.csv"), tmp_path / "persons.parquet"
+    persons = kinfold.import_persons(roster, mapping={"no_link": [98, 99]}, out=file).persons
+    made = kinfold.new_model(tmp_path / "model", persons=file, country="Pakistan", start=2015)
+    married = made.model.population.query("position in ['MAR0', 'MARC']")["persons"].sum()
+    assert married == persons["position"].str.startswith("MAR").sum() > 6000
+    assert any("are OTHR" in note for note in made.notes)
+    assert made.model.meanings.settings.lingering > 0.5  # few parents are ever left alone
+    run = kinfold.run(made.model, out=tmp_path / "run", pilots=0, report=False)
+    assert kinfold.check_run(run).empty

@@ -1,0 +1,71 @@
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import kinfold
+from kinfold.data.folder_kinds import BUNDLED
+from support.models import total
+from support.paths import ROOT
+
+RECIPE = ROOT / "data" / "recipes" / "norway_1990"
+
+
+def script(name, *arguments):
+    command = [sys.executable, "-B", RECIPE / name, *arguments]
+    return subprocess.run(command, check=True, capture_output=True, text=True).stdout
+
+
+def test_the_recipe_rebuilds_the_shipped_tables(tmp_path):
+    script("build.py", tmp_path)
+    for name in ("population", "single-ages", "immigration", "rates"):
+        built, shipped = (
+            pd.read_csv(folder / f"{name}.csv") for folder in (tmp_path, BUNDLED / "norway-1990")
+        )
+        pd.testing.assert_frame_equal(built, shipped, rtol=2e-5)
+
+
+def test_the_docs_show_the_misfit_of_the_shipped_model():
+    page = (ROOT / "docs" / "norway-1990.md").read_text(encoding="utf-8")
+    tables = script("misfit.py").strip().split("\n\n")
+    assert len(tables) == 6
+    for table in tables:
+        assert table in page
+
+
+def test_households_follow_the_published_basic_scenario(norway_macro):
+    published = 1000 * pd.read_csv(RECIPE / "inputs" / "basic-households.csv", index_col="year")
+    households = norway_macro.households.pivot(index="year", columns="type", values="households")
+    assert households.sum(axis=1).tolist() == pytest.approx(published["total"].tolist(), rel=0.01)
+    for name, counts in households.items():
+        assert counts.tolist() == pytest.approx(published[name].tolist(), rel=0.03, abs=3000), name
+
+
+def test_birth_rates_are_as_published_and_all_rates_constant():
+    rates = kinfold.load_model("norway-1990").rates
+    assert "start" not in rates
+    published = pd.read_csv(RECIPE / "inputs" / "table-a4.1-births.csv", index_col="age")
+    for (age, position), rate in published.stack().items():
+        found = total(rates, kind="B", age=int(age[:2]), origin=position)
+        assert found == pytest.approx(rate, rel=1e-5)
+
+
+def test_real_families_can_have_the_events(norway_macro):
+    rates, events = norway_macro.rates, norway_macro.events.query("kind == 'I'")
+    assert rates["rate"].max() < 2.2
+    assert events.query("origin == 'CHLD'")["age"].min() == 10
+    children = norway_macro.population.query("position == 'CHLD' and year == 2020")
+    assert total(children, age=25) < 0.05 * total(children, age=20)
+    for origin, destination in (("SIN0", "COH0"), ("COH0", "MAR0"), ("MAR2", "MAR1")):
+        moves = events[(events["origin"] == origin) & (events["destination"] == destination)]
+        women, men = (np.average(x["age"], weights=x["events"]) for _, x in moves.groupby("sex"))
+        assert 1.5 < men - women < 3.5
+
+
+def test_old_widows_match_the_husbands_who_are_lost(norway_macro):
+    events = norway_macro.events.query("start == 1990 and origin == 'MAR0' and age >= 65")
+    lost = events.query("sex == 'M' and destination in ('DEAD', 'INST')")
+    husbands = total(lost) - total(lost, age=65) / 2  # those 2.5 years older
+    assert total(events, sex="F", destination="SIN0") == pytest.approx(husbands, rel=0.15)

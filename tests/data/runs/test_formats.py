@@ -1,0 +1,50 @@
+"""A sample of each format version must open, whole, in every later kinfold. Never remake one."""
+
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import kinfold
+from support.paths import RELEASED
+
+SAMPLES = sorted((RELEASED / "formats").glob("format-*.zip"))
+
+
+@pytest.fixture(params=SAMPLES, ids=lambda path: path.stem)
+def folder(request, tmp_path):
+    with zipfile.ZipFile(request.param) as archive:
+        archive.extractall(tmp_path)
+    return tmp_path
+
+
+def test_there_is_a_sample():
+    assert SAMPLES
+
+
+def test_the_run_opens_whole(folder):
+    run = kinfold.open_run(folder / "run")
+    assert len(run.tables) == 13
+    assert kinfold.check_run(run).empty
+    households = kinfold.table(run, unit="households", by="type", year=run.snapshots[-1])
+    counted = run.read("micro/households").query("year == year.max()")["households"].sum()
+    assert households["households"].sum() == pytest.approx(counted)
+    assert kinfold.report(run).stat().st_size > 0
+
+
+def test_the_forecast_opens_whole(folder):
+    result = kinfold.open_forecast(folder / "forecast")
+    stored = pd.read_parquet(folder / "forecast" / "households.parquet")
+    expected = stored.groupby(["path", "year"])["households"].sum()
+    np.testing.assert_allclose(result.sample()["value"], expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["run", "scenario-run", "persons-run"])
+def test_a_runs_model_gives_the_stored_projection(folder, name):
+    run = kinfold.open_run(folder / name)
+    options = {key: run.info["options"][key] for key in ("end", "scenario")}
+    again = kinfold.project(folder / name / "model", **options)
+    np.testing.assert_allclose(
+        again.population["persons"], run.read("macro/population")["persons"], atol=0.05
+    )

@@ -1,0 +1,254 @@
+"""Statistical verification, apart from the quick tests: pytest -m slow"""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import kinfold
+from kinfold.data.model.options import MicroOptions
+from kinfold.data.states.meanings import MARRIED
+from kinfold.micro.alignment.phases import Phase
+from kinfold.micro.alignment.plan import Planner
+from kinfold.micro.alignment.raking import lowest_ranks
+from kinfold.micro.numerics.chance import Chance
+from kinfold.micro.numerics.rounding import round_in_order, round_table
+from kinfold.micro.numerics.threads import Crew
+from kinfold.micro.simulation import Microsimulation
+from kinfold.micro.year import Year
+from support import reference
+from support.households import annual_projection, empty_model, persons_of
+
+pytestmark = pytest.mark.slow
+
+
+def single_women(age, rates_by_column, years, size):
+    model = empty_model()
+    space, alone = model.space.annual, model.positions.index("SIN0")
+    stocks, rates = np.zeros(space.stock_shape), np.zeros(space.flow_shape)
+    stocks[0, age, alone] = size
+    for (origin, column), rate in rates_by_column(space).items():
+        rates[0, :, model.positions.index(origin), column] = rate
+    return annual_projection(model, stocks, rates, years)
+
+
+@pytest.mark.parametrize("mode", ["free", "aligned"])
+def test_a_cohort_dies_out_as_its_life_table_does(mode):
+    hazard, size = 0.02 * 1.1 ** (np.arange(112) - 71.0), 100_000
+    bridge = single_women(70, lambda space: {("SIN0", space.death): hazard}, years=25, size=size)
+    simulation = kinfold.Simulation(bridge, mode=mode, seed=5)
+    for survival in np.exp(-np.cumsum(hazard[71:96])):
+        simulation.step()
+        error = 4 * np.sqrt(size * survival * (1 - survival)) if mode == "free" else 1.01
+        assert simulation.persons.size == pytest.approx(size * survival, abs=error)
+
+
+def test_free_draws_have_binomial_variance():
+    bridge = single_women(70, lambda space: {("SIN0", space.death): 0.2}, years=1, size=500)
+    planner, deaths = Planner(bridge), []
+    for replicate in range(300):
+        simulation = Microsimulation(planner, MicroOptions(mode="free"), replicate)
+        simulation.step()
+        deaths.append(len(simulation.departed.serial))
+    risk = 1 - np.exp(-0.2)
+    statistic = np.sum((np.array(deaths) - 500 * risk) ** 2) / (500 * risk * (1 - risk))
+    assert stats.chi2(300).ppf(0.001) < statistic < stats.chi2(300).ppf(0.999)
+
+
+def test_free_transitions_have_the_bridges_probabilities(norway_bridge):
+    """Of those who live alone, whose first move nobody else decides, and of all who die."""
+    simulation = kinfold.Simulation(norway_bridge, mode="free", scale=0.1, seed=2)
+    before = simulation.snapshot()[["person_id", "sex", "age", "position"]]
+    simulation.step()
+    after = simulation.snapshot().set_index("person_id")["position"]
+    before["destination"] = before["person_id"].map(after).fillna("DEAD")
+    expected = before.drop(columns="destination").merge(
+        norway_bridge.probabilities.query("start == 1990").rename(columns={"origin": "position"})
+    )
+    for origin, destinations in [
+        ("SIN0", "DEAD"),
+        ("MAR0", "DEAD"),
+        ("SIN0", "INST"),
+        ("SIN0", "COH|MAR"),
+        ("COH0", "MAR"),
+        ("MAR2", "SIN"),
+    ]:
+        chosen = (
+            f"sex == 'F' and position == '{origin}' and destination.str.match('{destinations}')"
+        )
+        mean = expected.query(chosen)["probability"].sum()
+        # A fixed order of phases stands in for continuous time, which moves compound transitions.
+        assert len(before.query(chosen)) == pytest.approx(
+            mean, abs=4 * np.sqrt(mean) + 0.08 * mean
+        ), chosen
+
+
+def test_the_mean_of_free_replicates_nears_the_aligned_result():
+    planner = Planner(
+        kinfold.graduate(kinfold.project("norway-1990", end=2000, consistency="closed"))
+    )
+
+    def totals(mode, replicate):
+        simulation = Microsimulation(
+            planner, MicroOptions(scale=0.01, mode=mode, events=False), replicate
+        )
+        for _ in range(10):
+            simulation.step()
+        return simulation.keeper.persons.sum(axis=(0, 1))
+
+    aligned, free = (
+        totals("aligned", 0),
+        np.array([totals("free", replicate) for replicate in range(12)]),
+    )
+    assert free.sum(axis=1).mean() == pytest.approx(aligned.sum(), rel=0.005)
+    assert np.abs(free.mean(axis=0) - aligned).sum() / 2 < 0.025 * aligned.sum()
+
+
+def test_streams_are_uniform_and_independent():
+    size = 200_000
+    streams = Chance((0,)).streams(np.arange(size))
+    paths = [
+        (0, 0, 1991, "DEATH"),
+        (1, 0, 1991, "DEATH"),
+        (0, 1, 1991, "DEATH"),
+        (0, 0, 1992, "DEATH"),
+        (0, 0, 1991, "BIRTH"),
+    ]
+    draws = [Chance(path).uniforms(streams) for path in paths]
+    draws.append(np.roll(draws[0], 1))  # the next person's
+    draws.append(Chance(paths[0]).uniforms(Chance((2,)).streams(streams)))  # a child's
+    for index, first in enumerate(draws):
+        assert stats.kstest(first, "uniform").pvalue > 1e-4
+        for second in draws[:index]:
+            assert stats.chi2_contingency(np.histogram2d(first, second, bins=16)[0]).pvalue > 1e-4
+
+
+def test_rounding_is_unbiased_and_keeps_totals():
+    generator = np.random.default_rng(0)
+    expected, count = generator.gamma(0.5, size=(2, 6, 3)), 4000
+    rounded = np.array([round_in_order(expected.ravel(), generator.random()) for _ in range(count)])
+    assert np.abs(rounded - expected.ravel()).max() < 1
+    assert np.abs(rounded.sum(axis=1) - expected.sum()).max() < 1
+    np.testing.assert_allclose(
+        rounded.mean(axis=0), expected.ravel(), atol=4 * 0.5 / np.sqrt(count)
+    )
+    tables = np.array([round_table(expected, generator) for _ in range(count)])
+    assert np.abs(tables.sum(axis=2) - expected.sum(axis=1)).max() < 1
+    np.testing.assert_allclose(
+        tables.sum(axis=2).mean(axis=0), expected.sum(axis=1), atol=4 * 0.5 / np.sqrt(count)
+    )
+
+
+def test_the_lowest_ranks_are_those_that_sorting_finds():
+    generator = np.random.default_rng(1)
+    cells, numbers = (
+        generator.integers(0, 40, 3000).astype(np.uint16),
+        generator.integers(0, 90, 40),
+    )
+    luck, odds = (
+        generator.random(3000),
+        generator.gamma(1, size=3000) * (generator.random(3000) > 0.1),
+    )
+    expected = np.zeros(3000, dtype=bool)
+    for cell, number in enumerate(numbers):
+        members = np.flatnonzero((cells == cell) & (odds > 0))
+        expected[members[np.argsort((luck / (1 - luck))[members] / odds[members])[:number]]] = True
+    assert (lowest_ranks(cells, luck, odds, numbers, Crew(1)) == expected).all()
+
+
+def as_reference(simulation):
+    simulation.register.drop_gone()
+    rows, married = persons_of(simulation).to_pylist(), simulation.people.union == MARRIED
+    links = ("partner_id", "guardian_id", "mother_id", "father_id")
+    people = {
+        row["person_id"]: reference.Person(
+            row["age"], row["household_id"], *map(row.get, links), is_married
+        )
+        for row, is_married in zip(rows, married, strict=True)
+    }
+    return people, {row["person_id"]: row["position"] for row in rows}
+
+
+def test_the_kernels_do_what_the_reference_does(norway_bridge, monkeypatch):
+    simulation = Microsimulation(Planner(norway_bridge), MicroOptions(scale=0.0005))
+    for _ in range(12):  # until there are step-families and shared homes
+        simulation.step()
+    generator, labels = np.random.default_rng(0), norway_bridge.space.positions
+    people, _ = as_reference(simulation)
+    ids = []
+
+    def some(fits, count=25):
+        keys = [key for key in people if fits(key, people[key])]
+        return sorted(generator.permutation(keys)[:count].tolist(), key=ids.index)
+
+    def leaves_no_orphans(key, person):
+        # Only the lower id of a couple is taken, so that the other stays for the children.
+        return key < person.partner if person.partner else not reference.children_of(people, key)
+
+    def dealt(year, phase, *_):
+        simulation.register.drop_gone()
+        ids[:] = simulation.person_ids.of(simulation.people.serial).tolist()
+        is_head = lambda key, person: person.partner and simulation.people.side[ids.index(key)] == 0  # noqa: E731
+        chosen, column = [], labels.index("SIN0")
+        if phase == Phase.MOVE:
+            for key in (
+                chosen := some(lambda _, person: person.age >= 15 and person.home is not None)
+            ):
+                reference.move_out(people, key)
+        elif phase == Phase.MARRIAGE:
+            for key in (chosen := some(is_head)):
+                reference.marry(people, key)
+        elif phase == Phase.INSTITUTION:
+            for key in (
+                chosen := some(
+                    lambda key, person: (
+                        person.age >= 65 and person.home and leaves_no_orphans(key, person)
+                    ),
+                    5,
+                )
+            ):
+                reference.enter_institution(people, key)
+        elif phase == Phase.EMIGRATION:
+            column = len(labels) + 1
+            for key in (chosen := some(is_head, 5)):
+                reference.emigrate(people, key)
+        elif phase == Phase.DEATH:
+            for key in (chosen := some(leaves_no_orphans)):
+                reference.die(people, key)
+        elif phase == Phase.SEPARATION:
+            column = labels.index("SIN3" if simulation.year % 2 else "SIN0")
+            for key in (chosen := some(is_head)):
+                reference.separate(people, key, she_keeps_all=simulation.year % 2)
+        return np.array([ids.index(key) for key in chosen], np.int32), np.full(len(chosen), column)
+
+    monkeypatch.setattr(Year, "_draw", dealt)
+    monkeypatch.setattr(Year, "immigration", lambda year: None)
+    for _ in range(6):
+        for person in people.values():
+            person.age += 1
+        simulation.step()
+        reference.come_of_age(people)
+        found, positions = as_reference(simulation)
+        assert reference.households(found) == reference.households(people)
+        assert positions == reference.positions(people)
+        assert {key: p.guardian for key, p in found.items()} == {
+            key: p.guardian for key, p in people.items()
+        }
+
+
+def test_closed_and_aligned_agree_after_thirty_years(tmp_path):
+    run = kinfold.run(
+        "norway-1990",
+        out=tmp_path / "run",
+        consistency="closed",
+        scale=0.1,
+        snapshots="last",
+        events=False,
+        report=False,
+    )
+    cells = run.read("micro/differences").query("year == 2020")
+    assert cells["difference"].abs().sum() / 2 < 0.02 * cells["macro"].sum()
+    totals = cells.groupby(["sex", "position"])[["macro", "difference"]].sum()
+    assert (totals["difference"].abs() <= np.maximum(0.02 * totals["macro"], 3000)).all()
+    by_age = cells.groupby(["sex", "age"])[["macro", "difference"]].sum().query("macro > 20_000")
+    assert (by_age["difference"].abs() < 0.003 * by_age["macro"]).all()
+    assert kinfold.check_run(run).empty
