@@ -1,1 +1,4 @@
-"""The pipeline and the command line."""
+"""The public calls and the command line: all that joins the stages and touches files.
+
+Imports every stage.
+"""

@@ -1,1 +1,4 @@
-"""What goes in and out: the state space, model folders and run folders."""
+"""What goes in and out: the state space, users' tables, model folders and run folders.
+
+Imports no other stage.
+"""

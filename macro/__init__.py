@@ -1,1 +1,4 @@
-"""The LIPRO method: cohorts by sex, age group and position, with consistent events."""
+"""The LIPRO method: cohorts by sex, age group and position, with consistent events.
+
+Imports data.
+"""

@@ -1,1 +1,4 @@
-"""Person records in households, moved through one year at a time."""
+"""Person records in households, moved through one year at a time.
+
+Imports bridge, macro and data.
+"""

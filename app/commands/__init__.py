@@ -1,1 +1,4 @@
-"""One module for each command, or group of commands. Heavy imports wait until one runs."""
+"""A module for each command, or group of commands.
+
+Imports any part of app, but only when a command runs, so that the start is quick.
+"""

@@ -1,1 +1,4 @@
-"""The layouts that a run can be exported in."""
+"""The layouts that a run can be exported in.
+
+Imports query.
+"""

@@ -1,0 +1,4 @@
+"""Probabilistic forecasts as calls.
+
+Imports run and what is below it.
+"""

@@ -1,0 +1,4 @@
+"""From users' own files to person files, rates and models.
+
+Imports analysis, exports and query.
+"""

@@ -1,1 +1,4 @@
-"""SQL views and variables over a run folder."""
+"""Questions to a finished run or forecast: variables, tables and SQL.
+
+Imports machine.
+"""

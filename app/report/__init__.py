@@ -1,1 +1,4 @@
-"""The figures and the page of the report."""
+"""The HTML report and its figures.
+
+Imports query.
+"""

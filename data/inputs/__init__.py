@@ -1,0 +1,4 @@
+"""Further inputs: histories, observations, profiles, targets and demographic series.
+
+Imports any other part of data.
+"""

@@ -14,9 +14,10 @@ from ..persons.jump_off import JumpOff, read_jump_off
 from ..reading.formats import LARGEST_PERSON_FILE, LARGEST_TABLE, frame_text
 from ..reading.sources import Table, open_table, read_file
 from ..reading.tables import decode
+from ..reading.toml_files import row_of_key
 from ..space import Floats, StateSpace
 from ..states.meanings import Meanings, build_meanings
-from ..states.settings import Settings, parse_settings, row_of_key
+from ..states.settings import Settings, parse_settings
 from .model import Model
 from .scenarios import Place, build_scenarios
 from .tables import EventRules, FlowReader, read_population, read_possible_moves, read_single_ages

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, Self, get_args
 
 from ..errors import InputError, unknown
-from ..states.settings import Method, row_of_key
+from ..reading.toml_files import row_of_key
+from ..states.settings import Method
 from .model import Model
 
 Consistency = Literal["none", "relations", "closed"]

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError, unknown
+from ..reading.toml_files import key_name, row_of_key
 from ..space import Floats, Mask
 from ..states.selections import EVENT_KEYS, select_events
 from ..states.settings import (
@@ -18,8 +19,6 @@ from ..states.settings import (
     RateChangeSettings,
     ScenarioSettings,
     Settings,
-    key_name,
-    row_of_key,
 )
 from .tables import EventRules
 

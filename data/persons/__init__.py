@@ -1,1 +1,4 @@
-"""Person files: from a survey's or a register's rows to households that can be projected."""
+"""Person files: from a survey's or a register's rows to households that can be projected.
+
+Imports reading and states.
+"""

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -13,9 +13,6 @@ from ..errors import InputError
 from ..space import Floats, Ints, Mask
 from . import numbers
 from .words import folded
-
-if TYPE_CHECKING:
-    from .columns import Columns
 
 T = TypeVar("T")
 _FAILED_CAST = (pa.ArrowInvalid, pa.ArrowNotImplementedError)
@@ -33,12 +30,15 @@ class Column:
 
     name: str
     values: pa.Array
-    source: "Columns"
+    file: str
+    lines: Ints
+    decimal: str | None  # the mark that the mapping declares
+    is_typed: bool  # whether the file tells numbers from text
     labels: Mapping[str, str]  # the mapping's, by code
     value_labels: Mapping[str, str]  # those that a Stata or SPSS file holds itself
 
     def error(self, cause: str, where: Mask) -> InputError:
-        return self.source.error(cause, where)
+        return InputError(cause, self.file, int(self.lines[where.argmax()]))
 
     @property
     def is_text(self) -> bool:
@@ -81,12 +81,12 @@ class Column:
         """Finite numbers, or NaN where they are missing."""
         if not self.is_text and not _is_number(self.values.type):
             cause = f"the column {self.name} holds {self.values.type}, not numbers"
-            raise InputError(cause, self.source.file)
+            raise InputError(cause, self.file)
         if not self.labels and (plain := self._plain_numbers()) is not None:
             return plain
         index, cells = self.distinct()
         cells = [self.labels.get(code_of(cell), cell) for cell in cells]
-        if decimal := self.source.mapping.decimal or numbers.proven_decimal(cells):
+        if decimal := self.decimal or numbers.proven_decimal(cells):
             cells = [numbers.without_grouping(cell, decimal) for cell in cells]
         if self.is_text and (code := numbers.first_doubtful(cells)) is not None:
             raise self.error(
@@ -106,7 +106,7 @@ class Column:
         if self.is_text:
             sample = self.values.slice(0, 1000).drop_null().to_pylist()
             is_decimal = any("." in c and not numbers.DOUBTFUL.fullmatch(c) for c in sample)
-            is_decimal &= self.source.mapping.decimal != ","
+            is_decimal &= self.decimal != ","
             if not is_decimal and pc.any(pc.match_substring(self.values, ".")).as_py():
                 return None
         try:
@@ -150,7 +150,7 @@ class Column:
             return self.values
         # Codes such as 0150 or 0x1F, and more digits than a number holds
         is_code = pc.match_substring_regex(pc.unique(self.values), r"^[+-]?(0[0-9xX]|\d{19})")
-        if self.source.is_typed or pc.any(is_code).as_py():
+        if self.is_typed or pc.any(is_code).as_py():
             return self.values
         if pa.types.is_integer((whole := self._whole_numbers()).type):
             return whole

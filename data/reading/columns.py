@@ -70,7 +70,9 @@ class Columns:
         }
         own = {code_of(code): word for code, word in self.value_labels.get(name, {}).items()}
         values = nulled(plain(self.table[name]), [*declared, *also_missing])
-        return Column(name, values, self, labels, own)
+        return Column(
+            name, values, self.file, self.lines, self.mapping.decimal, self.is_typed, labels, own
+        )
 
     def only(self, kept: Mask) -> "Columns":
         if kept.all():

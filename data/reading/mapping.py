@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal, TypeAlias, TypeVar
 from pydantic import BeforeValidator, Field
 
 from ..errors import InputError
-from ..states.settings import LARGEST_SETTINGS, Section, parse_toml, validated
 from .formats import decode
 from .sources import read_file
+from .toml_files import LARGEST_SETTINGS, Section, parse_toml, validated
 
 MappingSource: TypeAlias = Mapping[str, Any] | str | os.PathLike[str] | None
 

@@ -2,26 +2,19 @@
 
 import math
 import re
-import tomllib
-from collections.abc import Sequence
-from contextlib import suppress
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
-    ValidationError,
     field_validator,
     model_validator,
 )
 
 from ..errors import InputError
+from ..reading.toml_files import Section, parse_toml, row_of_key, validated
 
 MODEL_FORMAT = 1
-LARGEST_SETTINGS = 1 << 20  # characters of TOML
-DEEPEST_SETTINGS = 20
 LONGEST_PROJECTION = 5000  # years
 
 Method = Literal["exponential", "linear"]
@@ -33,17 +26,20 @@ Label = Annotated[str, Field(pattern=r"^[^\s,;(){}.]([^,;(){}.]*[^\s,;(){}.])?$"
 Share = Annotated[float, Field(ge=0, le=1)]
 
 
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+def _one_or_more(value: Any) -> list[str]:
+    items = value if isinstance(value, list) else [value]
+    if not all(type(item) in (str, int) for item in items):
+        raise ValueError(f"write a label or a list of labels, not {value!r}")
+    return [str(item) for item in items]
 
 
-S = TypeVar("S", bound=Section)
+Names = Annotated[list[str], BeforeValidator(_one_or_more)]
 
 
 class ConsistencySettings(Section):
     relations: str | None = None
     mean: Mean = "harmonic"
-    closed_keeps: Annotated[list[str], BeforeValidator(lambda value: _one_or_more(value))] = []
+    closed_keeps: Names = Field(default_factory=list)
 
 
 class Meaning(Section):
@@ -76,7 +72,7 @@ class HouseholdSettings(Section):
     other_size: float = Field(default=2.8, ge=2, le=50)
     lodger_share: Share = 0.5
     lingering: Share = 0.0
-    immigrant_children: dict[str, float] = {}
+    immigrant_children: dict[str, float] = Field(default_factory=dict)
     same_sex_share: Share = 0.0
     age_gap_mean: float = Field(default=2.5, ge=-20, le=20)
     age_gap_sd: float = Field(default=4.0, ge=0.5, le=30)
@@ -92,15 +88,7 @@ def _amounts(value: Any) -> Any:
     return value
 
 
-def _one_or_more(value: Any) -> list[str]:
-    items = value if isinstance(value, list) else [value]
-    if not all(type(item) in (str, int) for item in items):
-        raise ValueError(f"write a label or a list of labels, not {value!r}")
-    return [str(item) for item in items]
-
-
 Amounts = Annotated[float | dict[int, float], BeforeValidator(_amounts)]
-Names = Annotated[list[str], BeforeValidator(_one_or_more)]
 
 
 class ChangeSettings(Section):
@@ -133,9 +121,9 @@ class ScenarioSettings(Section):
     carry_rates: CarryRates | None = None
     formulas: str | None = None
     formula_base: FormulaBase | None = None
-    rates: list[RateChangeSettings] = []
-    totals: list[TotalChangeSettings] = []
-    drop_relations: Names = []
+    rates: list[RateChangeSettings] = Field(default_factory=list)
+    totals: list[TotalChangeSettings] = Field(default_factory=list)
+    drop_relations: Names = Field(default_factory=list)
 
     @field_validator("rates", "totals", mode="before")
     @classmethod
@@ -162,7 +150,7 @@ class Settings(Section):
     consistency: ConsistencySettings = ConsistencySettings()
     households: HouseholdSettings | None = None
     carry_rates: CarryRates = "variable"
-    scenarios: dict[str, ScenarioSettings] = {}
+    scenarios: dict[str, ScenarioSettings] = Field(default_factory=dict)
 
     def interval_at(self, year: float) -> int:
         """The index of the interval that starts in a year."""
@@ -190,85 +178,6 @@ def parse_settings(text: str, file: str) -> Settings:
             cause = f"the scenario's name {name!r} may hold only letters, digits, - and _"
             raise InputError(cause, file, row_of_key(text, "scenarios", name))
     return settings
-
-
-def parse_toml(text: str, file: str) -> dict[str, Any]:
-    if len(text) > LARGEST_SETTINGS:
-        raise InputError(f"this holds more than the limit of {LARGEST_SETTINGS >> 20} MB", file)
-    try:
-        keys = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        line = re.search(r"at line (\d+)", str(error))
-        raise InputError(f"not valid TOML: {error}", file, int(line[1]) if line else None) from None
-    except RecursionError:
-        keys = None
-    except ValueError as error:
-        raise InputError(f"not valid TOML: {error}", file) from None
-    if keys is None or _is_deeper(keys, DEEPEST_SETTINGS):
-        raise InputError(f"lists and tables are nested more than {DEEPEST_SETTINGS} deep", file)
-    return keys
-
-
-def _is_deeper(value: Any, levels: int) -> bool:
-    if not isinstance(value, dict | list):
-        return False
-    inner = value.values() if isinstance(value, dict) else value
-    return levels < 0 or any(_is_deeper(item, levels - 1) for item in inner)
-
-
-def validated(kind: type[S], keys: dict[str, Any], text: str, file: str) -> S:
-    """The keys as a section, or an error that names the first wrong one and its line in `text`."""
-    try:
-        return kind.model_validate(keys)
-    except ValidationError as errors:
-        # A misspelt key is also a missing one, and its spelling is the better clue.
-        first = min(errors.errors(), key=lambda error: error["type"] != "extra_forbidden")
-        path = first["loc"]
-        raise InputError(
-            f"{key_name(path)}: {_cause(first)}", file, row_of_key(text, *path)
-        ) from None
-
-
-def key_name(path: Sequence[str | int]) -> str:
-    return ".".join(part for part in path if isinstance(part, str))
-
-
-def row_of_key(text: str, *path: str | int) -> int | None:
-    """The line on which a nested key or a list's item is set, or else its nearest parent."""
-    lines = text.split("\n")
-    path = path[: _depth(text, path)]
-    if not path:
-        return None
-    for number, line in enumerate(lines, start=1):
-        if isinstance(path[-1], int) or path[-1] in line:
-            # The text up to here holds the key, once any list that is still open is closed.
-            head = "\n".join(lines[:number])
-            if len(path) in (_depth(head, path), _depth(head + "\n]", path)):
-                return number
-    return row_of_key(text, *path[:-1])
-
-
-def _depth(text: str, path: Sequence[str | int]) -> int:
-    """How many of the path's first keys the text holds."""
-    depth = 0
-    with suppress(tomllib.TOMLDecodeError, LookupError, TypeError):
-        value: Any = tomllib.loads(text)
-        for key in path:
-            value, depth = value[key], depth + 1
-    return depth
-
-
-def _cause(error: Any) -> str:
-    match error["type"]:
-        case "missing":
-            return "this key is required"
-        case "extra_forbidden":
-            return "unknown key"
-        case "string_pattern_mismatch":
-            return f"the label {error['input']!r} is empty or holds one of , ; . ( ) {{ }}"
-        case "value_error":
-            return str(error["ctx"]["error"])
-    return f"{error['msg']}, not {error['input']!r}"
 
 
 def _contradiction(settings: Settings) -> tuple[str, str] | None:

@@ -1,1 +1,4 @@
-"""Probabilistic forecasts around a macro projection."""
+"""Probabilistic forecasts around a macro projection.
+
+Imports the projection and what is below it.
+"""

@@ -1,1 +1,4 @@
-"""Closed consistency: relations that follow from the positions' meanings."""
+"""Closed consistency: relations that follow from the positions' meanings.
+
+Imports the rest of consistency.
+"""
