@@ -8,7 +8,7 @@ import pyarrow as pa
 from ..data.space import SEXES, Ints
 from .life_course.view import USERS
 from .population.ids import Ids
-from .population.log import Entries
+from .population.ledger import Entries
 from .population.people import GONE_CELL, MARITAL_STATUSES, NOBODY, UNKNOWN_STATUS, UNKNOWN_YEAR
 from .simulation import Microsimulation
 

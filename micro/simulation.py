@@ -18,7 +18,7 @@ from .numerics.rounding import round_table
 from .numerics.threads import Crew
 from .population.households import Rules
 from .population.ids import Ids
-from .population.log import Bookkeeper
+from .population.ledger import Bookkeeper
 from .population.people import UNKNOWN_YEAR, Array, People
 from .population.register import Departed, Register
 from .year import STEPS, Year

@@ -15,7 +15,7 @@ from ...data.runs.run_folder import model_copy
 from ...data.runs.writer import RunWriter
 from ...micro.alignment.plan import Planner
 from ...micro.life_course.definition import LifeCourse
-from ...micro.population.log import Entries
+from ...micro.population.ledger import Entries
 from ...micro.records import departed_batch, event_batch, person_batches
 from ...micro.simulation import Microsimulation
 from ...micro.summary import Summary
