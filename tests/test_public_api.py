@@ -11,7 +11,7 @@ import kinfold
 from kinfold.app.cli import app
 
 HERE = Path(__file__).parent
-MANUAL = (HERE.parent / "docs" / "python.md").read_text(encoding="utf-8")
+MANUAL = (HERE.parent / "docs" / "reference" / "python.md").read_text(encoding="utf-8")
 MEMBERS = {
     name: re.findall(r"`(\w+)`", listed)
     for name, listed in re.findall(r"^\| `(\w+)` \| (.*) \|$", MANUAL, re.MULTILINE)

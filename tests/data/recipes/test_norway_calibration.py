@@ -28,7 +28,7 @@ def test_the_recipe_rebuilds_the_shipped_tables(tmp_path):
 
 
 def test_the_docs_show_the_misfit_of_the_shipped_model():
-    page = (ROOT / "docs" / "norway-1990.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "reference" / "norway-1990.md").read_text(encoding="utf-8")
     tables = script("misfit.py").strip().split("\n\n")
     assert len(tables) == 6
     for table in tables:
