@@ -6,7 +6,7 @@ The names in ``__all__`` are the public API. The subpackages are internal.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+from .data.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from .app.analysis.comparison import compare as compare

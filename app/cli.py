@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from .. import __version__
 from ..data.errors import InputError
+from ..data.version import __version__
 from .terminal import warnings_as_notes
 
 app = typer.Typer(

@@ -92,7 +92,7 @@ def steps(scale: float, threads: int) -> Figures:
     )
     figures["synthesis"] = time.perf_counter() - started
     for _ in range(YEARS):
-        figures["person_years"] += int(simulation.keeper.persons.sum())
+        figures["person_years"] += int(simulation.ledger.persons.sum())
         started = time.perf_counter()
         for phase in simulation.step_by_phases():
             took, started = time.perf_counter() - started, time.perf_counter()

@@ -61,7 +61,7 @@ def _findings(macro: Projection, bridge: Projection, first: Projection) -> list[
         for year in range(space.step + 1):
             if year:
                 simulation.step()
-            gap = simulation.keeper.persons / scale
+            gap = simulation.ledger.persons / scale
             gap[:, :-1] -= stocks[index * space.step + year]
             gap = np.pad(gap, ((0, 0), (space.step - year, 0), (0, 0)))
             gaps.append(np.add.reduceat(gap, space.cohorts + space.step, axis=1))
@@ -80,7 +80,7 @@ def _findings(macro: Projection, bridge: Projection, first: Projection) -> list[
         rates[..., space.moves] = np.where(
             follows, np.minimum(np.maximum(new_rates, old_rates / 10), HIGHEST_RATE), np.nan
         )
-        persons = simulation.keeper.persons.sum(axis=(0, 1)) / scale
+        persons = simulation.ledger.persons.sum(axis=(0, 1)) / scale
         surplus = surplus_children(planner.meanings, persons)
         findings.append(Findings(rates, surplus, first.intervals[index].events))
     return findings

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pyarrow as pa
 
 from ..data.errors import InputError
 from ..data.model.options import MicroOptions
@@ -15,23 +14,16 @@ from .life_course.definition import LifeCourse
 from .life_course.hooks import Hooks
 from .numerics.chance import Chance
 from .numerics.rounding import round_table
-from .numerics.threads import Crew
-from .population.households import Rules
+from .numerics.threads import Threads
 from .population.ids import Ids
-from .population.ledger import Bookkeeper
-from .population.people import UNKNOWN_YEAR, Array, People
-from .population.register import Departed, Register
+from .population.people import UNKNOWN_YEAR, Array
+from .population.register import Departed
+from .population.state import Population
 from .year import STEPS, Year
 
 
-class Microsimulation:
-    """The jump-off households, and a step that moves them on by one year.
-
-    Attributes
-    ----------
-    unmatched : the last year's candidates without a partner, by (sex, age).
-    departed : those who died or emigrated in the last year.
-    """
+class Microsimulation(Population):
+    """The jump-off households, and a step that moves them on by one year."""
 
     def __init__(
         self,
@@ -43,22 +35,20 @@ class Microsimulation:
         shards: int = 1,
         life_course: LifeCourse | None = None,
     ) -> None:
-        self.planner, self.options, self.meanings = planner, options, planner.meanings
-        self.bridge, self.year = planner.bridge, planner.bridge.model.start
-        self.life_course, self.crew = life_course or LifeCourse(), Crew(options.threads)
-        self.chance, scale = Chance((options.seed, replicate, shard)), options.scale / shards
-        self.keeper = Bookkeeper(self.bridge.space.flow_shape, self.crew)
+        self.planner, self.options, self.bridge = planner, options, planner.bridge
+        self.life_course, scale = life_course or LifeCourse(), options.scale / shards
+        super().__init__(
+            planner.meanings,
+            self.bridge.space.flow_shape,
+            self.bridge.model.start,
+            capacity=int(1.25 * scale * planner.largest_population) + 100,
+            chance=Chance((options.seed, replicate, shard)),
+            ids=Ids(shard, shards),
+            threads=Threads(options.threads),
+            follows_kin=life_course is not None,
+        )
         kind = AlignedTargets if options.mode == "aligned" else FreeTargets
-        self.targets = kind(planner.phases, scale, self.keeper.persons, self.keeper.events)
-        self.register = Register(int(1.25 * scale * planner.largest_population) + 100, self.crew)
-        self.unmatched = np.zeros(self.keeper.persons.shape[:2], np.int64)
-        self.departed = self.register.departed(np.zeros(0, np.int32))
-        self.ancestors: list[Departed] = []
-        self._follows_kin = life_course is not None
-        self._has_same_sex_couples = self.meanings.settings.same_sex_share > 0
-
-        self.person_ids = self.household_ids = Ids(shard, shards)
-        self.carried = pa.table({})
+        self.targets = kind(planner.phases, scale, self.ledger.persons, self.ledger.events)
         persons = self.bridge.model.person_table
         if persons is None:
             self._synthesize(scale)
@@ -66,23 +56,18 @@ class Microsimulation:
             chance = Chance((options.seed, replicate))
             loaded = load_persons(self.register, persons, options.scale, self.person_ids, chance)
             self.person_ids, self.household_ids, self.carried = loaded
-            self._has_same_sex_couples |= bool((self.people.side != self.people.sex).any())
+            self.has_same_sex_couples |= bool((self.people.couple_sex != self.people.sex).any())
         if not self.register.size:
             raise InputError(
                 f"at the scale {options.scale:g} there is no household. Raise the scale."
             )
-        self.keeper.settle(self.people, self.rules(), "immigration")
+        self.ledger.settle(self.people, self.rules(), "immigration")
         self.people.position_start[:] = (
             UNKNOWN_YEAR if persons is None else position_starts(self.register, persons)
         )
-        self.keeper.keep_log = options.events
-        self.hooks = Hooks(self)
+        self.ledger.keep_log = options.events
+        self.hooks = Hooks(self, self.life_course)
         self.hooks.fill("start")
-
-    @property
-    def people(self) -> People:
-        """The records, among which those of the gone stay until the register drops them."""
-        return self.register.people
 
     def step(self) -> None:
         for _ in self.step_by_phases():
@@ -93,32 +78,13 @@ class Microsimulation:
         if self.year == self.bridge.years[-1]:
             raise InputError(f"the projection ends in {self.year}. Give a later end.")
         plan = self.planner.plan(self.year - self.bridge.model.start)
-        self.year += 1
-        self.unmatched = np.zeros_like(self.unmatched)
-        self.keeper.new_year()
+        self.new_year()
         self.targets.open_year(plan)
-        year = Year(self)
+        year = Year(self, self.targets, self.hooks)
         yield "planning"
         for name in STEPS:
             getattr(year, name)()
             yield name
-
-    def rules(self) -> Rules:
-        meanings, oldest = self.meanings, self.keeper.persons.shape[1] - 1
-        counter = self.register.next_household
-        return Rules(
-            meanings.role,
-            meanings.position_of,
-            counter,
-            oldest,
-            self.year,
-            self._has_same_sex_couples,
-        )
-
-    def note_departed(self, departed: Departed) -> None:
-        self.departed = departed
-        if self._follows_kin:
-            self.ancestors.append(departed)
 
     def state(self) -> dict[str, Array]:
         """All that changes from year to year, as arrays. They hold until the next step."""
@@ -127,7 +93,7 @@ class Microsimulation:
             "register": self.register.state(),
             "targets": self.targets.state(),
             "ancestors": dict(zip(Departed._fields, map(np.concatenate, ancestors), strict=True)),
-            "simulation": {"year": np.array([self.year]), "persons": self.keeper.persons},
+            "simulation": {"year": np.array([self.year]), "persons": self.ledger.persons},
         }
         return {
             f"{part}/{name}": array
@@ -148,7 +114,7 @@ class Microsimulation:
         self.register.restore(part("register/"))
         self.targets.restore(part("targets/"))
         self.ancestors = [Departed(**part("ancestors/"))]
-        self.year, self.keeper.persons[...] = (
+        self.year, self.ledger.persons[...] = (
             int(state["simulation/year"][0]),
             state["simulation/persons"],
         )

@@ -31,14 +31,14 @@ class Summary:
         }
 
     def note_year(self, simulation: Microsimulation) -> None:
-        keeper, index = simulation.keeper, simulation.year - self.bridge.model.start
-        self.counts["persons"][index] = keeper.persons
+        ledger, index = simulation.ledger, simulation.year - self.bridge.model.start
+        self.counts["persons"][index] = ledger.persons
         self.counts["households"][index] = count_households(
-            simulation.people, simulation.meanings, keeper.persons
+            simulation.people, simulation.meanings, ledger.persons
         )
         self.counts["unmatched"][index] = simulation.unmatched
         if index:
-            self._add_by_cohort(self.counts["events"], index - 1, keeper.events)
+            self._add_by_cohort(self.counts["events"], index - 1, ledger.events)
 
     def add(self, arrays: Mapping[str, Floats]) -> None:
         """Add counts of another shard, or of the years before a checkpoint."""

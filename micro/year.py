@@ -1,7 +1,5 @@
 """The phases of one year."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ..data.space import FEMALE, MALE, Floats, Ints
@@ -9,6 +7,7 @@ from ..data.states.meanings import ADULT_AGE, CHILD, INSTITUTION, LODGER, OTHER,
 from .alignment.phases import Phase
 from .alignment.quotas import choose_flows, round_events
 from .alignment.selection import Event, Selector
+from .alignment.targets import AlignedTargets, FreeTargets
 from .events import candidates
 from .events.children import add_children, come_of_age, place_orphans, return_home
 from .events.departures import die, emigrate, enter_institution
@@ -17,21 +16,20 @@ from .events.moves import count_children, move_out
 from .events.sharing import house_others, merge_families
 from .events.unions import ALL_CHILDREN, marry, reunite, separate
 from .jump_off.synthesis import can_be_housed, synthesize
+from .life_course.hooks import Hooks
 from .numerics.chance import Chance
 from .numerics.rounding import round_in_order, round_table
 from .population.people import NOBODY, People
 from .population.positions import have_birthdays
 from .population.register import Departed
-
-if TYPE_CHECKING:
-    from .simulation import Microsimulation
+from .population.state import Population
 
 OVERSAMPLING = 2.5
 _EVERY_ROLE = tuple(range(INSTITUTION + 1))
 _WITH_PARTNER = Event(
     candidates.with_partner, companions=1, oversampling=OVERSAMPLING, roles=(PARTNER,)
 )
-_OF_COUPLE = _WITH_PARTNER._replace(by_side=True)
+_OF_COUPLE = _WITH_PARTNER._replace(by_couple_sex=True)
 # For each phase, the name of its relative risks and the kind of its selection
 EVENTS = {
     Phase.RETURN_HOME: ("return_home", Event(candidates.with_parental_home, 0, 4, _EVERY_ROLE)),
@@ -46,7 +44,7 @@ EVENTS = {
     Phase.INSTITUTION: ("institution", _WITH_PARTNER),
     Phase.EMIGRATION: (
         "emigration",
-        Event(candidates.with_family, 5, 4, _EVERY_ROLE, by_side=True),
+        Event(candidates.with_family, 5, 4, _EVERY_ROLE, by_couple_sex=True),
     ),
     Phase.DEATH: ("death", _WITH_PARTNER),
     Phase.SEPARATION: ("separation", _OF_COUPLE),
@@ -62,20 +60,12 @@ YEARS_BETWEEN_REGROUPINGS = 8
 class Year:
     """Takes the records from one 31 December to the next."""
 
-    def __init__(self, simulation: "Microsimulation") -> None:
-        self.simulation, self.rules = simulation, simulation.rules()
-        self.register, self.keeper, self.crew = (
-            simulation.register,
-            simulation.keeper,
-            simulation.crew,
-        )
-        self.targets, self.hooks, self.meanings = (
-            simulation.targets,
-            simulation.hooks,
-            simulation.meanings,
-        )
-        self.space, self.chance = self.targets.space, simulation.chance.of(simulation.year)
-        self.aligned = simulation.options.mode == "aligned"
+    def __init__(self, population: Population, targets: FreeTargets, hooks: Hooks) -> None:
+        self.population, self.targets, self.hooks = population, targets, hooks
+        self.register, self.ledger = population.register, population.ledger
+        self.rules, self.meanings = population.rules(), population.meanings
+        self.threads, self.chance = population.threads, population.chance.of(population.year)
+        self.space, self.aligned = targets.space, isinstance(targets, AlignedTargets)
         self._departed = [self.register.departed(np.zeros(0, np.int32))]
 
     @property
@@ -83,12 +73,12 @@ class Year:
         return self.register.people
 
     def birthdays(self) -> None:
-        self.crew.map(lambda run: have_birthdays(self.people, self.rules, *run), self._runs())
+        self.threads.map(lambda run: have_birthdays(self.people, self.rules, *run), self._runs())
 
     def immigration(self) -> None:
         chance = self.chance.of("immigration")
         counts = round_table(self.targets.immigrants(), chance.generator())
-        if counts.any() and can_be_housed(counts + self.keeper.persons, self.meanings):
+        if counts.any() and can_be_housed(counts + self.ledger.persons, self.meanings):
             rows = synthesize(self.register, self.rules, self.meanings, counts, chance)
             self._settle("immigration")
             self.hooks.fill("immigrant", rows)
@@ -142,28 +132,28 @@ class Year:
 
     def institutions(self) -> None:
         entering = self._draw_losses(Phase.INSTITUTION)
-        orphans = self.crew.scratch(0, self.register.size)
+        orphans = self.threads.scratch(0, self.register.size)
         self._place_orphans(
             "institution", orphans[: enter_institution(self.people, entering, orphans)]
         )
 
     def emigration(self) -> None:
         heads, columns = self._draw(Phase.EMIGRATION)
-        books, gone = (
-            self.keeper.books(self.register.size),
-            self.crew.scratch(0, self.register.size),
+        tallies, gone = (
+            self.ledger.tallies(self.register.size),
+            self.threads.scratch(0, self.register.size),
         )
-        gone = gone[: emigrate(self.people, self.rules, books, heads, columns, gone)]
-        self.keeper.file(books, "emigration")
+        gone = gone[: emigrate(self.people, self.rules, tallies, heads, columns, gone)]
+        self.ledger.file(tallies, "emigration")
         self._departed.append(self.register.departed(gone))
         self._settle("emigration", heads)
 
     def deaths(self) -> None:
         dying = self._draw_losses(Phase.DEATH)
-        books = self.keeper.books(len(dying))
-        orphans = self.crew.scratch(0, self.register.size)
-        orphans = orphans[: die(self.people, self.rules, books, dying, self.space.death, orphans)]
-        self.keeper.file(books, "death")
+        tallies = self.ledger.tallies(len(dying))
+        orphans = self.threads.scratch(0, self.register.size)
+        orphans = orphans[: die(self.people, self.rules, tallies, dying, self.space.death, orphans)]
+        self.ledger.file(tallies, "death")
         self._departed.append(self.register.departed(dying))
         self._place_orphans("death", orphans)
 
@@ -175,17 +165,17 @@ class Year:
 
     def coming_of_age(self) -> None:
         limit = self.meanings.settings.child_limit
-        before = self.keeper.events.copy()
-        self.crew.map(lambda run: come_of_age(self.people, *run, limit), self._runs())
+        before = self.ledger.events.copy()
+        self.threads.map(lambda run: come_of_age(self.people, *run, limit), self._runs())
         self._settle("coming_of_age")
-        self.targets.excuse((self.keeper.events - before) * (self.meanings.role == CHILD)[:, None])
+        self.targets.excuse((self.ledger.events - before) * (self.meanings.role == CHILD)[:, None])
 
     def closing(self) -> None:
         self.targets.close_year()
-        self.simulation.note_departed(
+        self.population.note_departed(
             Departed(*map(np.concatenate, zip(*self._departed, strict=True)))
         )
-        years = self.simulation.year - self.simulation.bridge.model.start
+        years = self.population.year - self.population.first_year
         if years % YEARS_BETWEEN_REGROUPINGS == 0:
             self.register.regroup()
         self.hooks.end_year()
@@ -209,7 +199,7 @@ class Year:
         )
         left_over = market.clear()
         ages = np.minimum(people.age[left_over], rules.oldest_age)
-        np.add.at(self.simulation.unmatched, (people.sex[left_over], ages), 1)
+        np.add.at(self.population.unmatched, (people.sex[left_over], ages), 1)
         self._settle("union", seekers)
         move_out(people, rules, leavers)
         self._settle("moving_out", leavers)
@@ -240,12 +230,12 @@ class Year:
         name = name or usual_name
         flows, chance = self.targets.phases.drawn[phase].flows, self.chance.of(phase.name).of(name)
         by_flow = self.targets.events(phase) if by_flow is None else by_flow
-        expected = np.minimum(by_flow @ flows.to_origin, self.keeper.persons)
+        expected = np.minimum(by_flow @ flows.to_origin, self.ledger.persons)
         if not expected.any():
             return np.zeros(0, np.int32), np.zeros(0, np.int64)
         risks = self.hooks.relative_risks(name)
         selector = Selector(
-            self.people, self.rules, self.keeper.persons, self.crew, event, chance, risks
+            self.people, self.rules, self.ledger.persons, self.threads, event, chance, risks
         )
         if self.aligned:
             numbers = round_events(expected, chance, by_age=phase in (Phase.BIRTH, Phase.DEATH))
@@ -263,7 +253,7 @@ class Year:
 
     def _draw_losses(self, phase: Phase) -> Ints:
         """The last adult in a private household is spared for as long as children need one."""
-        (rows, _), people, persons = self._draw(phase), self.people, self.keeper.persons
+        (rows, _), people, persons = self._draw(phase), self.people, self.ledger.persons
         adults = persons[:, ADULT_AGE:, self.meanings.role != INSTITUTION].sum()
         if len(rows) < adults:
             return rows
@@ -278,8 +268,8 @@ class Year:
         self._settle(cause)
 
     def _runs(self) -> list[tuple[int, int]]:
-        return self.crew.split(self.register.size)
+        return self.threads.split(self.register.size)
 
     def _settle(self, cause: str, concerned: Ints | None = None) -> None:
         if concerned is None or len(concerned):
-            self.keeper.settle(self.people, self.rules, cause)
+            self.ledger.settle(self.people, self.rules, cause)

@@ -12,7 +12,6 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ... import __version__
 from ...data.errors import InputError, unknown
 from ...data.inputs.forecast_errors import (
     DEFAULT_SHARE_ERRORS,
@@ -37,6 +36,7 @@ from ...data.runs.forecast_folder import RATE_ERRORS, SHARE_ERRORS, new_forecast
 from ...data.space import Floats
 from ...data.states.meanings import Meanings
 from ...data.states.settings import Method
+from ...data.version import __version__
 from ...macro.forecast import estimation
 from ...macro.forecast.paths import Design, in_years, notes_on, sample_paths
 from ...macro.forecast.population import COMPONENTS

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from ... import __version__
 from ...data.errors import InputError
 from ...data.folder_kinds import MANIFEST
 from ...data.model.loading import ModelSource, load_model
@@ -30,6 +29,7 @@ from ...data.runs.folders import Folder, folder_name, locate
 from ...data.runs.run_folder import RUN_FORMAT, Run, open_run
 from ...data.runs.writer import RunWriter
 from ...data.states.settings import Method
+from ...data.version import __version__
 from ..analysis.projecting import pilots_for
 from ..machine import available_cores, available_memory, refuse_oversized, workers_that_fit
 from .cluster import LOCAL, Scheduler, TaskRunner, check_scheduler, task_runner

@@ -122,7 +122,7 @@ def _simulate(task: Shard, planner: Planner, report: Callable[[int], None]) -> C
                 write("departed", year, [departed_batch(simulation)])
                 if task.options.events:
                     writing.result()
-                    writing = pool.submit(write_events, year, simulation.keeper.entries)
+                    writing = pool.submit(write_events, year, simulation.ledger.entries)
             summary.note_year(simulation)
             if year in task.snapshots:
                 write("persons", year, person_batches(simulation))

@@ -14,8 +14,8 @@ from ..jump_off.person_file import with_observed_age_gap
 from .phases import FlowList, Phase, Phases
 
 LOSSES = (Phase.INSTITUTION, Phase.DEATH)
-# A whisker of exposure lets the rate take over where the bridge has nobody at risk.
-WHISKER = 1e-9
+# This lets the rate take over where the bridge has nobody at risk.
+TRACE_OF_EXPOSURE = 1e-9
 
 
 class YearPlan(NamedTuple):
@@ -85,8 +85,10 @@ class Planner:
         following = {Phase.MOVE: phases.falls, Phase.BIRTH: phases.rises}
         for phase in Phase:
             flows, _, _, drawable = phases.drawn[phase]
-            expected = drawn[phase] + WHISKER * rates[phase]
-            at_risk = np.maximum(np.maximum(persons, 0) + WHISKER, expected @ flows.to_origin)
+            expected = drawn[phase] + TRACE_OF_EXPOSURE * rates[phase]
+            at_risk = np.maximum(
+                np.maximum(persons, 0) + TRACE_OF_EXPOSURE, expected @ flows.to_origin
+            )
             risks[phase] = expected * drawable / at_risk[..., flows.origin]
             persons = persons + drawn[phase] @ _net_effect(space, flows)
             if phase in following:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...data.space import Floats, Ints, Mask
 from ..numerics.jit import kernel
-from ..numerics.threads import Crew
+from ..numerics.threads import Threads
 from ..population.people import NOBODY, Array
 
 ROUNDS = 3
@@ -16,7 +16,12 @@ FEWEST_FOR_THREADS = 20_000
 
 
 def rake(
-    cells: Ints, odds: Floats, companions: Ints, numbers: Ints, wanted: Floats | None, crew: Crew
+    cells: Ints,
+    odds: Floats,
+    companions: Ints,
+    numbers: Ints,
+    wanted: Floats | None,
+    threads: Threads,
 ) -> None:
     """Scale the odds in place, to the persons' own cells and to their companions'."""
     sums = np.bincount(cells, odds, len(numbers))
@@ -32,22 +37,19 @@ def rake(
             _sweep(cells[run], odds[run], companions[run], own_step, step, totals)
         return found
 
-    threads = min(crew.threads, PARTS) if len(cells) > FEWEST_FOR_THREADS else 1
-    shares = [
-        range(PARTS * thread // threads, PARTS * (thread + 1) // threads)
-        for thread in range(threads)
-    ]
+    used = min(threads.count, PARTS) if len(cells) > FEWEST_FOR_THREADS else 1
+    shares = [range(PARTS * thread // used, PARTS * (thread + 1) // used) for thread in range(used)]
     margins = np.append([] if wanted is None else wanted, 0)
     for _ in range(0 if wanted is None else ROUNDS):
         own, theirs = np.sum(
-            [totals for found in crew.map(sweep, shares) for totals in found], axis=0
+            [totals for found in threads.map(sweep, shares) for totals in found], axis=0
         )
         gap = PULL * np.log((margins + 0.2) / (theirs + 0.2)) * (theirs > 0)
         step = np.exp((gap - (1 - PULL) * np.log(factor)) / min(companions.shape[1], 1.5))
         step[NOBODY] = 1
         factor *= step
         own_step = np.minimum(numbers / (own[:-1] + 1e-9), 1e3)
-    crew.map(sweep, shares)
+    threads.map(sweep, shares)
 
 
 @kernel
@@ -65,7 +67,7 @@ def _sweep(
             totals[1, companions[index, slot]] += chance
 
 
-def lowest_ranks(cells: Ints, luck: Floats, odds: Floats, numbers: Ints, crew: Crew) -> Mask:
+def lowest_ranks(cells: Ints, luck: Floats, odds: Floats, numbers: Ints, threads: Threads) -> Mask:
     """Each cell's `numbers` of lowest rank. Odds of zero never win."""
     ends, ranks, order = (
         np.zeros(len(numbers) + 1, np.int64),
@@ -74,17 +76,17 @@ def lowest_ranks(cells: Ints, luck: Floats, odds: Floats, numbers: Ints, crew: C
     )
     _rank_by_cell(cells, luck, odds, ends, ranks, order)
     winners = np.zeros(len(cells), dtype=bool)
-    threads = crew.threads if len(cells) > FEWEST_FOR_THREADS else 1
+    used = threads.count if len(cells) > FEWEST_FOR_THREADS else 1
     cuts = [
         0,
-        *np.searchsorted(ends[:-1], np.arange(1, threads) * len(cells) / threads),
+        *np.searchsorted(ends[:-1], np.arange(1, used) * len(cells) / used),
         len(numbers),
     ]
-    crew.map(
+    threads.map(
         lambda part: _pick(
             int(cuts[part]), int(cuts[part + 1]), ends, numbers, ranks, order, winners
         ),
-        range(threads),
+        range(used),
     )
     return winners
 

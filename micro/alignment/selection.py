@@ -13,7 +13,7 @@ import numpy as np
 from ...data.space import Floats, Ints
 from ..numerics.chance import Chance, Key, mix
 from ..numerics.jit import kernel, lowest_bit
-from ..numerics.threads import Crew
+from ..numerics.threads import Threads
 from ..population.households import Rules
 from ..population.people import GONE_CELL, NOBODY, Array, People
 from .raking import lowest_ranks, rake
@@ -33,7 +33,7 @@ class Event(NamedTuple):
     # whom `describe` treats all alike, it need not be longer than chance requires.
     oversampling: float
     roles: tuple[int, ...]
-    by_side: bool = False  # drawn on one side of each couple, whatever their sexes
+    by_couple_sex: bool = False  # drawn on one partner of each couple, whatever their sexes
     relative_weights: bool = True  # weights only shift the risk within a cell, and do not lower it
 
 
@@ -51,22 +51,22 @@ class Shortlist(NamedTuple):
 
 
 class Selector:
-    """Draws one event. Tables by (sex, age, position) are flat here, and `persons` is one."""
+    """Chance one event. Tables by (sex, age, position) are flat here, and `persons` is one."""
 
     def __init__(
         self,
         people: People,
         rules: Rules,
         persons: Ints,
-        crew: Crew,
+        threads: Threads,
         event: Event,
         chance: Chance,
         relative_risks: Floats | None,
     ) -> None:
-        self.people, self.rules, self.crew, self.event, self.key = (
+        self.people, self.rules, self.threads, self.event, self.key = (
             people,
             rules,
-            crew,
+            threads,
             event,
             chance.key,
         )
@@ -74,8 +74,10 @@ class Selector:
         by_position = np.where(np.isin(rules.role, event.roles), event.oversampling, 1)
         self.oversampling = np.tile(by_position, len(self.persons) // len(by_position))
         self.cells = people.cell
-        if event.by_side and rules.has_same_sex_couples:
-            shift = (people.side - people.sex).astype(np.int16) * np.int16(len(self.persons) // 2)
+        if event.by_couple_sex and rules.has_same_sex_couples:
+            shift = (people.couple_sex - people.sex).astype(np.int16) * np.int16(
+                len(self.persons) // 2
+            )
             self.cells = people.cell + shift.view(np.uint16)
         self.factors: Floats = np.zeros(0)
         if relative_risks is not None:  # with a mean of 1 in each cell, so that its risk stands
@@ -97,8 +99,8 @@ class Selector:
         enough = self.oversampling * numbers
         listed = np.minimum((enough + 4 * np.sqrt(enough) + 5 * (numbers > 0)) / self.persons, 1)
         rows, cells, luck, odds, companions = self._shortlist(listed)
-        rake(cells, odds, companions, numbers, wanted_companions, self.crew)
-        winners = lowest_ranks(cells, luck, odds, numbers, self.crew)
+        rake(cells, odds, companions, numbers, wanted_companions, self.threads)
+        winners = lowest_ranks(cells, luck, odds, numbers, self.threads)
         return Chosen(rows[winners], cells[winners])
 
     def _shortlist(self, listed: Floats) -> Shortlist:
@@ -110,7 +112,7 @@ class Selector:
             thread, (first, last) = task
             part, found = (
                 slice(first, last),
-                self.crew.scratch(thread, 3 * (last - first)).reshape(-1, 3),
+                self.threads.scratch(thread, 3 * (last - first)).reshape(-1, 3),
             )
             tile = np.empty(TILE, np.uint32)
             count = _scan(
@@ -136,7 +138,7 @@ class Selector:
                 luck, weights = luck / shown, weights * self.factors[rows] / shown
             return Shortlist(rows, cells, luck, weights, slots)
 
-        runs = self.crew.map(of_run, list(enumerate(self.crew.split(len(self.cells)))))
+        runs = self.threads.map(of_run, list(enumerate(self.threads.split(len(self.cells)))))
         return (
             runs[0] if len(runs) == 1 else Shortlist(*map(np.concatenate, zip(*runs, strict=True)))
         )

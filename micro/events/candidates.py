@@ -7,7 +7,7 @@ others concerned. They come filled with 1 and NOBODY.
 from ...data.space import Floats, Ints
 from ...data.states.meanings import ADULT_AGE, CHILD, LONE_PARENT, OTHER, PARTNER
 from ..numerics.jit import inner, kernel, prefetch
-from ..population.households import Rules, count_wards, is_ward_of, lives_privately
+from ..population.households import Rules, count_dependants, is_dependant_of, lives_privately
 from ..population.people import LOOK_AHEAD, NOBODY, People, fetch_ahead
 from .children import parental_home
 
@@ -34,7 +34,7 @@ def with_family(
         fetch_ahead(people, rows, index)
         head = rows[index]
         if people.guardian[head] != NOBODY or (
-            people.partner[head] != NOBODY and people.side[head]
+            people.partner[head] != NOBODY and people.couple_sex[head]
         ):
             weights[index] = 0
         _note_family(people, rules, head, companions, index, True)
@@ -83,7 +83,9 @@ def _note_family(
 ) -> None:
     found, member = 0, people.next_member[head]
     while member != head and found < companions.shape[1]:
-        if is_ward_of(people, member, head) or (partner_too and member == people.partner[head]):
+        if is_dependant_of(people, member, head) or (
+            partner_too and member == people.partner[head]
+        ):
             companions[index, found] = people.cell[member]
             found += 1
         member = people.next_member[member]
@@ -91,7 +93,7 @@ def _note_family(
 
 @inner
 def _would_fall(people: People, rules: Rules, guardian: int) -> bool:
-    children = count_wards(people, guardian)
+    children = count_dependants(people, guardian)
     if children >= rules.position_of.shape[2]:
         return False
     role = rules.role[people.position[guardian]]
@@ -113,7 +115,7 @@ def _others_freed(people: People, rules: Rules, person: int) -> int:
         member = people.next_member[member]
     if in_family:
         return 1
-    if people.partner[person] == NOBODY and not count_wards(people, person):
+    if people.partner[person] == NOBODY and not count_dependants(people, person):
         return 2 if size == 2 else 1
     for _ in range(size):
         heads += people.age[member] >= ADULT_AGE

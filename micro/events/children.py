@@ -4,7 +4,14 @@ from ...data.space import FEMALE, Ints
 from ...data.states.meanings import ADULT_AGE, ALONE, LONE_PARENT, PARTNER
 from ..numerics.chance import Key, mix, uniform
 from ..numerics.jit import inner, kernel
-from ..population.households import Rules, count_wards, lives_privately, move_in, set_up_home, touch
+from ..population.households import (
+    Rules,
+    count_dependants,
+    lives_privately,
+    move_in,
+    set_up_home,
+    touch,
+)
 from ..population.people import GONE, NOBODY, ORPHANED, People, fetch_all_ahead, find_living
 
 AGE_OF_MAJORITY = 18
@@ -52,7 +59,7 @@ def parental_home(people: People, rules: Rules, person: int) -> int:
     """The parent to whose family a person could return, or NOBODY."""
     if people.guardian[person] != NOBODY or people.partner[person] != NOBODY:
         return NOBODY
-    if people.absent_partner[person] != NOBODY or count_wards(people, person):
+    if people.absent_partner[person] != NOBODY or count_dependants(people, person):
         return NOBODY
     for serial in (people.mother[person], people.father[person]):
         parent = find_living(people, serial)

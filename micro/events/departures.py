@@ -15,12 +15,12 @@ from ..population.people import (
     People,
     fetch_all_ahead,
 )
-from ..population.positions import Books, record
+from ..population.positions import Tallies, record
 
 
 @kernel
 def die(
-    people: People, rules: Rules, books: Books, persons: Ints, column: int, orphans: Ints
+    people: People, rules: Rules, tallies: Tallies, persons: Ints, column: int, orphans: Ints
 ) -> int:
     """This and `enter_institution` list the new orphans, and return how many they are."""
     count = 0
@@ -31,13 +31,13 @@ def die(
         survivor = people.absent_partner[person]
         if survivor != NOBODY and people.union[survivor] == MARRIED:
             people.marital_status[survivor] = WIDOWED
-        _exit(people, rules, books, person, column)
+        _exit(people, rules, tallies, person, column)
     return count
 
 
 @kernel
 def emigrate(
-    people: People, rules: Rules, books: Books, heads: Ints, columns: Ints, gone: Ints
+    people: People, rules: Rules, tallies: Tallies, heads: Ints, columns: Ints, gone: Ints
 ) -> int:
     """Each person leaves with any partner and their children. Returns how many are in `gone`."""
     count = 0
@@ -47,7 +47,7 @@ def emigrate(
             leave_with_family(people, member)
         while people.position[member] != GONE:
             following = people.next_member[member]
-            _exit(people, rules, books, member, columns[index])
+            _exit(people, rules, tallies, member, columns[index])
             gone[count], count, member = member, count + 1, following
     return count
 
@@ -82,15 +82,15 @@ def _leave_household(people: People, person: int, orphans: Ints, count: int) -> 
 
 
 @inner
-def _exit(people: People, rules: Rules, books: Books, person: int, column: int) -> None:
+def _exit(people: People, rules: Rules, tallies: Tallies, person: int, column: int) -> None:
     if people.absent_partner[person] != NOBODY:
         forget_union(people, people.absent_partner[person])
         forget_union(people, person)
     people.household[person] = people.partner[person] = people.guardian[person] = NOBODY
     cell = people.cell[person]
-    books.persons[cell] -= 1
-    record(people, books, person, cell, column, people.position[person])
+    tallies.persons[cell] -= 1
+    record(people, tallies, person, cell, column, people.position[person])
     people.position[person], people.cell[person] = GONE, GONE_CELL
-    people.side[person] = people.sex[person]
+    people.couple_sex[person] = people.sex[person]
     people.position_start[person], people.mark[person] = rules.year, 0
     people.next_member[person] = person

@@ -4,7 +4,7 @@ from ...data.space import Ints
 from ...data.states.meanings import LONE_PARENT, PARTNER
 from ..numerics.chance import Key, mix, uniform
 from ..numerics.jit import kernel
-from ..population.households import Rules, count_wards, move_in, set_up_home
+from ..population.households import Rules, count_dependants, move_in, set_up_home
 from ..population.people import NOBODY, People, fetch_ahead, fetch_all_ahead, find_living
 
 PROBES = 200
@@ -44,7 +44,7 @@ def lodge(people: People, rules: Rules, persons: Ints, key: Key) -> None:
                 (role == PARTNER or role == LONE_PARENT)  # noqa: SIM109
                 and people.household[host] != NOBODY
                 and people.household[host] != people.household[person]
-                and (people.partner[host] != NOBODY or count_wards(people, host) > 0)
+                and (people.partner[host] != NOBODY or count_dependants(people, host) > 0)
             ):
                 move_in(people, person, host)
                 break
@@ -56,4 +56,4 @@ def lodge(people: People, rules: Rules, persons: Ints, key: Key) -> None:
 def count_children(people: People, adults: Ints, counts: Ints) -> None:
     for index in range(len(adults)):
         fetch_ahead(people, adults, index)
-        counts[index] = count_wards(people, adults[index])
+        counts[index] = count_dependants(people, adults[index])

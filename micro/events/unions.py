@@ -8,7 +8,7 @@ from ..numerics.jit import inner, kernel
 from ..population.households import (
     Rules,
     forget_union,
-    is_ward_of,
+    is_dependant_of,
     lives_privately,
     move_in,
     set_up_home,
@@ -82,11 +82,13 @@ def separate(people: People, rules: Rules, women: Ints, custody: Ints) -> None:
         woman, man = women[index], people.partner[women[index]]
         hers, member = 0, people.next_member[woman]
         while member != woman:
-            hers += is_ward_of(people, member, woman) and _only_parent(people, member, woman, man)
+            hers += is_dependant_of(people, member, woman) and _only_parent(
+                people, member, woman, man
+            )
             member = people.next_member[member]
         his, member = 0, people.next_member[woman]
         while member != woman:
-            if is_ward_of(people, member, woman):
+            if is_dependant_of(people, member, woman):
                 if _only_parent(people, member, woman, man):
                     people.guardian[member] = woman
                 elif hers < custody[index] and not _only_parent(people, member, man, woman):
@@ -112,7 +114,7 @@ def _live_together(people: People, rules: Rules, woman: int, man: int) -> None:
     move_in(people, guest, host)
     people.partner[woman], people.partner[man] = man, woman
     if people.sex[woman] == people.sex[man]:
-        people.side[woman], people.side[man] = 0, 1
+        people.couple_sex[woman], people.couple_sex[man] = 0, 1
     people.mark[host] |= TOUCHED | MOVED
     people.mark[guest] |= TOUCHED | MOVED
 

@@ -98,7 +98,7 @@ def load_persons(
     register.next_household[0] = len(source_home)
     people.partner[:], people.guardian[:] = at_home("partner_id"), at_home("guardian_id")
     same_sex = (people.partner != NOBODY) & (people.sex[people.partner] == people.sex)
-    people.side[same_sex] = (rows > people.partner)[same_sex]
+    people.couple_sex[same_sex] = (rows > people.partner)[same_sex]
 
     # A parent elsewhere is the same-numbered copy, if this shard has it, and else known by id only.
     elsewhere = []

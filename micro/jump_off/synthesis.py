@@ -61,7 +61,7 @@ def synthesize(
     people.marital_status[new][unmarried_adults] = UNKNOWN_STATUS
 
     is_head = (role == LONE_PARENT) | (
-        is_partner & ((people.side[new] == FEMALE) | (people.partner[new] == NOBODY))
+        is_partner & ((people.couple_sex[new] == FEMALE) | (people.partner[new] == NOBODY))
     )
     heads = rows[is_head]
     childs_position = meanings.position_of[CHILD, people.union[heads], 0]

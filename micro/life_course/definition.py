@@ -2,18 +2,16 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from ...data.errors import InputError, unknown
 from ...data.runs.run_folder import CAUSES
+from .view import Persons
 
-if TYPE_CHECKING:
-    from .view import Persons
-
-Rule = Callable[["Persons"], ArrayLike]
+Rule = Callable[[Persons], ArrayLike]
 
 EVENTS = tuple(cause for cause in CAUSES if cause not in ("coming_of_age", "immigration"))
 
@@ -59,7 +57,7 @@ class LifeCourse:
 
     columns: Mapping[str, Column] = field(default_factory=dict)
     risks: Mapping[str, Rule] = field(default_factory=dict)
-    each_year: Callable[["Persons"], None] | None = None
+    each_year: Callable[[Persons], None] | None = None
     sort_on: str | None = None
     sorting: ArrayLike = 1.0
 

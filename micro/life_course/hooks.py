@@ -1,6 +1,6 @@
 """Calls a life-course model's functions, and checks what they return."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -10,29 +10,27 @@ from ...data.errors import InputError
 from ...data.persons.records import OWN_COLUMNS, PARTITIONS
 from ...data.space import Floats, Ints
 from ..events.market import Sorting
-from .definition import Column
+from ..population.state import Population
+from .definition import Column, LifeCourse
 from .view import DERIVED, STORED, USERS, Persons
-
-if TYPE_CHECKING:
-    from ..simulation import Microsimulation
 
 
 class Hooks:
-    def __init__(self, simulation: "Microsimulation") -> None:
-        self.simulation, self.life_course = simulation, simulation.life_course
+    def __init__(self, population: Population, life_course: LifeCourse) -> None:
+        self.population, self.life_course = population, life_course
         for name, column in self.life_course.columns.items():
             if name in (*STORED, *DERIVED, *OWN_COLUMNS, *PARTITIONS):
                 raise InputError(f"the simulation has a column named {name} already")
-            simulation.register.add_column(USERS + name, column.kind)
+            population.register.add_column(USERS + name, column.kind)
 
     def persons(self) -> Persons:
-        self.simulation.register.drop_gone()
-        return Persons(self.simulation)
+        self.population.register.drop_gone()
+        return Persons(self.population, self.life_course.columns)
 
     def fill(self, occasion: str, rows: Ints | None = None) -> None:
         """Give values at the "start", or to "newborn" or "immigrant" rows, column by column."""
         for name, column in self.life_course.columns.items():
-            persons = Persons(self.simulation, rows)
+            persons = Persons(self.population, self.life_course.columns, rows)
             rule = column.start if getattr(column, occasion) is None else getattr(column, occasion)
             values = (
                 self._from_file(name, column)
@@ -64,8 +62,8 @@ class Hooks:
         name = self.life_course.sort_on
         if name is None:
             return None
-        self._check_labels(name, Persons(self.simulation))
-        return Sorting(self.simulation.register.column(USERS + name), self.life_course.odds())
+        self._check_labels(name, Persons(self.population, self.life_course.columns))
+        return Sorting(self.population.register.column(USERS + name), self.life_course.odds())
 
     def end_year(self) -> None:
         if self.life_course.each_year is not None:
@@ -85,7 +83,7 @@ class Hooks:
             )
 
     def _from_file(self, name: str, column: Column) -> np.ndarray:
-        carried = self.simulation.carried
+        carried = self.population.carried
         if name not in carried.column_names:
             raise InputError(
                 f"the column {name} has no start, and the model's person file lacks it"
@@ -97,7 +95,7 @@ class Hooks:
                 raise InputError(
                     f"the person file's {name} has values that are missing or not among its labels"
                 )
-        return values.to_numpy()[self.simulation.people.source_row]
+        return values.to_numpy()[self.population.people.source_row]
 
 
 def _checked(values: Any, persons: Persons, what: str) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The person arrays as users see them."""
 
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -10,10 +10,8 @@ from ...data.space import Floats, Ints, Mask
 from ...data.states.labels import find_label
 from ..population import kin
 from ..population.people import NOBODY, UNKNOWN_YEAR, Array
+from ..population.state import Population
 from .widening import Widening, widened
-
-if TYPE_CHECKING:
-    from ..simulation import Microsimulation
 
 # The simulation's own arrays, under their public names
 STORED = {
@@ -49,16 +47,18 @@ class Persons(Mapping[str, Array]):
     size : the number of records.
     """
 
-    def __init__(self, simulation: "Microsimulation", rows: Ints | None = None) -> None:
-        self._simulation, self._rows = simulation, rows
-        self.year = simulation.year
-        self.size = simulation.register.size if rows is None else len(rows)
+    def __init__(
+        self, population: Population, columns: Collection[str], rows: Ints | None = None
+    ) -> None:
+        self._population, self._columns, self._rows = population, columns, rows
+        self.year = population.year
+        self.size = population.register.size if rows is None else len(rows)
 
     def __repr__(self) -> str:
         return f"<Persons: {self.size:,} records in {self.year}>"
 
     def __iter__(self) -> Iterator[str]:
-        return iter((*STORED, *DERIVED, *self._simulation.life_course.columns))
+        return iter((*STORED, *DERIVED, *self._columns))
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
@@ -71,15 +71,13 @@ class Persons(Mapping[str, Array]):
         return values if self._rows is None else values[self._rows]
 
     def __setitem__(self, name: str, values: Any) -> None:
-        if name not in self._simulation.life_course.columns:
-            raise InputError(
-                unknown("column of your own", name, self._simulation.life_course.columns)
-            )
+        if name not in self._columns:
+            raise InputError(unknown("column of your own", name, self._columns))
         self._of_all(name)[slice(None) if self._rows is None else self._rows] = values
 
     def in_position(self, *positions: str) -> Mask:
         """Whether each person holds one of these positions."""
-        known = self._simulation.meanings.positions
+        known = self._population.meanings.positions
         return np.isin(
             self["position"], [find_label("position", name, known) for name in positions]
         )
@@ -94,26 +92,26 @@ class Persons(Mapping[str, Array]):
 
     def uniform(self, purpose: str) -> Floats:
         """A draw from [0, 1) for each, fixed by seed, replicate, person, year and purpose."""
-        streams = self._simulation.people.stream
-        chance = self._simulation.chance.of(self.year).of("user").of(purpose)
+        streams = self._population.people.stream
+        chance = self._population.chance.of(self.year).of("user").of(purpose)
         return chance.uniforms(streams if self._rows is None else streams[self._rows])
 
     def _of_all(self, name: str) -> Array:
-        simulation, people = self._simulation, self._simulation.people
-        if name in simulation.life_course.columns:
-            return simulation.register.column(USERS + name)
+        population, people = self._population, self._population.people
+        if name in self._columns:
+            return population.register.column(USERS + name)
         if name in STORED:
             view = getattr(people, STORED[name]).view(Widening)
             view.flags.writeable = False
             return view
         match name:
             case "person_id":
-                return simulation.person_ids.of(people.serial)
+                return population.person_ids.of(people.serial)
             case "household_id":
                 return np.where(
                     people.household == NOBODY,
                     NOBODY,
-                    simulation.household_ids.of(people.household),
+                    population.household_ids.of(people.household),
                 )
             case "mother_row" | "father_row":
                 return kin.rows_of(people, getattr(people, name.removesuffix("_row")))
@@ -124,7 +122,7 @@ class Persons(Mapping[str, Array]):
                     people.partner == NOBODY, np.nan, self._years_since(people.union_start)
                 )
             case _ if name in kin.COUNTS:
-                return kin.count(name, people, simulation.ancestors)
+                return kin.count(name, people, population.ancestors)
         raise InputError(unknown("column", name, self))
 
     def _years_since(self, starts: Ints) -> Floats:

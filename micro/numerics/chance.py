@@ -43,7 +43,7 @@ class Chance(NamedTuple):
         return streams
 
     def generator(self) -> np.random.Generator:
-        """Draws that belong to no person, such as those of rounding."""
+        """Chance that belong to no person, such as those of rounding."""
         return np.random.Generator(np.random.Philox(key=int(self.key)))
 
 

@@ -15,13 +15,13 @@ Result = TypeVar("Result")
 FEWEST_ROWS = 100_000  # for each thread: with fewer, handing over costs more than it saves
 
 
-class Crew:
+class Threads:
     """Results come back in the order of the tasks, so nothing depends on the number of threads."""
 
-    def __init__(self, threads: int) -> None:
-        self.threads = threads
-        self._pool = ThreadPoolExecutor(threads - 1) if threads > 1 else None
-        self._scratch = [np.empty(0, np.int32)] * threads
+    def __init__(self, count: int) -> None:
+        self.count = count
+        self._pool = ThreadPoolExecutor(count - 1) if count > 1 else None
+        self._scratch = [np.empty(0, np.int32)] * count
 
     def scratch(self, thread: int, size: int) -> Ints:
         """Room for a kernel's list, until it is next asked for. Fresh memory is slow to touch."""
@@ -31,7 +31,7 @@ class Crew:
 
     def split(self, rows: int) -> list[tuple[int, int]]:
         """A run of rows for each thread. Runs begin at multiples of 64."""
-        parts = max(min(self.threads, rows // FEWEST_ROWS), 1)
+        parts = max(min(self.count, rows // FEWEST_ROWS), 1)
         return list(pairwise([*(rows * part // parts // 64 * 64 for part in range(parts)), rows]))
 
     def map(self, work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:

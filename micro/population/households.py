@@ -32,17 +32,17 @@ def lives_privately(people: People, person: int) -> bool:
 
 
 @inner
-def is_ward_of(people: People, child: int, adult: int) -> bool:
+def is_dependant_of(people: People, child: int, adult: int) -> bool:
     """Whether the child belongs to the family of this adult and any partner."""
     guardian = people.guardian[child]
     return guardian >= 0 and (guardian == adult or guardian == people.partner[adult])
 
 
 @inner
-def count_wards(people: People, adult: int) -> int:
+def count_dependants(people: People, adult: int) -> int:
     count, member = 0, people.next_member[adult]
     while member != adult:
-        count += is_ward_of(people, member, adult)
+        count += is_dependant_of(people, member, adult)
         member = people.next_member[member]
     return count
 
@@ -63,7 +63,7 @@ def leave_with_family(people: People, head: int) -> bool:
     while member != head:
         following = people.next_member[member]
         people.next_member[member] = member
-        if member == people.partner[head] or is_ward_of(people, member, head):
+        if member == people.partner[head] or is_dependant_of(people, member, head):
             splice(people, head, member)
         elif stayer == NOBODY:
             stayer = member
@@ -112,7 +112,7 @@ def move_in(people: People, head: int, host: int) -> None:
 def unlink_partners(people: People, first: int, second: int) -> None:
     for person in (first, second):
         people.partner[person] = NOBODY
-        people.side[person] = people.sex[person]
+        people.couple_sex[person] = people.sex[person]
         people.mark[person] |= TOUCHED | MOVED
 
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.space import Ints
-from ..numerics.threads import Crew
+from ..numerics.threads import Threads
 from .households import Rules
 from .people import People
-from .positions import Books, settle
+from .positions import Tallies, settle
 
 
 class Entries(NamedTuple):
@@ -21,45 +21,51 @@ class Entries(NamedTuple):
     flow: Ints
 
 
-class Bookkeeper:
-    def __init__(self, flow_shape: tuple[int, ...], crew: Crew) -> None:
+class Ledger:
+    """Persons by (sex, age, position), the year's events in the shape of flows, and their log."""
+
+    def __init__(self, flow_shape: tuple[int, ...], threads: Threads) -> None:
         self.persons = np.zeros(flow_shape[:3], np.int32)
         self.events = np.zeros(flow_shape, np.int32)
-        self.crew, self.keep_log = crew, False
+        self.threads, self.keep_log = threads, False
         self.entries: list[Entries] = []
-        self._logs = [np.empty((0, 4), np.int32)] * crew.threads
+        self._logs = [np.empty((0, 4), np.int32)] * threads.count
         # Each further thread counts apart, and is added in afterwards.
         self._counts = [(self.persons, self.events)]
-        self._counts += [(self.persons.copy(), self.events.copy()) for _ in range(crew.threads - 1)]
+        self._counts += [
+            (self.persons.copy(), self.events.copy()) for _ in range(threads.count - 1)
+        ]
 
-    def books(self, records: int, thread: int = 0) -> Books:
+    def tallies(self, records: int, thread: int = 0) -> Tallies:
         """The arrays for a kernel. One cause changes each record at most once."""
         persons, events = self._counts[thread]
         if self.keep_log and len(self._logs[thread]) < records:
             self._logs[thread] = np.empty((records + records // 4, 4), np.int32)
         log = self._logs[thread]
-        return Books(persons.ravel(), events.reshape(persons.size, -1), np.zeros(1, np.int64), log)
+        return Tallies(
+            persons.ravel(), events.reshape(persons.size, -1), np.zeros(1, np.int64), log
+        )
 
-    def file(self, books: Books, cause: str) -> None:
-        if books.logged[0]:
-            self.entries.append(Entries(cause, *books.log[: books.logged[0]].T.copy()))
+    def file(self, tallies: Tallies, cause: str) -> None:
+        if tallies.logged[0]:
+            self.entries.append(Entries(cause, *tallies.log[: tallies.logged[0]].T.copy()))
 
     def settle(self, people: People, rules: Rules, cause: str) -> None:
         """Derive the positions in every touched household, and count what changes."""
 
-        def settle_run(task: tuple[int, tuple[int, int]]) -> Books:
+        def settle_run(task: tuple[int, tuple[int, int]]) -> Tallies:
             thread, (first, last) = task
-            books, marked = (
-                self.books(len(people.mark), thread),
-                self.crew.scratch(thread, last - first + 1),
+            tallies, marked = (
+                self.tallies(len(people.mark), thread),
+                self.threads.scratch(thread, last - first + 1),
             )
             words = people.mark[first : last - (last - first) % 8].view(np.uint64)
-            settle(people, rules, books, first, last, words, marked, cause == "birth")
-            return books
+            settle(people, rules, tallies, first, last, words, marked, cause == "birth")
+            return tallies
 
-        runs = list(enumerate(self.crew.split(len(people.mark))))
-        for books in self.crew.map(settle_run, runs):
-            self.file(books, cause)
+        runs = list(enumerate(self.threads.split(len(people.mark))))
+        for tallies in self.threads.map(settle_run, runs):
+            self.file(tallies, cause)
         for persons, events in self._counts[1 : len(runs)]:
             self.persons += persons
             self.events += events

@@ -17,7 +17,8 @@ ORPHANED = -2  # in place of a guardian, until one is found
 GONE = -1  # the position of the dead and the emigrated, until the arrays are tidied
 GONE_CELL = 2**16 - 1
 
-# The bits of `mark`, which last until the household's positions are derived anew
+# The bits of `mark`, which last until the household's positions are derived anew: something has
+# happened in the household; the person has another household or partner; the record is new.
 TOUCHED, MOVED, NEW = 1, 2, 4
 
 MARITAL_STATUSES = ("never_married", "married", "divorced", "widowed")
@@ -45,7 +46,7 @@ class People(NamedTuple):
     union_start: Array
     position_start: Array
     sex: Array
-    side: Array  # the sex, but one of each side in a same-sex couple
+    couple_sex: Array  # the sex, but a same-sex couple has one of each: events are drawn on one
     position: Array
     union: Array
     marital_status: Array
@@ -74,7 +75,7 @@ BLOCKS = {
             ("absent_partner", np.int32),
             ("source_row", np.int32),
             ("union_start", np.int16),
-            *((name, np.int8) for name in ("sex", "side", "marital_status", "children_born")),
+            *((name, np.int8) for name in ("sex", "couple_sex", "marital_status", "children_born")),
             ("unused", np.int16),
         ]
     ),

@@ -20,7 +20,7 @@ from .households import Rules
 from .people import GONE_CELL, LOOK_AHEAD, MOVED, NEW, NOBODY, Array, People, fetch_ahead
 
 
-class Books(NamedTuple):
+class Tallies(NamedTuple):
     """What the kernels keep count of."""
 
     persons: Ints  # (flat cell)
@@ -30,15 +30,17 @@ class Books(NamedTuple):
 
 
 @inner
-def record(people: People, books: Books, person: int, cell: int, column: int, origin: int) -> None:
-    books.events[cell, column] += 1
-    if len(books.log):
-        entry, partner = books.logged[0], people.partner[person]
-        books.log[entry, 0] = people.serial[person]
-        books.log[entry, 1] = people.household[person]
-        books.log[entry, 2] = NOBODY if partner == NOBODY else people.serial[partner]
-        books.log[entry, 3] = origin * books.events.shape[1] + column
-        books.logged[0] += 1
+def record(
+    people: People, tallies: Tallies, person: int, cell: int, column: int, origin: int
+) -> None:
+    tallies.events[cell, column] += 1
+    if len(tallies.log):
+        entry, partner = tallies.logged[0], people.partner[person]
+        tallies.log[entry, 0] = people.serial[person]
+        tallies.log[entry, 1] = people.household[person]
+        tallies.log[entry, 2] = NOBODY if partner == NOBODY else people.serial[partner]
+        tallies.log[entry, 3] = origin * tallies.events.shape[1] + column
+        tallies.logged[0] += 1
 
 
 @kernel
@@ -53,7 +55,7 @@ def have_birthdays(people: People, rules: Rules, first: int, last: int) -> None:
 def settle(
     people: People,
     rules: Rules,
-    books: Books,
+    tallies: Tallies,
     first: int,
     last: int,
     words: Array,
@@ -79,14 +81,14 @@ def settle(
     for index in range(count):
         fetch_ahead(people, marked, index)
         prefetch(people.mark, marked[min(index + LOOK_AHEAD, count - 1)])
-        if len(books.log):
+        if len(tallies.log):
             prefetch(people.serial, marked[min(index + LOOK_AHEAD, count - 1)])
-        _settle_household(people, rules, books, marked[index], newborn)
+        _settle_household(people, rules, tallies, marked[index], newborn)
 
 
 @inner
 def _settle_household(
-    people: People, rules: Rules, books: Books, first: int, newborn: bool
+    people: People, rules: Rules, tallies: Tallies, first: int, newborn: bool
 ) -> None:
     # A family is a couple or a lone parent, with any children. It is known by its lowest adult row.
     family, several_families, children = NOBODY, False, 0
@@ -123,7 +125,7 @@ def _settle_household(
             role = LONE_PARENT if member == family else LODGER
         position = rules.position_of[role, union, children]
         if position != people.position[member] or people.mark[member] & (MOVED | NEW):
-            _take_position(people, rules, books, member, position, newborn)
+            _take_position(people, rules, tallies, member, position, newborn)
         member = people.next_member[member]
         if member == first:
             return
@@ -131,17 +133,17 @@ def _settle_household(
 
 @inner
 def _take_position(
-    people: People, rules: Rules, books: Books, person: int, position: int, newborn: bool
+    people: People, rules: Rules, tallies: Tallies, person: int, position: int, newborn: bool
 ) -> None:
-    count, columns = len(rules.role), books.events.shape[1]
+    count, columns = len(rules.role), tallies.events.shape[1]
     origin, column, is_new = int(people.position[person]), int(position), people.mark[person] & NEW
     if is_new:
         age = min(people.age[person], rules.oldest_age)
         band = (people.sex[person] * (rules.oldest_age + 1) + age) * count
     else:
         band = people.cell[person] - origin
-        books.persons[band + origin] -= 1
-    books.persons[band + position] += 1
+        tallies.persons[band + origin] -= 1
+    tallies.persons[band + position] += 1
     people.position[person], people.cell[person] = position, band + position
     if is_new or position != origin:
         people.position_start[person] = rules.year
@@ -150,4 +152,4 @@ def _take_position(
         column += columns - 1 - count
     elif is_new:
         origin, column = int(position), columns - 1
-    record(people, books, person, band + origin, column, origin)
+    record(people, tallies, person, band + origin, column, origin)

@@ -9,7 +9,7 @@ from ...data.errors import InputError
 from ...data.space import Ints
 from ..numerics.chance import Streams
 from ..numerics.jit import kernel, prefetch
-from ..numerics.threads import Crew
+from ..numerics.threads import Threads
 from .people import BLOCKS, DEFAULTS, GONE, GONE_CELL, NOBODY, Array, People
 
 # Rows, serial numbers and households are 32-bit. A year never adds more than the rest of that.
@@ -27,12 +27,12 @@ class Departed(NamedTuple):
 
 
 class Register:
-    def __init__(self, capacity: int, crew: Crew) -> None:
+    def __init__(self, capacity: int, threads: Threads) -> None:
         # Memory that is never written to is never claimed, so room to spare costs nothing.
         self.blocks = {name: np.empty(capacity, kind) for name, kind in BLOCKS.items()}
         self.next_household = np.zeros(1, np.int64)  # an array, so that kernels can count on
         self.size = self.serials = 0
-        self.crew, self._row_of = crew, np.empty(2 * capacity, np.int32)
+        self.threads, self._row_of = threads, np.empty(2 * capacity, np.int32)
         self._spare: Array = np.empty(0, np.complex128)  # kept, since fresh memory is slow to touch
         self._update_views()
 
@@ -91,28 +91,28 @@ class Register:
             order = np.empty(2 * self.size, np.int32)  # with room for a household that is not taken
             return order[: _by_household(self.people, *run, order)]
 
-        order = np.concatenate(self.crew.map(of_run, self.crew.split(self.size)))
+        order = np.concatenate(self.threads.map(of_run, self.threads.split(self.size)))
         if len(order) > 1:  # a shorter view has another type, for which all would be compiled anew
             self.reorder(order)
 
     def reorder(self, order: Ints) -> None:
         """Keep these rows, in this order."""
         self._row_of[self.people.serial[np.flatnonzero(self.people.cell == GONE_CELL)]] = NOBODY
-        runs = self.crew.split(len(order))
+        runs = self.threads.split(len(order))
         for name, block in self.blocks.items():
             if len(self._spare) != len(self.blocks["ties"]):
                 self._spare = np.empty(len(self.blocks["ties"]), np.complex128)
             old = _plain(block)
             new = self._spare.view(old.dtype)
-            self.crew.map(partial(_gather_run, old, order, new), runs)
+            self.threads.map(partial(_gather_run, old, order, new), runs)
             if new.shape == old.shape:
                 self.blocks[name], self._spare = new.view(block.dtype), old
             else:
                 old[: len(order)] = new[: len(order)]
         new_rows, self.size = np.empty(self.size, np.int32), len(order)
         self._update_views()
-        self.crew.map(lambda run: _invert(self.people, order, *run, new_rows), runs)
-        self.crew.map(lambda run: _relink(self.people, new_rows, *run), runs)
+        self.threads.map(lambda run: _invert(self.people, order, *run, new_rows), runs)
+        self.threads.map(lambda run: _relink(self.people, new_rows, *run), runs)
 
     def state(self) -> dict[str, Array]:
         extra = {name: self.column(name) for name in self.blocks if name not in BLOCKS}
@@ -160,7 +160,7 @@ def _enrol(people: People, first: int, first_serial: int, sex: Ints, position: I
             first + index
         )
         people.serial[row], people.position[row] = first_serial + index, position[index]
-        people.sex[row] = people.side[row] = sex[index]
+        people.sex[row] = people.couple_sex[row] = sex[index]
 
 
 @kernel

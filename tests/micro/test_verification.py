@@ -12,7 +12,7 @@ from kinfold.micro.alignment.plan import Planner
 from kinfold.micro.alignment.raking import lowest_ranks
 from kinfold.micro.numerics.chance import Chance
 from kinfold.micro.numerics.rounding import round_in_order, round_table
-from kinfold.micro.numerics.threads import Crew
+from kinfold.micro.numerics.threads import Threads
 from kinfold.micro.simulation import Microsimulation
 from kinfold.micro.year import Year
 from support import reference
@@ -93,7 +93,7 @@ def test_the_mean_of_free_replicates_nears_the_aligned_result():
         )
         for _ in range(10):
             simulation.step()
-        return simulation.keeper.persons.sum(axis=(0, 1))
+        return simulation.ledger.persons.sum(axis=(0, 1))
 
     aligned, free = (
         totals("aligned", 0),
@@ -152,7 +152,7 @@ def test_the_lowest_ranks_are_those_that_sorting_finds():
     for cell, number in enumerate(numbers):
         members = np.flatnonzero((cells == cell) & (odds > 0))
         expected[members[np.argsort((luck / (1 - luck))[members] / odds[members])[:number]]] = True
-    assert (lowest_ranks(cells, luck, odds, numbers, Crew(1)) == expected).all()
+    assert (lowest_ranks(cells, luck, odds, numbers, Threads(1)) == expected).all()
 
 
 def as_reference(simulation):
@@ -187,7 +187,10 @@ def test_the_kernels_do_what_the_reference_does(norway_bridge, monkeypatch):
     def dealt(year, phase, *_):
         simulation.register.drop_gone()
         ids[:] = simulation.person_ids.of(simulation.people.serial).tolist()
-        is_head = lambda key, person: person.partner and simulation.people.side[ids.index(key)] == 0  # noqa: E731
+
+        def is_head(key, person):
+            return person.partner and simulation.people.couple_sex[ids.index(key)] == 0
+
         chosen, column = [], labels.index("SIN0")
         if phase == Phase.MOVE:
             for key in (

@@ -150,7 +150,7 @@ def persons_of(simulation):
 
 
 def events_of(simulation):
-    return pa.Table.from_batches([event_batch(simulation, simulation.keeper.entries)])
+    return pa.Table.from_batches([event_batch(simulation, simulation.ledger.entries)])
 
 
 def step_and_check(simulation, years):
@@ -164,7 +164,7 @@ def step_and_check(simulation, years):
         if before:
             breaches += rules.account_breaches(now, before, 1, [events_of(simulation)], meanings)
         assert not {rule: ids for rule, ids in breaches if len(ids)}, simulation.year
-        counted = np.zeros_like(simulation.keeper.persons)
+        counted = np.zeros_like(simulation.ledger.persons)
         np.add.at(counted, (1 - now.is_woman, np.minimum(now.age, 111), now.position), 1)
-        assert (counted == simulation.keeper.persons).all()
+        assert (counted == simulation.ledger.persons).all()
         before = now

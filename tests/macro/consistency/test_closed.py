@@ -90,7 +90,7 @@ def test_each_year_is_filled_with_person_records(closed, positions):
         simulation = Microsimulation(Planner(kinfold.graduate(first)), MicroOptions(scale=0.01))
         step_and_check(simulation, years=0)
         wanted = 0.01 * model.stocks.sum(axis=1)
-        assert np.abs(simulation.keeper.persons.sum(axis=1) - wanted).max() < 8
+        assert np.abs(simulation.ledger.persons.sum(axis=1) - wanted).max() < 8
 
 
 def test_each_lost_partner_leaves_a_survivor_and_each_child_goes_with_one_parent(closed):

@@ -1,0 +1,74 @@
+"""A simulated population at one moment: what the events change, and what users look at."""
+
+import numpy as np
+import pyarrow as pa
+
+from ...data.states.meanings import Meanings
+from ..numerics.chance import Chance
+from ..numerics.threads import Threads
+from .households import Rules
+from .ids import Ids
+from .ledger import Ledger
+from .people import People
+from .register import Departed, Register
+
+
+class Population:
+    """The records, with their counts and ids.
+
+    Attributes
+    ----------
+    year : ages are those on 31 December of this year.
+    carried : the further columns of the model's person file, by its rows.
+    unmatched : the last year's candidates without a partner, by (sex, age).
+    departed : those who died or emigrated in the last year.
+    ancestors : the same for all years, if kin are followed.
+    """
+
+    def __init__(
+        self,
+        meanings: Meanings,
+        flow_shape: tuple[int, ...],
+        year: int,
+        *,
+        capacity: int,
+        chance: Chance,
+        ids: Ids,
+        threads: Threads,
+        follows_kin: bool,
+    ) -> None:
+        self.meanings, self.year, self.chance, self.threads = meanings, year, chance, threads
+        self.first_year = year
+        self.register, self.ledger = Register(capacity, threads), Ledger(flow_shape, threads)
+        self.person_ids = self.household_ids = ids
+        self.carried = pa.table({})
+        self.unmatched = np.zeros(flow_shape[:2], np.int64)
+        self.departed = self.register.departed(np.zeros(0, np.int32))
+        self.ancestors: list[Departed] = []
+        self.has_same_sex_couples = meanings.settings.same_sex_share > 0
+        self._follows_kin = follows_kin
+
+    @property
+    def people(self) -> People:
+        """The records, among which those of the gone stay until the register drops them."""
+        return self.register.people
+
+    def rules(self) -> Rules:
+        return Rules(
+            self.meanings.role,
+            self.meanings.position_of,
+            self.register.next_household,
+            self.ledger.persons.shape[1] - 1,
+            self.year,
+            self.has_same_sex_couples,
+        )
+
+    def new_year(self) -> None:
+        self.year += 1
+        self.unmatched = np.zeros_like(self.unmatched)
+        self.ledger.new_year()
+
+    def note_departed(self, departed: Departed) -> None:
+        self.departed = departed
+        if self._follows_kin:
+            self.ancestors.append(departed)
