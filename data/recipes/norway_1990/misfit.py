@@ -1,4 +1,4 @@
-"""Print the tables of docs/reference/norway-1990.md: the shipped model against the published figures.
+"""Print the tables of docs/reference/norway-1990.md: the model against the published figures.
 
 python data/recipes/norway_1990/misfit.py
 """
