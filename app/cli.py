@@ -1,41 +1,77 @@
 """The kinfold command."""
 
+import pkgutil
 import signal
 import sys
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from ..data.errors import InputError
 from ..data.version import __version__
+from . import commands
 from .terminal import warnings_as_notes
 
+# What a person is doing, and the commands for it
+GROUPS = {
+    "Project a model": ("run", "check"),
+    "Read the results": ("table", "variables", "sql", "report", "export", "profile", "life-table"),
+    "Ask what if": ("scenarios", "compare", "sweep", "solve-factor"),
+    "Forecast with probabilities": (
+        *("forecast", "intervals", "probability", "table-intervals", "share-errors"),
+    ),
+    "Use your own data": ("import", "new", "tidy", "rates", "calibrate"),
+    "Exchange files with LIPRO": ("read-lipro", "write-lipro"),
+}
+# They can be run in this order, each on what the earlier ones wrote.
+EXAMPLES = {
+    "run": "kinfold run norway-1990 --scale 0.01 --out runs/sample",
+    "check": "kinfold check runs/sample",
+    "table": "kinfold table runs/sample --unit households --by size",
+    "report": "kinfold report runs/sample",
+    "export": "kinfold export runs/sample --as ipums --out survey.csv",
+    "life-table": "kinfold life-table norway-1990 --ever SIN1..SIN3",
+    "compare": "kinfold compare norway-1990 --scenarios basic,high,low",
+    "forecast": "kinfold forecast norway-1990 --out fan",
+    "intervals": "kinfold intervals fan mean_size --interval 80,95",
+    "import": "kinfold import survey.csv --out p.parquet",
+    "new": "kinfold new mine --persons p.parquet --country Norway --start 2020",
+}
+
+
+class Commands(TyperGroup):
+    """Help in groups, as plain text: Typer's own panels would box the errors too."""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        for name, example in EXAMPLES.items():
+            self.commands[name].epilog = f"\b\nExample:\n  {example}"  # \b: do not wrap
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for title, names in GROUPS.items():
+            with formatter.section(title):
+                for name in names:
+                    summary = (self.commands[name].help or "").partition("\n")[0]
+                    formatter.write_dl([(name.ljust(width), summary)])
+                    if name in EXAMPLES:
+                        formatter.write(f"      $ {EXAMPLES[name]}\n")
+
+
 app = typer.Typer(
+    cls=Commands,
     help="Project households: by cohort, by single year, and person by person.",
+    epilog="kinfold COMMAND --help gives a command's options.",
     no_args_is_help=True,
-    add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
+    context_settings={"max_content_width": 100},
 )
-# In the order of the help text
-for name in (
-    "run",
-    "checks",
-    "tables",
-    "reports",
-    "exports",
-    "scenarios",
-    "forecasts",
-    "importing",
-    "new_models",
-    "life_tables",
-    "profiles",
-    "calibration",
-    "estimation",
-    "lipro",
-):
-    app.add_typer(import_module(f".commands.{name}", __package__).commands)
+for module in pkgutil.iter_modules(commands.__path__):
+    if found := getattr(import_module(f"{commands.__name__}.{module.name}"), "commands", None):
+        app.add_typer(found)
 
 
 def _print_version(wanted: bool) -> None:

@@ -6,13 +6,19 @@ from typing import Annotated
 import typer
 
 from ...data.folder_kinds import MANIFEST, MODEL_COPY, SETTINGS_FILE
+from .options import model_names
 
 commands = typer.Typer()
 
 
 @commands.command()
 def check(
-    target: Annotated[str, typer.Argument(metavar="MODEL|RUN", help="A model, or a run folder.")],
+    target: Annotated[
+        str,
+        typer.Argument(
+            metavar="MODEL|RUN", help="A model, or a run folder.", autocompletion=model_names
+        ),
+    ],
 ) -> None:
     """Check a model's files, or a run's households.
 

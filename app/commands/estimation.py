@@ -9,7 +9,7 @@ import typer
 
 from ..terminal import print_csv, remark, show
 from .importing import ColumnNames, MappingFile, Where, merged_mapping
-from .options import Format, Method
+from .options import Format, Method, model_names
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,7 +27,13 @@ def from_events(
         Path, typer.Argument(help="kind, sex, age, origin, destination, events, and maybe start.")
     ],
     model: Annotated[
-        str, typer.Option("--model", metavar="MODEL", help="A model. It need not have rates yet.")
+        str,
+        typer.Option(
+            "--model",
+            metavar="MODEL",
+            help="A model. It need not have rates yet.",
+            autocompletion=model_names,
+        ),
     ],
     population: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The stocks. Default: the model's.")
@@ -83,7 +89,12 @@ def from_people(
     years: Annotated[float | None, typer.Option(help="The time between the two waves.")] = None,
     model: Annotated[
         str | None,
-        typer.Option("--model", metavar="MODEL", help="Gives the events, and is the template."),
+        typer.Option(
+            "--model",
+            metavar="MODEL",
+            help="Gives the events, and is the template.",
+            autocompletion=model_names,
+        ),
     ] = None,
     mapping: MappingFile = None,
     column: ColumnNames = None,

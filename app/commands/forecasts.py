@@ -11,7 +11,7 @@ from typer import Argument, Option
 from ...data.errors import InputError
 from ..terminal import decimals_for, print_csv, progress_bars, remark, show
 from . import tables
-from .options import Consistency, End, Format, Method, ModelArgument, Scenario
+from .options import Consistency, End, Format, Method, ModelArgument, Scenario, model_names
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -196,7 +196,13 @@ def share_errors(
         Path | None, Option(metavar="FILE", help="An old forecast, whose errors to use.")
     ] = None,
     model: Annotated[
-        str | None, Option("--model", metavar="MODEL", help="Gives the positions their kinds.")
+        str | None,
+        Option(
+            "--model",
+            metavar="MODEL",
+            help="Gives the positions their kinds.",
+            autocompletion=model_names,
+        ),
     ] = None,
     tree: Annotated[
         str, Option(metavar="FILE|NAME", help="The fractions: a table of part and rest, or a name.")

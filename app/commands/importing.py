@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..terminal import print_csv, progress_bars, remark, show
-from .options import Force, Format
+from .options import Force, Format, model_names, one_of
 
 if TYPE_CHECKING:
     from ..own_data.importing import ImportedPersons
 
 SHOWN_ROWS = 200
+PRESETS = ("ipums-usa", "ipums-international", "eu-silc", "euromod", "liam2")
 
 commands = typer.Typer()
 
@@ -65,7 +66,9 @@ def import_file(
     preset: Annotated[
         str | None,
         typer.Option(
-            metavar="NAME", help="ipums-usa, ipums-international, eu-silc, euromod or liam2."
+            metavar="NAME",
+            help=f"{', '.join(PRESETS[:-1])} or {PRESETS[-1]}.",
+            autocompletion=one_of(*PRESETS),
         ),
     ] = None,
     mapping: MappingFile = None,
@@ -76,7 +79,12 @@ def import_file(
     where: Where = None,
     model: Annotated[
         str | None,
-        typer.Option("--model", metavar="MODEL", help="Gives the positions. Default: norway-1990."),
+        typer.Option(
+            "--model",
+            metavar="MODEL",
+            help="Gives the positions. Default: norway-1990.",
+            autocompletion=model_names,
+        ),
     ] = None,
     totals: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Reweight to these known totals.")

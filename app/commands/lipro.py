@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from ..terminal import print_csv, remark, show
-from .options import Format, ModelArgument, Scenario
+from .options import Format, ModelArgument, Scenario, model_names
 
 commands = typer.Typer()
 
@@ -17,7 +17,12 @@ _ORDER = "Whether the numbers run age by age (LIPRO's OBS) or variable by variab
 def read_lipro(
     data: Annotated[Path, typer.Argument(metavar="DATA", help="The numbers: a .DTA file.")],
     model: Annotated[
-        str, typer.Option(metavar="FOLDER", help="Gives the labels. It needs only model.toml.")
+        str,
+        typer.Option(
+            metavar="FOLDER",
+            help="Gives the labels. It needs only model.toml.",
+            autocompletion=model_names,
+        ),
     ],
     table: Annotated[
         Literal["population", "rates", "immigration", "events", "person-years"],

@@ -8,7 +8,7 @@ import typer
 from typer import Option
 
 from ..terminal import print_csv, progress_bars, remark, show
-from .options import Format
+from .options import Format, one_of
 
 USUAL_RECORDS = 200_000  # in the first run that is suggested
 
@@ -29,7 +29,9 @@ def new(
         str | None, Option(metavar="NAME", help="For the UN's deaths, births and migration.")
     ] = None,
     end: Annotated[int | None, Option(metavar="YEAR", help="Default: 30 years on.")] = None,
-    positions: Annotated[int, Option(metavar="15|9|7", help="The template.")] = 9,
+    positions: Annotated[
+        int, Option(metavar="15|9|7", help="The template.", autocompletion=one_of("15", "9", "7"))
+    ] = 9,
     ages: Annotated[Path | None, _file("Your own population: sex, age, persons.")] = None,
     reweight: Annotated[
         bool, Option("--reweight", help="Bring the population to --ages, or else to the UN's.")

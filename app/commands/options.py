@@ -1,12 +1,46 @@
-"""Arguments and options that several commands share."""
+"""Arguments and options that several commands share, and what a shell offers for them."""
 
+import tomllib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
+from ...data.folder_kinds import BUNDLED, SETTINGS_FILE, bundled_models
+
+
+def one_of(*words: str) -> Callable[[], list[str]]:
+    """Completion for an option whose words the Python call checks."""
+    return lambda: list(words)
+
+
+def model_names(incomplete: str) -> list[str]:
+    """Bundled models, and folders that begin alike. Given none, the shell completes a path."""
+    bundled = [name for name in bundled_models() if name.startswith(incomplete)]
+    folders = [path.name for path in Path().glob("[!.]*/")] if bundled else []
+    return sorted({*bundled, *folders})
+
+
+def scenario_names(context: typer.Context) -> list[str]:
+    # While an option lacks its value, the arguments before it may be left unparsed.
+    for model in filter(None, (context.params.get("model"), *context.args)):
+        for folder in (Path(model), BUNDLED / model):
+            try:
+                settings = tomllib.loads((folder / SETTINGS_FILE).read_text(encoding="utf-8-sig"))
+                return list(settings.get("scenarios", ()))
+            except (OSError, ValueError, TypeError):
+                continue
+    return []
+
+
 ModelArgument = Annotated[
-    str, typer.Argument(metavar="MODEL", help="A model folder, or a bundled name: norway-1990.")
+    str,
+    typer.Argument(
+        metavar="MODEL",
+        help="A model folder, or a bundled name: norway-1990.",
+        autocompletion=model_names,
+    ),
 ]
 End = Annotated[
     int | None, typer.Option(metavar="YEAR", help="The last year. Default: the model's.")
@@ -19,7 +53,12 @@ Consistency = Annotated[
     typer.Option(help="Default: the model's relations, else closed for a household model."),
 ]
 Scenario = Annotated[
-    str | None, typer.Option(metavar="NAME", help="One of the model's scenarios. Default: none.")
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="One of the model's scenarios. Default: none.",
+        autocompletion=scenario_names,
+    ),
 ]
 Format = Annotated[Literal["table", "csv"], typer.Option("--format", help="How results print.")]
 RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]

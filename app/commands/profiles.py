@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ..terminal import print_csv, show
-from .options import Format, Scenario
+from .options import Format, Scenario, model_names
 
 commands = typer.Typer()
 
@@ -24,7 +24,12 @@ _FIGURES = {
 @commands.command()
 def profile(
     source: Annotated[
-        str, typer.Argument(metavar="MODEL|RUN", help="A model to project, or a run folder.")
+        str,
+        typer.Argument(
+            metavar="MODEL|RUN",
+            help="A model to project, or a run folder.",
+            autocompletion=model_names,
+        ),
     ],
     file: Annotated[
         Path,

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import typer
 from typer import Option
 
-from .options import Consistency, End, Method, ModelArgument
+from .options import Consistency, End, Method, ModelArgument, scenario_names
 
 commands = typer.Typer()
 
@@ -19,7 +19,11 @@ def run(
     force: Annotated[bool, Option("--force", help="Replace a finished run.")] = False,
     scenario: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="Default: none. Several, as A,B, get a folder each in --out."),
+        Option(
+            metavar="NAME",
+            help="Default: none. Several, as A,B, get a folder each in --out.",
+            autocompletion=scenario_names,
+        ),
     ] = None,
     end: End = None,
     stop_after: Annotated[

@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 from ...data.errors import InputError
 from ..terminal import decimals_for, print_csv, progress_bars, remark, show
-from .options import Force, Format, RunArgument
+from .options import Force, Format, RunArgument, one_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,11 +19,18 @@ if TYPE_CHECKING:
 commands = typer.Typer()
 
 SCREEN_ROWS = 1000
+UNITS = ("persons", "households", "couples", "events")
 Out = Annotated[
     Path | None, Option(metavar="FILE", help="Write a .csv, .parquet, .xlsx or .dta file instead.")
 ]
 Unit = Annotated[
-    str, Option("--unit", metavar="UNIT", help="persons, households, couples or events.")
+    str,
+    Option(
+        "--unit",
+        metavar="UNIT",
+        help="persons, households, couples or events.",
+        autocompletion=one_of(*UNITS),
+    ),
 ]
 By = Annotated[
     list[str] | None, Option(metavar="A,B", help="Variables. `kinfold variables` lists them.")
@@ -100,7 +107,10 @@ def table(
 @commands.command()
 def variables(
     run: RunArgument,
-    unit: Annotated[str | None, Option("--unit", metavar="UNIT", help="Default: all.")] = None,
+    unit: Annotated[
+        str | None,
+        Option("--unit", metavar="UNIT", help="Default: all.", autocompletion=one_of(*UNITS)),
+    ] = None,
     form: Format = "table",
 ) -> None:
     """List the variables that a run's tables can use."""

@@ -1,4 +1,4 @@
-"""kinfold export"""
+"""kinfold report and kinfold export: write a run for a reader or for another program."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,15 +6,42 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from .options import Force, RunArgument
+from .options import Force, RunArgument, one_of
+
+LAYOUTS = (
+    *("panel", "spells", "unions", "partner-ages", "probabilities"),
+    *("euromod", "liam2", "ipums", "stata"),
+)
 
 commands = typer.Typer()
 
 
 @commands.command()
+def report(
+    runs: Annotated[
+        list[Path],
+        typer.Argument(metavar="RUN...", help="A run folder, several to compare, or a forecast."),
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Default: RUN/report.html, or report.html for several."),
+    ] = None,
+) -> None:
+    """Write a report: one HTML file that works offline."""
+    from ..report import reports
+
+    typer.echo(reports.report(runs, out=out))
+
+
+@commands.command()
 def export(
     run: RunArgument,
-    layout: Annotated[str, Option("--as", metavar="LAYOUT", help="One of those above.")],
+    layout: Annotated[
+        str,
+        Option(
+            "--as", metavar="LAYOUT", help="One of those above.", autocompletion=one_of(*LAYOUTS)
+        ),
+    ],
     out: Annotated[
         Path, Option(metavar="PATH", help="A .csv, .parquet, .dta or .xlsx file; EUROMOD: .txt.")
     ],
