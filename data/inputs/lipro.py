@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..reading.tables import decode
+from ..reading.formats import decode
 from ..space import SEXES, Floats, Ints, StateSpace
 from ..states.labels import LIPRO_ABROAD, find_indicator
 

@@ -11,8 +11,9 @@ from ..folder_kinds import SETTINGS_FILE
 from ..model.loading import ModelSource, load_model, locate_model, open_model_table
 from ..model.model import Model
 from ..model.tables import wide_layout
+from ..reading.formats import decode
 from ..reading.sources import Table, open_table
-from ..reading.tables import Row, decode, refuse_duplicate
+from ..reading.tables import Row, refuse_duplicate
 from ..space import SEXES, Floats, Mask, StateSpace
 from ..states.labels import (
     find_label,

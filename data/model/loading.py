@@ -11,9 +11,8 @@ import pandas as pd
 from ..errors import InputError
 from ..folder_kinds import BUNDLED, SETTINGS_FILE, bundled_models, other_kind
 from ..persons.jump_off import JumpOff, read_jump_off
-from ..reading.formats import LARGEST_PERSON_FILE, LARGEST_TABLE, frame_text
+from ..reading.formats import LARGEST_PERSON_FILE, LARGEST_TABLE, decode, frame_text
 from ..reading.sources import Table, open_table, read_file
-from ..reading.tables import decode
 from ..reading.toml_files import row_of_key
 from ..space import Floats, StateSpace
 from ..states.meanings import Meanings, build_meanings

@@ -13,7 +13,7 @@ from ..errors import InputError, unknown
 from ..notebook import html_card
 from ..persons.jump_off import JumpOff
 from ..persons.records import as_frame
-from ..reading.tables import decode
+from ..reading.formats import decode
 from ..space import Floats, StateSpace
 from ..states.frames import flow_frame, rate_frame, stock_frame
 from ..states.meanings import Meanings

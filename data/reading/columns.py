@@ -1,9 +1,8 @@
-"""Large tables, column by column: the same formats and rules as for small ones, but vectorized."""
+"""A table column by column, for files of any size that a mapping describes."""
 
 import io
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,10 +14,10 @@ from ..errors import InputError, unknown
 from ..space import Ints, Mask
 from . import formats
 from .column import Column, code_of, nulled, plain
-from .delimited import read_delimited
+from .delimited import Delimited, Header, without_sum
 from .mapping import EVERY_COLUMN, FileMapping
-from .sources import TableSource, read_file
-from .words import column_key, is_total
+from .sources import TableSource, read_file, read_folder
+from .words import column_key
 
 
 @dataclass(frozen=True)
@@ -102,10 +101,8 @@ class Columns:
 
     def without_sum(self) -> "Columns":
         """Without a spreadsheet's last row of sums."""
-        last = [str(column[-1].as_py() or "") for column in self.table.columns]
-        if len(self) > 1 and is_total(last[0]) and not all(last):
-            return replace(self, table=self.table.slice(0, len(self) - 1), lines=self.lines[:-1])
-        return self
+        table, lines = without_sum(self.table, self.lines, range(self.table.num_columns))
+        return replace(self, table=table, lines=lines)
 
 
 def listed(words: Collection[str], most: int = 8) -> str:
@@ -119,11 +116,7 @@ def open_columns(
     """Read a frame, a file or a folder of Parquet files. `known` names help to find the header."""
     if isinstance(source, pd.DataFrame):
         return _typed(_from_frame(source), f"the {name} frame", mapping)
-    if isinstance(source, str | Path) and Path(source).is_dir():
-        if not (parts := sorted(Path(source).glob("*.parquet"))):
-            raise InputError("this is a folder, and holds no Parquet files", str(source))
-        with formats.reading(formats.PARQUET, str(source)):
-            table = pa.concat_tables([pq.ParquetFile(part).read() for part in parts])
+    if (table := read_folder(source)) is not None:
         return _typed(table, str(source), mapping)
     content = read_file(source, name, formats.LARGEST_PERSON_FILE)
     return read_columns(content, str(source), mapping, known)
@@ -141,8 +134,28 @@ def read_columns(
         frame, value_labels = formats.read_labelled(content, file)
         return replace(_typed(_from_frame(frame), file, mapping), value_labels=value_labels)
     names = {column_key(name) for name in (*known, *mapping.columns.values(), *mapping.where)}
-    table, lines = read_delimited(content, file, mapping, names)
+    table, lines = _text_columns(Delimited(content, file, mapping.encoding, mapping.sheet), names)
     return _checked(Columns(table, file, lines, mapping, is_typed=False))
+
+
+def _text_columns(text: Delimited, known: set[str]) -> tuple[pa.Table, Ints]:
+    """The header is the line that holds most of the `known` names, as `column_key` gives them."""
+
+    def merit(line: Header) -> tuple[int, ...]:
+        names = [name for name in line.names if name]
+        recognised = len(known.intersection(map(column_key, names)))
+        # One known word, such as "age", may well stand in a title or among the values.
+        return not line.is_remark, recognised * (recognised > 1), len(names)
+
+    if (header := text.header(merit)).is_remark:
+        raise text.no_header()
+    table, lines = text.cells(header)
+    # A column without a name is padding, or the index that pandas and R write.
+    named = [index for index, name in enumerate(table.column_names) if name]
+    if not header.names[0]:  # the word Total would go with it
+        table, lines = without_sum(table, lines, named)
+    text.check_encoding(table := table.select(named))
+    return table, lines
 
 
 def _typed(table: pa.Table, file: str, mapping: FileMapping) -> Columns:

@@ -1,8 +1,13 @@
-"""Delimited text of any size as columns of text, with each row's line kept."""
+"""The one way from a file's bytes to a header, cells of text and each row's line.
 
+`tables` shows the result row by row, and `columns` column by column.
+"""
+
+import csv
+import io
 import re
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Callable, Collection, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -11,38 +16,91 @@ import pyarrow.csv
 
 from ..errors import InputError
 from ..space import Ints
-from .formats import kind_of, table_text, warn_of_encoding
-from .mapping import FileMapping
-from .spreadsheets import ESCAPED
-from .tables import HEADER_LINES, REMARK, possible_headers, records
-from .words import column_key
+from .formats import MOST_COLUMNS, kind_of, table_text, warn_of_encoding
+from .spreadsheets import ESCAPED, unescaped
+from .words import is_total
 
-# Smaller files go through the same code as a model's tables. Larger ones do if Arrow objects.
+SEPARATORS = ",;\t|"
+HEADER_LINES = 50
+LONGEST_LINE = 1_000_000
+REMARK = re.compile(r"#+\s|#+$|(source|note|bron|kilde|quelle)s?\s*:|©", re.IGNORECASE)
+# From this size on Arrow parts the cells, unless it meets something irregular.
 FAST_FROM = 1 << 20  # bytes
-_HEAD = 4 << 20
+_HEAD = 4 << 20  # the bytes in which the header is sought
 
 
-def read_delimited(
-    content: bytes, file: str, mapping: FileMapping, known: Collection[str]
-) -> tuple[pa.Table, Ints]:
-    """The header is the line that holds most of the `known` names, as `column_key` gives them."""
-    guessed = False
-    if kind_of(content) or mapping.encoding or not content.isascii() or _is_odd(content):
-        text, guessed = table_text(content, file, mapping.encoding, mapping.sheet)
-        content = text.encode()
-    head = content[:_HEAD].decode(errors="ignore").replace("\r\n", "\n")
-    top, separator, header = _header(head.split("\n", HEADER_LINES), file, known)
-    found = None
-    if len(content) >= FAST_FROM and f'{separator} "' not in head:
-        found = _read_fast(content, top, separator, header)
-    table, lines = found or _read_slowly(content, file, top, separator, header)
-    # A column without a name is padding, or the index that pandas and R write.
-    table = table.select([index for index in range(table.num_columns) if header[index]])
-    if guessed:
-        for column in table.columns:
+class Header(NamedTuple):
+    """A line of the file, read as the names of columns."""
+
+    line: int
+    separator: str
+    names: list[str]
+
+    @property
+    def is_remark(self) -> bool:
+        """Or blank. A lone # heads a column of row numbers."""
+        is_numbered = self.names[:1] == ["#"] and any(self.names[1:])
+        return not any(self.names) or (bool(REMARK.match(self.names[0])) and not is_numbered)
+
+
+class Delimited:
+    """An unpacked table of any format, as delimited text in UTF-8."""
+
+    def __init__(
+        self, content: bytes, file: str, encoding: str | None = None, sheet: str | None = None
+    ) -> None:
+        self._is_guessed = False
+        if kind_of(content) or encoding or not content.isascii() or _is_odd(content):
+            text, self._is_guessed = table_text(content, file, encoding, sheet)
+            content = text.encode()
+        self.content, self.file = content, file
+        self._head = content[:_HEAD].decode(errors="ignore").replace("\r\n", "\n")
+
+    def header(self, merit: Callable[[Header], tuple[int, ...]]) -> Header:
+        """The first line and separator with the highest merit. What stands above is a title."""
+        best = max(self._possible_headers(), key=merit, default=None)
+        if best is None or not any(best.names):
+            raise self.no_header()
+        return best
+
+    def no_header(self) -> InputError:
+        return InputError(f"none of the first {HEADER_LINES} rows is a header", self.file)
+
+    def cells(self, header: Header) -> tuple[pa.Table, Ints]:
+        """The rows under a header, and their lines. Blanks, remarks and its repeats are no rows."""
+        found = None
+        if len(self.content) >= FAST_FROM and f'{header.separator} "' not in self._head:
+            found = _read_fast(self.content, header.line - 1, header.separator, header.names)
+        return found or _read_slowly(self.content, self.file, header)
+
+    def check_encoding(self, used: pa.Table) -> None:
+        """Windows code pages share their dashes and spaces, so only letters are in doubt."""
+        for column in used.columns if self._is_guessed else ():
             if len(odd := column.filter(pc.match_substring_regex(column, r"[^\PL[:ascii:]]"))):
-                warn_of_encoding(file, odd[0].as_py())
-                break
+                warn_of_encoding(self.file, odd[0].as_py())
+                return
+
+    def _possible_headers(self) -> Iterator[Header]:
+        if len(self.content) <= _HEAD and not self._head.strip():
+            raise InputError("the file is empty", self.file)
+        for line, text in enumerate(self._head.split("\n", HEADER_LINES)[:HEADER_LINES], start=1):
+            if len(text) > LONGEST_LINE or max(map(text.count, SEPARATORS)) >= MOST_COLUMNS:
+                cause = f"a row may have {MOST_COLUMNS:,} columns and {LONGEST_LINE:,} characters"
+                raise InputError(cause, self.file, line)
+            for separator in SEPARATORS:
+                try:
+                    names = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+                except csv.Error:
+                    continue
+                yield Header(line, separator, [unescaped(name.strip()) for name in names])
+
+
+def without_sum(table: pa.Table, lines: Ints, needed: Collection[int]) -> tuple[pa.Table, Ints]:
+    """Leave out a spreadsheet's last row of sums: a total that lacks one of the `needed` cells."""
+    if len(table) > 1:
+        last = [str(column[-1].as_py() or "") for column in table.columns]
+        if is_total(last[0]) and not all(last[index] for index in needed):
+            return table.slice(0, len(table) - 1), lines[:-1]
     return table, lines
 
 
@@ -51,34 +109,39 @@ def _is_odd(content: bytes) -> bool:
     return lone_returns or b"\0" in content or content.endswith(b"\x1a")
 
 
-def _header(lines: list[str], file: str, known: Collection[str]) -> tuple[int, str, list[str]]:
-    def merit(candidate: tuple[int, str, list[str]]) -> tuple[int, int]:
-        names = [name for name in candidate[2] if name]
-        recognised = {column_key(name) for name in names}.intersection(known)
-        # One known word, such as "age", may well stand in a title or among the values.
-        return len(recognised) * (len(recognised) > 1), len(names)
-
-    candidates = (
-        c for c in possible_headers(lines, file) if any(c[2]) and not REMARK.match(c[2][0])
-    )
-    best = max(candidates, key=merit, default=None)
-    if best is None:
-        raise InputError(f"none of the first {HEADER_LINES} rows is a header", file)
-    return best
-
-
-def _read_slowly(
-    content: bytes, file: str, top: int, separator: str, header: list[str]
-) -> tuple[pa.Table, Ints]:
+def _read_slowly(content: bytes, file: str, header: Header) -> tuple[pa.Table, Ints]:
     lines = content.decode().replace("\r\n", "\n").split("\n")
+    names = header.names[: max(index for index, name in enumerate(header.names) if name) + 1]
     numbers, rows = [], []
-    for line, cells in records(lines, top + 1, separator, file, header):
+    for line, cells in _records(lines, header.line, header.separator, file, len(names)):
         numbers.append(line)
         rows.append(cells)
-    if not rows:
-        raise InputError("there are no rows under the header", file)
-    columns = [pa.array(cells, pa.string()) for cells in zip(*rows, strict=True)]
-    return pa.table(columns, names=header[: len(columns)]), np.array(numbers)
+    columns = [pa.array([row[index] for row in rows], pa.string()) for index in range(len(names))]
+    return pa.table(columns, names=names), np.array(numbers, dtype=int)
+
+
+def _records(
+    lines: list[str], first: int, separator: str, file: str, width: int
+) -> Iterator[tuple[int, list[str]]]:
+    """The line and the cells of each row from index `first` on."""
+    text = io.StringIO("\n".join(lines[first:]))
+    reader = csv.reader(text, delimiter=separator, skipinitialspace=True)
+    line, separators = first + 1, max(lines[first - 1].count(separator) - 1, 1)
+    try:
+        for record in reader:
+            # A stray quote in a remark would swallow the rows below it.
+            if any(cell.partition("\n")[2].count(separator) >= separators for cell in record):
+                raise InputError("a quotation mark opens here and does not close", file, line)
+            cells = [unescaped(cell.strip()) for cell in record]
+            if any(cells) and not REMARK.match(cells[0]) and lines[line - 1] != lines[first - 1]:
+                if any(cells[width:]):
+                    cause = f"{len(cells)} values under {width} columns."
+                    hint = " Does a number hold a comma?" if separator == "," else ""
+                    raise InputError(cause + hint, file, line)
+                yield line, cells[:width] + [""] * (width - len(cells))
+            line = first + reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{error}. Is a quotation mark left open?", file, line) from None
 
 
 def _read_fast(

@@ -5,9 +5,10 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
+import pyarrow as pa
 
 from ..errors import InputError
-from .formats import LARGEST_TABLE, frame_text
+from .formats import LARGEST_TABLE, PARQUET, frame_text, reading
 from .tables import Row, read_rows, refuse_thousands_marks, without_totals
 
 TableSource: TypeAlias = pd.DataFrame | str | os.PathLike[str]
@@ -36,10 +37,24 @@ class Table(NamedTuple):
 
 
 def open_table(source: TableSource, name: str) -> Table:
-    """Read a frame or a file. `name` says what the table is for."""
+    """Read a frame, a file or a folder of Parquet files. `name` says what the table is for."""
     if isinstance(source, pd.DataFrame):
         return Table(frame_text(source).encode(), f"the {name} frame", typed=True)
+    if (table := read_folder(source)) is not None:
+        return Table(frame_text(table.to_pandas()).encode(), str(source), typed=True)
     return Table(read_file(source, name, LARGEST_TABLE), str(source), typed=False)
+
+
+def read_folder(source: object) -> pa.Table | None:
+    """The Parquet files of a folder as one table, or None if this is no folder."""
+    if not isinstance(source, str | os.PathLike) or not Path(source).is_dir():
+        return None
+    import pyarrow.parquet as pq
+
+    if not (parts := sorted(Path(source).glob("*.parquet"))):
+        raise InputError("this is a folder, and holds no Parquet files", str(source))
+    with reading(PARQUET, str(source)):
+        return pa.concat_tables([pq.ParquetFile(part).read() for part in parts])
 
 
 def read_file(source: object, name: str, limit: int) -> bytes:

@@ -1,17 +1,14 @@
-"""Small tables of any format, as people save them, with each row's line kept."""
+"""A table row by row, for the small tables of a model, in which each cell is checked."""
 
-import csv
-import io
 import math
-import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ..errors import InputError, unknown
-from .formats import LARGEST_TABLE, MOST_COLUMNS, table_text, unpack, warn_of_encoding
-from .formats import decode as decode
+from .delimited import Delimited, Header, without_sum
+from .formats import LARGEST_TABLE, unpack
 from .numbers import (
     DOUBTFUL,
     MISSING,
@@ -21,15 +18,10 @@ from .numbers import (
     proven_decimal,
     without_grouping,
 )
-from .spreadsheets import unescaped
-from .words import ALIASES, folded, is_total
+from .words import ALIASES, column_key, folded, is_total
 
-SEPARATORS = ",;\t|"
 REMARK_COLUMNS = ("note", "notes", "comment", "comments", "remark", "remarks", "source", "unit")
-HEADER_LINES = 50
-LONGEST_LINE = 1_000_000
 MOST_ROWS = 5_000_000
-REMARK = re.compile(r"#+\s|#+$|(source|note|bron|kilde|quelle)s?\s*:|©", re.IGNORECASE)
 
 
 class Wide(NamedTuple):
@@ -41,6 +33,8 @@ class Wide(NamedTuple):
 
 @dataclass(frozen=True)
 class Row:
+    """The cells of one row by their columns' names, and where the row stands."""
+
     file: str
     line: int
     cells: dict[str, str]
@@ -83,6 +77,42 @@ class Row:
         return value
 
 
+class _Match(NamedTuple):
+    names: list[str]  # a header's, with the reader's own in place of other spellings
+    missing: list[str]
+    key: str | None  # what the other columns spread, if the table is wide
+
+
+@dataclass
+class _Layout:
+    """The columns that a reader looks for. See `read_rows`."""
+
+    columns: Sequence[str]
+    one_of: Sequence[str]
+    known: Sequence[str]
+    aliases: Mapping[str, str]
+    wide: Wide | None
+
+    def __post_init__(self) -> None:
+        self._choice = [" or ".join(self.one_of)] if self.one_of else []
+        self.needs = ", ".join([*self.columns, *self._choice])
+        exact = {name: name for name in self.known} | dict(self.aliases)
+        self._meant = {column_key(other): own for other, own in exact.items()} | exact
+
+    def match(self, header: Header) -> _Match:
+        given = list(map(folded, header.names))
+        meant = (self._meant.get(name) or self._meant.get(column_key(name), name) for name in given)
+        # Another name for a column counts only where the column's own is absent.
+        names = [name if own in given else own for name, own in zip(given, meant, strict=True)]
+        missing = [name for name in self.columns if name not in names]
+        missing += self._choice if set(names).isdisjoint(self.one_of) else []
+        if self.wide:
+            for key, is_label in self.wide.keys.items():
+                if set(missing) == {key, self.wide.value} and any(map(is_label, names)):
+                    return _Match(names, [], key)
+        return _Match(names, missing, None)
+
+
 def read_rows(
     content: bytes,
     file: str,
@@ -94,44 +124,45 @@ def read_rows(
     strict: bool = False,
     wide: Wide | None = None,
 ) -> list[Row]:
-    """The rows under the first line that names all of `columns`, in any order and letter case.
+    """The rows under the first line that names all of `columns`, in any order.
 
-    The header must also name at least one of `one_of`. `aliases` maps other names to the columns'
-    own, beside the common ones. `strict` refuses unknown columns, for tables in which a misspelt
-    one would pass as absent.
+    Letter case, blanks and underscores in a name do not count. The header must also name at least
+    one of `one_of`. `aliases` maps other names to the columns' own, beside the common ones.
+    `strict` refuses unknown columns, for tables in which a misspelt one would pass as absent.
     """
-    text, guessed = table_text(unpack(content, file, LARGEST_TABLE), file)
-    if text.count("\n") > MOST_ROWS:
+    text = Delimited(unpack(content, file, LARGEST_TABLE), file)
+    if text.content.count(b"\n") > MOST_ROWS:
         raise InputError(f"this has more than the limit of {MOST_ROWS:,} rows", file)
-    lines = text.split("\n")
     known = (*columns, *optional, *one_of)
     common = {other: own for other, own in ALIASES.items() if own in known and other not in known}
-    aliases = common | dict(aliases or {})
-    top, separator, header, key = _find_header(lines, file, columns, one_of, aliases, wide)
+    layout = _Layout(columns, one_of, known, common | dict(aliases or {}), wide)
+    found = text.header(lambda line: (-len(layout.match(line).missing), any(line.names)))
+    header, missing, key = layout.match(found)
+    if missing:
+        cause = f"no column named {' or '.join(missing)}. The header needs: {layout.needs}."
+        raise InputError(cause, file, found.line)
     spread = [
         name for name in header if wide and key and name not in known and wide.keys[key](name)
     ]
     wanted = {name: header.index(name) for name in (*known, *spread) if name in header}
     if twice := [name for name in wanted if header.count(name) > 1]:
-        raise InputError(f"the column {twice[0]} stands twice", file, top + 1)
+        raise InputError(f"the column {twice[0]} stands twice", file, found.line)
     strange = [name for name in header if name not in ("", *wanted, *REMARK_COLUMNS)]
     if strict and strange:
-        raise InputError(unknown("column", strange[0], (*known, "note")), file, top + 1)
+        raise InputError(unknown("column", strange[0], (*known, "note")), file, found.line)
     if key and (strange := [name for name in strange if not is_total(name)]):
         cause = f"the other columns each name a {key}, but {strange[0]!r} does not"
-        raise InputError(cause, file, top + 1)
-    rows, is_sum = [], False
-    for line, cells in records(lines, top + 1, separator, file, header):
-        named = {name: cells[index] for name, index in wanted.items()}
-        rows.append(Row(file, line, named, decimal_comma=separator != ","))
-        is_sum = is_total(cells[0]) and not all(named.get(name, True) for name in columns)
-    # A spreadsheet's sum under the table: it lacks labels that every true row has.
-    rows = rows[:-1] if is_sum and len(rows) > 1 else rows
+        raise InputError(cause, file, found.line)
+    needed = [wanted[name] for name in columns if name in wanted]
+    table, lines = without_sum(*text.cells(found), needed)
+    text.check_encoding(table := table.select(list(wanted.values())))
+    rows = [
+        Row(file, line, dict(zip(wanted, cells, strict=True)), found.separator != ",")
+        for line, *cells in zip(lines.tolist(), *(c.to_pylist() for c in table), strict=True)
+    ]
     if wide and key:
         rows = list(_lengthened(rows, spread, key, wide.value))
     _remove_grouping(rows)
-    if guessed:
-        _check_encoding((cell for row in rows for cell in row.cells.values()), file)
     return rows
 
 
@@ -148,14 +179,6 @@ def _remove_grouping(rows: list[Row]) -> None:
         if decimal := proven_decimal(row.cells[column] for row in rows):
             for row in rows:
                 row.cells[column] = without_grouping(row.cells[column], decimal)
-
-
-def _check_encoding(cells: Iterable[str], file: str) -> None:
-    """Windows code pages share their dashes and spaces, so only letters are in doubt."""
-    for cell in cells:
-        if any(letter.isalpha() and not letter.isascii() for letter in cell):
-            warn_of_encoding(file, cell)
-            return
 
 
 def refuse_thousands_marks(rows: Sequence[Row], column: str) -> None:
@@ -210,75 +233,3 @@ def refuse_duplicate(row: Row, cell: object, seen: dict[object, int]) -> None:
     if cell in seen:
         raise row.error(f"duplicate of row {seen[cell]}")
     seen[cell] = row.line
-
-
-def possible_headers(lines: list[str], file: str) -> Iterator[tuple[int, str, list[str]]]:
-    """Each of the first lines under each separator: its index, the separator and the names."""
-    if not any(line.strip() for line in lines):
-        raise InputError("the file is empty", file)
-    for index, line in enumerate(lines[:HEADER_LINES]):
-        if len(line) > LONGEST_LINE or max(map(line.count, SEPARATORS)) >= MOST_COLUMNS:
-            cause = f"a row may have {MOST_COLUMNS:,} columns and {LONGEST_LINE:,} characters"
-            raise InputError(cause, file, index + 1)
-        for separator in SEPARATORS:
-            try:
-                names = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-            except csv.Error:
-                continue
-            yield index, separator, [unescaped(name.strip()) for name in names]
-
-
-def _find_header(
-    lines: list[str],
-    file: str,
-    columns: Sequence[str],
-    one_of: Sequence[str],
-    aliases: Mapping[str, str],
-    wide: Wide | None,
-) -> tuple[int, str, list[str], str | None]:
-    """The header's index, separator and names, and the key that it spreads if the table is wide."""
-    choice = [" or ".join(one_of)] if one_of else []
-    nearest, nearest_line = [*columns, *choice], 1
-    for index, separator, names in possible_headers(lines, file):
-        header = list(map(folded, names))
-        # Another name for a column counts only where the column's own is absent.
-        header = [
-            name if aliases.get(name) in header else aliases.get(name, name) for name in header
-        ]
-        missing = [name for name in columns if name not in header]
-        missing += choice if set(header).isdisjoint(one_of) else []
-        if not missing:
-            return index, separator, header, None
-        for key, is_label in wide.keys.items() if wide else ():
-            if wide and set(missing) == {key, wide.value} and any(map(is_label, header)):
-                return index, separator, header, key
-        if len(missing) < len(nearest):
-            nearest, nearest_line = missing, index + 1
-    needed = ", ".join([*columns, *choice])
-    cause = f"no column named {' or '.join(nearest)}. The header needs: {needed}."
-    raise InputError(cause, file, nearest_line)
-
-
-def records(
-    lines: list[str], first: int, separator: str, file: str, header: Sequence[str]
-) -> Iterator[tuple[int, list[str]]]:
-    """The line and the cells of each row from index `first` on, as many as the header names."""
-    width = max(index for index, name in enumerate(header) if name) + 1
-    text = io.StringIO("\n".join(lines[first:]))
-    reader = csv.reader(text, delimiter=separator, skipinitialspace=True)
-    line, separators = first + 1, max(lines[first - 1].count(separator) - 1, 1)
-    try:
-        for record in reader:
-            # A stray quote in a remark would swallow the rows below it.
-            if any(cell.partition("\n")[2].count(separator) >= separators for cell in record):
-                raise InputError("a quotation mark opens here and does not close", file, line)
-            cells = [unescaped(cell.strip()) for cell in record]
-            if any(cells) and not REMARK.match(cells[0]) and lines[line - 1] != lines[first - 1]:
-                if any(cells[width:]):
-                    cause = f"{len(cells)} values under {width} columns."
-                    hint = " Does a number hold a comma?" if separator == "," else ""
-                    raise InputError(cause + hint, file, line)
-                yield line, cells[:width] + [""] * (width - len(cells))
-            line = first + reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"{error}. Is a quotation mark left open?", file, line) from None

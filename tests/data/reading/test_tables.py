@@ -5,9 +5,10 @@ import gzip
 import pandas as pd
 import pytest
 
-from kinfold import InputError
+from kinfold import InputError, read_table
+from kinfold.data.reading import delimited
+from kinfold.data.reading.formats import decode
 from kinfold.data.reading.sources import Table, open_table
-from kinfold.data.reading.tables import decode
 
 
 def persons(content):
@@ -87,3 +88,34 @@ def test_frames_and_parquet_files_keep_their_index_and_three_decimals(tmp_path):
         assert [row.amount("persons") for row in rows] == [170.862, 1.125]
     with pytest.raises(InputError, match="cannot be read: No such file"):
         open_table(tmp_path / "absent.csv", "population")
+
+
+@pytest.mark.parametrize("fast_from", [0, delimited.FAST_FROM])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "#,sex,persons\n1,F,5\n2,M,7\n",
+        ",sex,persons\n1,F,5\n2,M,7\nTotal,,12\n",
+        "Title\n\nsex;persons\nF;5\n# remark\nsex;persons\nM;7\nTotal;\nSource: census\n",
+    ],
+)
+def test_rows_and_columns_are_views_of_the_same_cells(tmp_path, monkeypatch, fast_from, text):
+    monkeypatch.setattr(delimited, "FAST_FROM", fast_from)
+    (tmp_path / "t.csv").write_text(text)
+    assert persons(text) == read_table(tmp_path / "t.csv")["persons"].tolist() == [5, 7]
+
+
+@pytest.mark.parametrize("name", ["Standard error", "StandardError", "standard_error"])
+def test_blanks_and_underscores_in_a_name_do_not_count(name):
+    table = Table(f"name,{name}\nx,2".encode(), "t.csv", False)
+    assert table.rows("name", "standard_error")[0].amount("standard_error") == 2
+
+
+def test_a_folder_of_parquet_files_is_one_table(tmp_path):
+    with pytest.raises(InputError, match="holds no Parquet files"):
+        open_table(tmp_path, "population")
+    for sex, count in (("F", 170.862), ("M", 7.0)):
+        pd.DataFrame({"sex": [sex], "persons": [count]}).to_parquet(tmp_path / f"{sex}.parquet")
+    rows = open_table(tmp_path, "population").rows("sex", "persons", counts="persons")
+    assert [row.amount("persons") for row in rows] == [170.862, 7]
+    assert read_table(tmp_path)["persons"].tolist() == [170.862, 7]
