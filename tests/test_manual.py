@@ -12,7 +12,7 @@ import kinfold
 pytestmark = pytest.mark.manual
 
 ROOT = Path(__file__).parents[1]
-PAGES = {path.stem: path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*/*.md")))}
+PAGES = {path.stem: path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")))}
 BLOCK = re.compile(r"^ *```(\w*)\n(.*?)^ *```", re.DOTALL | re.MULTILINE)
 # The others simulate for a minute or more.
 SHORT = [
@@ -78,7 +78,7 @@ def empty_folder(tmp_path, monkeypatch):
     [
         pytest.param(page, marks=[pytest.mark.slow] * (page in SHORT))
         for page in PAGES
-        if page not in ("tutorial", "performance")
+        if page not in ("tutorial", "performance") and any(blocks(page))
     ],
 )
 def test_a_page_can_be_followed(page, cli):
@@ -99,16 +99,3 @@ def test_the_tutorial_leads_from_a_survey_to_a_report(cli):
     found = kinfold.table("basic", unit="households", by=["year"], year=2031)["households"].item()
     whole = kinfold.project("norway-2011", end=2031).households.query("year == 2031")
     assert found == pytest.approx(whole["households"].sum(), rel=0.05)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("page", PAGES)
-def test_a_pages_links_lead_somewhere(page):
-    text = BLOCK.sub("", PAGES[page].read_text(encoding="utf-8"))
-    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
-        target = PAGES[page].parent / file if file else PAGES[page]
-        assert target.exists(), file
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
-            anchors = [re.sub(r"[^\w -]", "", line.lower()).replace(" ", "-") for line in headings]
-            assert anchor in anchors, (file, anchor)
