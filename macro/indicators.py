@@ -42,15 +42,15 @@ def _count(text: str, model: Model) -> Callable[[Projection], Floats]:
     unit, _, rest = " ".join(text.split()).partition(" ")
     if (unit := unit.lower()) not in UNITS:
         raise InputError(unknown("unit", unit, UNITS))
-    selection = dict(parse_selection(rest))
     if unit == "events":
-        flows = select_events(selection, model.space)
+        flows = select_events(rest, model.space)
         return lambda run: np.array([np.nan, *(part.events[flows].sum() for part in run.intervals)])
     if unit == "persons":
-        weights = select_persons(selection, model.space, model.meanings) * 1.0
+        weights = select_persons(rest, model.space, model.meanings) * 1.0
     else:
         if model.meanings is None:
             raise InputError("this model's positions have no household meanings")
+        selection = parse_selection(rest, unnamed="type")
         if strange := [key for key in selection if key != "type"]:
             raise InputError(f"households are chosen by type, not by {strange[0]}")
         types = {"position": selection["type"]} if selection else {}

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..data.errors import InputError
 from ..data.space import FEMALE, Floats, Mask, StateSpace
-from ..data.states.event_sets import EventSet
+from ..data.states.selections import EventSet
 from ..data.states.settings import Method
 from .consistency.closed.ageing import AgeingOut
 from .engine import exposure, intensity_matrix, years_per_person
@@ -111,7 +111,9 @@ class LifeCourse:
 
 def within(events: EventSet, cohorts: Mask) -> EventSet:
     """The events that happen in these cohorts. Their flows gain an axis of cohorts."""
-    return EventSet(events.flows & cohorts[:, None, None], events.born_into & cohorts[0])
+    cohorts = cohorts & events.cohorts
+    flows, born_into = events.flows & cohorts[:, None, None], events.born_into & cohorts[0]
+    return EventSet(flows, born_into, events.sexes, cohorts)
 
 
 def life_course(

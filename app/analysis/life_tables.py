@@ -10,9 +10,9 @@ from ...data.errors import InputError
 from ...data.model.loading import ModelSource, load_model
 from ...data.model.options import LONGEST_HORIZON, Consistency, MacroOptions
 from ...data.space import FEMALE, SEXES, Floats, StateSpace
-from ...data.states.event_sets import EventSet, cohort_set, experiences
 from ...data.states.frames import flow_frame, labelled, stock_frame
 from ...data.states.labels import find_label
+from ...data.states.selections import EventSet, cohort_set, experiences
 from ...data.states.settings import Method
 from ...macro.life_table import LifeCourse, life_course, within
 from ...macro.projection import Projection, project_model

@@ -10,7 +10,7 @@ from ...data.errors import InputError
 from ...data.model.loading import ModelSource, load_model
 from ...data.model.model import Model
 from ...data.model.options import Consistency, MacroOptions
-from ...data.states.selections import Selection, parse_selection, select_events
+from ...data.states.selections import Selection, select_events
 from ...data.states.settings import Method
 from ...macro.indicators import Indicator
 from ...macro.sensitivity import Response, find_factor
@@ -36,7 +36,7 @@ def sweep(
 
     Parameters
     ----------
-    rates : such as "destination=DEAD sex=M", or a dict of those keys, or a list of groups.
+    rates : such as "destination=DEAD sex=M" or "MARR:DIVO", a dict of such keys, or a list.
     indicator : such as "persons role=partner / persons", or a function from a Projection to a
         Series by year.
     factors : the factors to try.
@@ -111,8 +111,7 @@ def _response(
     flows = np.zeros(model.space.flow_shape, dtype=bool)
     for group in [rates] if isinstance(rates, str | Mapping) else rates:
         try:
-            selection = parse_selection(group) if isinstance(group, str) else group
-            flows |= select_events(selection, model.space)
+            flows |= select_events(group, model.space)
         except InputError as error:
             raise InputError(f"in the rates {group!r}: {error.cause}") from None
     names = [dropped] if isinstance(dropped, str | int) else dropped

@@ -14,8 +14,8 @@ from ..model.options import LONGEST_HORIZON
 from ..reading.sources import Table
 from ..reading.tables import Row, refuse_thousands_marks
 from ..space import FEMALE, Floats, Mask, StateSpace
-from ..states.event_sets import EventSet, cohort_set, event_set, experiences, position_set
 from ..states.labels import read_label, read_sex
+from ..states.selections import EventSet, PersonSet, cohort_set, experiences, flow_set, person_set
 
 STOCK_MEASURES = ("persons", "households")
 LIFE_TABLE_MEASURES = ("years", "children", "ever", "mean_age")
@@ -60,12 +60,15 @@ def read_targets(table: Table, model: Model) -> list[Target]:
 def _target(row: Row, model: Model) -> Target:
     space, text = model.space, row.cells["of"]
     measure = MEASURES[read_label(row, "measure", "measure", MEASURES)]
-    sexes, cohorts = _sexes(row), cohort_set(row.cells["age"], space)
-    of: Mask | EventSet
+    chosen: EventSet | PersonSet
     if measure in ("events", "mean_age"):
-        of = _with_origins(text, space)
+        chosen = flow_set(text, space)
+    elif measure == "ever":
+        chosen = experiences(text, space)
     else:
-        of = experiences(text, space) if measure == "ever" else position_set(text, space)
+        chosen = person_set(text, space, model.meanings)
+    sexes, cohorts = _narrowed(row, chosen, space)
+    of = chosen if isinstance(chosen, EventSet) else chosen.positions
     if measure in STOCK_MEASURES and not cohorts[1:].any():
         raise InputError("the newborn cohort is not yet part of a population")
     if measure == "households" and model.meanings is None:
@@ -120,8 +123,9 @@ def read_parameters(table: Table, model: Model) -> list[Parameter]:
 
 def _parameter(row: Row, model: Model) -> Parameter:
     space = model.space
-    cohorts = cohort_set(row.cells["age"], space)
-    flows = flows_of(space, _sexes(row), cohorts, _with_origins(row.text("events"), space))
+    events = flow_set(row.text("events"), space)
+    sexes, cohorts = _narrowed(row, events, space)
+    flows = flows_of(space, sexes, cohorts, events)
     flows &= model.inputs.any(axis=0)
     if not flows.any():
         raise InputError("the model has no rates above 0 for these events, so no factor helps")
@@ -167,23 +171,22 @@ def read_factors(table: Table, parameters: list[Parameter]) -> Floats:
 
 
 def flows_of(space: StateSpace, sexes: Mask, cohorts: Mask, events: EventSet) -> Mask:
-    """A mask of flows. The sex is that of the person at risk: for a birth, the mother's."""
+    """A mask of flows. `sexes` are those of the persons at risk: for a birth, the mother's."""
     flows = sexes[:, None, None, None] & cohorts[:, None, None] & events.flows
     flows[..., space.births] = flows[FEMALE, ..., space.births]
-    return flows
+    return flows & events.cells
 
 
-def _with_origins(text: str, space: StateSpace) -> EventSet:
-    events = event_set(text, space)
-    if events.born_into.any():
-        raise InputError(
-            f"{text!r} needs an origin for each event: *:POSITION for moves, *:BIRTH for births"
-        )
-    return events
-
-
-def _sexes(row: Row) -> Mask:
-    return np.arange(2) == read_sex(row) if row.cells["sex"] else np.ones(2, dtype=bool)
+def _narrowed(row: Row, chosen: EventSet | PersonSet, space: StateSpace) -> tuple[Mask, Mask]:
+    """The sexes and cohorts at risk that both a row's columns and its selection allow."""
+    sexes = np.arange(2) == read_sex(row) if row.cells["sex"] else np.ones(2, dtype=bool)
+    # In a selection a birth has the child's sex, and in the column the mother's.
+    if not (isinstance(chosen, EventSet) and chosen.flows[:, space.births].any()):
+        sexes &= chosen.sexes
+    cohorts = cohort_set(row.cells["age"], space) & chosen.cohorts
+    if not sexes.any() or not cohorts.any():
+        raise InputError("the selection's sex or age contradicts the column of that name")
+    return sexes, cohorts
 
 
 def _rows(table: Table, columns: tuple[str, ...], optional: tuple[str, ...]) -> list[Row]:

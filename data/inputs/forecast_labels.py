@@ -1,6 +1,5 @@
 """The words by which a forecast's tables and statements name positions and ages."""
 
-import re
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from ..errors import InputError, unknown
 from ..space import Mask
-from ..states.labels import find_span
+from ..states.labels import find_span, split_labels
 from ..states.meanings import ANY_UNION, LODGER, PARTNER, ROLES, UNIONS, Meanings
 from .profiles import AgeAxis
 
@@ -53,8 +52,7 @@ class Positions(NamedTuple):
     def in_tree(self, names: str) -> Mask:
         """A list of names. Couples whose union is not told apart go with the married."""
         kinds = ["married" if kind == "couple" else kind for kind in self.kinds]
-        # A plus sign that no name follows is part of a label, such as SIN+.
-        parts = re.split(r"[,;]|\+(?=\s*[^\s+,;.])", names)
+        parts = split_labels(names, self.labels) or [names]
         return np.any([self._replace(kinds=kinds).named(part) for part in parts], axis=0)
 
 

@@ -168,7 +168,7 @@ def _rate_change(
     with place.blamed():
         flows = select_events(selection, rules.space)
         if not schedule.scales and any(schedule.values.values()):
-            if keys.destination is None:
+            if keys.destination is None and keys.events is None:
                 raise InputError("set needs a destination, or every event would get this rate")
             flows = _possible_part(flows, rules, every_age=keys.age is not None)
     return RateChange(flows, schedule, place)

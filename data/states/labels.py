@@ -15,6 +15,9 @@ _SEXES_OF_INDICATORS = {"F": [FEMALE], "M": [MALE]} | {
     both: [FEMALE, MALE] for both in ("M+F", "F+M", "T")
 }
 LIPRO_ABROAD = "REST"
+# A label may hold signs that part labels, as MAR+ does. There they get stand-ins while it is read.
+_SIGNS, _STAND_INS = "+: ", "\ue000\ue001\ue002"
+_HIDE, _SHOW = str.maketrans(_SIGNS, _STAND_INS), str.maketrans(_STAND_INS, _SIGNS)
 
 
 def find_label(what: str, label: str, choices: Sequence[str]) -> int:
@@ -33,6 +36,30 @@ def find_span(what: str, text: str, choices: Sequence[str]) -> Ints:
     if high < low:
         raise InputError(f"the range runs backwards. The order is: {', '.join(choices)}.")
     return np.arange(low, high + 1)
+
+
+def split_labels(text: str, labels: Sequence[str]) -> list[str]:
+    """The names and ranges in a list that plus signs, commas, semicolons or blanks part.
+
+    A sign that ends or lies within one of the `labels` is part of it, as in ``SIN+ + OTHR``.
+    """
+    return [name for term in _terms(text, labels) for name in _summands(term)]
+
+
+def split_terms(text: str, labels: Sequence[str]) -> list[list[list[str]]]:
+    """As `split_labels`, for terms such as ``A+B:C D``: by term, and by side of its colon."""
+    return [list(map(_summands, term.split(":"))) for term in _terms(text, labels)]
+
+
+def _terms(text: str, labels: Sequence[str]) -> list[str]:
+    longest_first = "|".join(map(re.escape, sorted(labels, key=len, reverse=True)))
+    whole = re.compile(rf"(?<!\w)(?:{longest_first})(?!\w)", re.IGNORECASE)
+    text = whole.sub(lambda label: label[0].translate(_HIDE), text)
+    return re.findall(r"[^\s,;]+", re.sub(r"\s*(\.\.|[:+])\s*", r"\1", text))
+
+
+def _summands(side: str) -> list[str]:
+    return [name.translate(_SHOW) for name in side.split("+")] if side else []
 
 
 def find_ages(label: str, space: StateSpace) -> slice:

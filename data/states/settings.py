@@ -104,6 +104,7 @@ class ChangeSettings(Section):
 
 
 class RateChangeSettings(ChangeSettings):
+    events: Names | None = None
     kind: Names | None = None
     sex: Names | None = None
     age: Names | None = None

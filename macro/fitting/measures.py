@@ -9,7 +9,7 @@ from ...data.inputs.calibration_tables import STOCK_MEASURES, Target, flows_of
 from ...data.model.model import Model
 from ...data.model.options import MacroOptions
 from ...data.space import FEMALE, Floats
-from ...data.states.event_sets import EventSet
+from ...data.states.selections import EventSet
 from ..engine import project_interval
 from ..life_table import LifeCourse, life_course, within
 from ..projection import Projection, project_model

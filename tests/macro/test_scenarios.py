@@ -227,7 +227,7 @@ def test_negative_probabilities_are_noted(toy):
         (f"{CHANGE}kind = 'I'\nscael = 2", 14, "scael: unknown key"),
         (f"{CHANGE}kind = 'I'\nscale = '50%'", 14, "write a number"),
         (f"{CHANGE}kind = 'I'", 12, "either scale or set"),
-        (f"{CHANGE}sex = 'F'\nscale = 2", 12, "which events"),
+        (f"{CHANGE}sex = 'F'\nscale = 2", 12, "name some events"),
         (f"{CHANGE}kind = 'I'\ndestination = 'DEAD'\nscale = 2", 12, "no event of kind I"),
         (f"{CHANGE}kind = 'I'\nage = '12-19'\nscale = 2", 12, "not whole groups"),
         (f"{CHANGE}kind = 'I'\nage = '40-44'\nscale = 2", 12, "not whole groups"),

@@ -82,7 +82,7 @@ def test_a_target_just_short_of_a_factor_that_fails_is_found(toy):
         ({"year": 2003}, "no year 2003"),
         ({"year": 2000}, "later year"),
         ({"between": (2, 1)}, "the lower first"),
-        ({"rates": "B"}, "write key=value"),
+        ({"rates": "B"}, "B needs an origin"),
         ({"rates": "to=B"}, "unknown key 'to'"),
         ({"rates": "kind=I sex=M"}, "nothing to scale"),
         ({"rates": "kind=I kind=X"}, "stands twice"),
