@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from ...data.errors import InputError, unknown
-from ...data.persons.vocabulary import FIELDS, IMPORTED, Layout
+from ...data.persons.vocabulary import FIELDS, Layout
 from ...data.reading.columns import Columns
 from ..exports import conventions
 from ..exports.conventions import Conventions
@@ -128,8 +128,6 @@ KNOWN_NAMES = [
 
 def choose_layout(preset: str | None, columns: Columns) -> Layout:
     """The preset of this name, or else the one that the columns leave no doubt about."""
-    if preset is None and _is_our_own(columns):
-        return IMPORTED
     name = _recognised(columns) if preset is None else preset.strip().casefold()
     if name is None:
         return Layout()
@@ -141,12 +139,6 @@ def choose_layout(preset: str | None, columns: Columns) -> Layout:
     if own and columns.find("person_id") and columns.find(*own):
         return replace(layout, columns={**layout.columns, "line": own, "person_id": ()})
     return layout
-
-
-def _is_our_own(columns: Columns) -> bool:
-    """An imported file carries its source's columns along, but its links are by person_id."""
-    names = {"person_id", "household_id", "partner_id", "guardian_id", "position", "union"}
-    return names <= set(columns.table.column_names)
 
 
 def _recognised(columns: Columns) -> str | None:

@@ -42,9 +42,7 @@ def build_households(
         if not names_parents:
             inference.parents()
     repairs.part_close_kin(roster, findings)
-    # kinfold's snapshots, and its exports to a preset's layout, name every guardian. In them no
-    # status means "not married". A survey may name guardians only for those without parents.
-    is_own = "guardian_id" in file and ("position" in file or bool(file.layout.name))
+    is_own = file.is_from_kinfold
     repairs.settle_unions(roster, meanings, findings, usual=COHABITING if is_own else MARRIED)
     same_sex = (roster.partner != NOBODY) & (roster.sex == roster.sex[roster.partner])
     findings.add("noted", same_sex, "the partner is of the same sex", "kept")

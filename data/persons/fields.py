@@ -11,19 +11,27 @@ from ..reading.columns import Columns, listed
 from ..reading.mapping import PersonMapping
 from ..space import Ints
 from .roster import LINKS, NO_ID
-from .vocabulary import FIELDS, Layout
+from .vocabulary import FIELDS, IMPORTED, Layout
 
 LINK_FIELDS = tuple(f"{link}_id" for link in LINKS)
 NOT_IN_SNAPSHOTS = ("line", "relation", "institution", "year", "sample")
+# An imported file and a snapshot have all of these, and no survey does.
+_SIGNATURE = {"person_id", "household_id", "partner_id", "guardian_id", "position", "union"}
 
 
 class PersonFile:
-    """A file's columns under kinfold's names."""
+    """A file's columns under kinfold's names. Only here is a file recognised as kinfold's own.
+
+    Without a preset, an imported file or a snapshot is read by kinfold's names alone: it carries
+    its source's columns along, but its links are by person_id.
+    """
 
     def __init__(self, columns: Columns, layout: Layout) -> None:
         mapping = columns.mapping
         if strange := [name for name in mapping.columns if name not in FIELDS]:
             raise InputError(f"columns: {unknown('name', strange[0], FIELDS)}", "the mapping")
+        if not layout.name and _SIGNATURE.issubset(columns.table.column_names):
+            layout = IMPORTED
         self.layout = layout
         self.names: dict[str, str] = {}
         self.renumbered: set[str] = set()  # the columns whose ids were replaced by numbers
@@ -59,6 +67,15 @@ class PersonFile:
         column = self.columns.column(self.names[ours], ours, missing)
         preset = {code_of(code): word for code, word in self.layout.labels.get(ours, {}).items()}
         return replace(column, labels=preset | dict(column.labels))
+
+    @property
+    def is_from_kinfold(self) -> bool:
+        """Whether kinfold wrote these links, in its own layout or in an export to a preset's.
+
+        Then every guardian is named, and no status means "not married". A survey may name
+        guardians only for those without parents.
+        """
+        return "guardian_id" in self and ("position" in self or bool(self.layout.name))
 
     @property
     def own_id(self) -> str | None:
