@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from ...data.errors import InputError
+from ...data.reading.words import free_name
 from ..query.database import Database, literal, quoted
 from ..query.units import kind_of
 from ..query.variables import own_columns
@@ -161,8 +162,10 @@ def _own(database: Database) -> dict[str, tuple[str, str]]:
 def _select(columns: dict[str, str], own: dict[str, str]) -> str:
     """The user's columns come last, and yield to the layout's if they share a name."""
     columns = dict(columns)
+
+    def is_taken(name: str) -> bool:
+        return name.casefold() in map(str.casefold, columns)
+
     for name, sql in own.items():
-        while name.casefold() in map(str.casefold, columns):
-            name = f"own_{name}"
-        columns[name] = sql
+        columns[free_name(name, is_taken)] = sql
     return "SELECT " + ", ".join(f"{sql} AS {quoted(name)}" for name, sql in columns.items())

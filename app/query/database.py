@@ -16,6 +16,7 @@ import pyarrow as pa
 
 from ...data.errors import InputError
 from ...data.runs.run_folder import Run, open_run, partition
+from ...data.states.frames import exact_frame
 from ...data.states.meanings import Meanings
 from ..machine import available_cores
 from .stata import LARGEST_EXACT
@@ -162,9 +163,9 @@ def as_frame(batches: Iterable[pa.RecordBatch]) -> pd.DataFrame:
             column = column.cast(pa.float64() if column.type.scale else pa.int64(), safe=False)
         if pa.types.is_integer(column.type):
             column = column.cast(pa.int64())
-        nullable = {pa.int64(): pd.Int64Dtype(), pa.bool_(): pd.BooleanDtype()}.get
-        columns.append(column.to_pandas(types_mapper=nullable if column.null_count else None))
-    return pd.concat(columns, axis=1).set_axis(table.column_names, axis=1)
+        columns.append(column)
+    table = pa.table(columns, names=table.column_names)
+    return exact_frame(table, lambda _, column: column.null_count > 0)
 
 
 def as_batch(frame: pd.DataFrame) -> pa.RecordBatch:

@@ -7,6 +7,7 @@ from difflib import get_close_matches
 from typing import Literal, NamedTuple
 
 from ...data.errors import InputError
+from ...data.reading.words import free_name
 from .database import quoted
 
 Kind = Literal["integer", "number", "boolean", "text"]
@@ -61,11 +62,10 @@ class Unit:
         return next(map(self.own.get, found), None)
 
     def _label(self, own: str) -> str:
-        """A column of the user's that has the name of another variable is had by own_ before it."""
-        label = own
-        while self._of_kinfold(label.casefold()) or (label != own and label in self.own):
-            label = f"own_{label}"
-        return label
+        def is_taken(label: str) -> bool:
+            return bool(self._of_kinfold(label.casefold())) or (label != own and label in self.own)
+
+        return free_name(own, is_taken)
 
     def _of_kinfold(self, name: str) -> Variable | None:
         if variable := self.variables.get(name) or self.by_pattern(name):

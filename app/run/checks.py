@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...data.model.loading import ModelSource, load_model
 from ...data.model.options import MacroOptions
+from ...data.persons.records import CORE_COLUMNS
 from ...data.progress import Progress, silent
 from ...data.runs.run_folder import Run, open_run
 from ...macro.projection import project_model
@@ -49,7 +50,7 @@ def check_run(run: Run | str | os.PathLike[str], *, progress: Progress = silent)
         before = None
         for index, year in enumerate(years):
             progress("Checking", replicate * len(years) + index, replicates * len(years))
-            now = rules.Snapshot(run.records("persons", year, replicate, rules.COLUMNS), meanings)
+            now = rules.Snapshot(run.records("persons", year, replicate, CORE_COLUMNS), meanings)
             breaches = [
                 rules.household_breaches(now, meanings),
                 rules.kin_breaches(now, before),

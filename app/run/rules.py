@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ...data.persons.records import CORE_COLUMNS
 from ...data.space import Ints, Mask
 from ...data.states.meanings import (
     ADULT_AGE,
@@ -34,17 +35,6 @@ RULES = {
     8: "One snapshot, plus births and immigrants, less deaths and emigrants, is the next.",
 }
 NULL = np.iinfo(np.int64).min
-COLUMNS = (
-    "person_id",
-    "household_id",
-    "sex",
-    "age",
-    "position",
-    "partner_id",
-    "mother_id",
-    "father_id",
-    "guardian_id",
-)
 
 Breaches = Iterator[tuple[int, Ints]]  # a rule, and the ids of persons who break it
 
@@ -55,7 +45,7 @@ class Snapshot:
     def __init__(self, table: pa.Table, meanings: Meanings) -> None:
         order = np.argsort(_ids(table["person_id"]), kind="stable")
         self.id, self.household, self.age, self.partner, self.mother, self.father, self.guardian = (
-            _ids(table[name])[order] for name in COLUMNS if name not in ("sex", "position")
+            _ids(table[name])[order] for name in CORE_COLUMNS if name not in ("sex", "position")
         )
         self.is_woman = _is(table["sex"], "F")[order]
         self.position = _codes(table["position"], meanings.positions)[order]

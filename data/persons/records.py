@@ -6,15 +6,17 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ..reading.words import column_key
+from ..reading.words import column_key, free_name
 from ..space import SEXES, Ints
+from ..states.frames import exact_frame
 from ..states.meanings import UNIONS, Meanings
 from .families import derive_positions
 from .fields import PersonFile
 from .roster import NO_ID, NOBODY, STATUSES, UNKNOWN, Roster
 
 CHILD_LIMIT_KEY = b"kinfold.child_limit"  # in a Parquet file's metadata
-OWN_COLUMNS = (
+# Who everyone is, and with whom: all that the rules of a snapshot speak of
+CORE_COLUMNS = (
     "person_id",
     "household_id",
     "sex",
@@ -24,6 +26,9 @@ OWN_COLUMNS = (
     "mother_id",
     "father_id",
     "guardian_id",
+)
+OWN_COLUMNS = (
+    *CORE_COLUMNS,
     "weight",
     "marital_status",
     "children_born",
@@ -60,21 +65,20 @@ def person_table(roster: Roster, file: PersonFile, meanings: Meanings) -> pa.Tab
         "position_start": _whole(roster, file, "position_start", np.int16),
         "union": _labels(roster.union - 1, UNIONS[1:]),
     }
+
+    def is_taken(name: str) -> bool:
+        return column_key(name) in map(column_key, (*columns, *PARTITIONS))
+
     for name, values in _further_columns(file).items():
-        while column_key(name) in map(column_key, (*columns, *PARTITIONS)):
-            name = f"own_{name}"
-        columns[name] = values.take(roster.row)
+        columns[free_name(name, is_taken)] = values.take(roster.row)
     table = pa.table(columns, metadata={CHILD_LIMIT_KEY: str(meanings.settings.child_limit)})
     is_sorted = (roster.person_id[1:] > roster.person_id[:-1]).all()
     return table if is_sorted else table.take(np.argsort(roster.person_id))
 
 
 def as_frame(persons: pa.Table) -> pd.DataFrame:
-    # As decimals, which pandas would make of ids with nulls, long ids lose digits.
-    nullable = {pa.int64(): pd.Int64Dtype(), pa.int16(): pd.Int16Dtype()}
-    return persons.to_pandas(types_mapper=nullable.get).astype(
-        {"person_id": "int64", "age": "int16"}
-    )
+    frame = exact_frame(persons, lambda _, column: pa.types.is_integer(column.type))
+    return frame.astype({"person_id": "int64", "age": "int16"})
 
 
 def _labels(codes: Ints, labels: Sequence[str]) -> pa.Array:

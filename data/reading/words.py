@@ -1,6 +1,7 @@
 """Sexes, ages and totals as statistical offices and their users write them."""
 
 import re
+from collections.abc import Callable
 from typing import NamedTuple
 
 from ..errors import InputError
@@ -65,6 +66,13 @@ def folded(label: str) -> str:
 def column_key(name: str) -> str:
     """What "Person ID", "person_id" and "PersonId" have in common."""
     return re.sub(r"[\s_]", "", folded(name))
+
+
+def free_name(name: str, is_taken: Callable[[str], bool]) -> str:
+    """A user's column yields to a name of kinfold's, and is had with own_ before it."""
+    while is_taken(name):
+        name = f"own_{name}"
+    return name
 
 
 def is_total(label: str) -> bool:

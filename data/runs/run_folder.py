@@ -19,6 +19,7 @@ from ..folder_kinds import MANIFEST, MODEL_COPY, other_kind
 from ..model.loading import load_model
 from ..model.model import Model
 from ..notebook import html_card, totals_by_year
+from ..states.frames import exact_frame
 from .folders import Folder, locate
 
 RUN_FORMAT = 1
@@ -204,10 +205,4 @@ def as_frame(table: pa.Table) -> pd.DataFrame:
     for index, field in enumerate(table.schema):
         if pa.types.is_dictionary(field.type):
             table = table.set_column(index, field.name, table[index].cast(field.type.value_type))
-    nullable = {pa.int64(): pd.Int64Dtype(), pa.int16(): pd.Int16Dtype()}.get
-    return pd.DataFrame(
-        {
-            name: table[name].to_pandas(types_mapper=nullable if name in _NULLABLE else None)
-            for name in table.column_names
-        }
-    )
+    return exact_frame(table, lambda name, _: name in _NULLABLE)

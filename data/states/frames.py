@@ -1,11 +1,30 @@
 """The shared arrays as tidy pandas frames."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ..space import SEXES, Floats, Ints, StateSpace
+
+_NULLABLE = {
+    pa.int64(): pd.Int64Dtype(),
+    pa.int16(): pd.Int16Dtype(),
+    pa.bool_(): pd.BooleanDtype(),
+}
+
+
+def exact_frame(table: pa.Table, may_lack: Callable[[str, pa.ChunkedArray], bool]) -> pd.DataFrame:
+    """Whole numbers and booleans keep their type in the columns that may lack values.
+
+    Pandas would make decimals of ids with nulls, and long ids would lose digits.
+    """
+    columns = (
+        column.to_pandas(types_mapper=_NULLABLE.get if may_lack(name, column) else None)
+        for name, column in zip(table.column_names, table.columns, strict=True)
+    )
+    return pd.DataFrame(dict(enumerate(columns))).set_axis(table.column_names, axis=1)
 
 
 def labelled(labels: Sequence[str], codes: Ints) -> pd.Series:
