@@ -12,8 +12,8 @@ from ..data.states.settings import Method
 from .engine import Interval, entrants, exposure, intensity_matrix, project_interval
 
 TOLERANCE = 1e-10  # relative, in each cell's events
-FAINT_FLOWS = 10  # as many as may meet in one cell
-NEAR = 0.2  # a step in log person-years that leaves Newton's matrix nearly as it was
+FAINT_FLOWS = 10  # flows within rounding error of zero: as many as may meet in one cell
+SMALL_STEP = 0.2  # a step in log person-years that leaves Newton's matrix nearly as it was
 
 
 def rates_for_events(
@@ -70,7 +70,7 @@ class _Search:
         self.errors: Floats = np.zeros(shape[:-1])
 
     def step(self, interval: Interval, gap: Floats, errors: Floats) -> Floats:
-        far = np.abs(self.change).max(axis=-1) > NEAR
+        far = np.abs(self.change).max(axis=-1) > SMALL_STEP
         stale = far | ((errors > 0.7 * self.errors) & (errors >= 1))
         predicted = ((self.gap - gap)[..., None, :] @ self.correction)[..., 0, :]
         agreement = (predicted * self.change).sum(axis=-1)

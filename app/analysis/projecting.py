@@ -12,6 +12,7 @@ from ...data.progress import Progress, silent
 from ...data.states.settings import Method
 from ...macro.projection import Projection, project_model
 
+# A pilot is a small microsimulation that measures whose parent or partner people are, by age.
 PILOTS = 3
 COMPILING = "Compiling the simulation for this computer: about half a minute, the first time only"
 

@@ -38,8 +38,8 @@ from ...macro.projection import Projection, project_model
 from .new_inputs import Start, gather_demography, start_from_persons, start_from_table
 
 USUAL_HORIZON, LONGEST_HORIZON = 30, 100
-NOTED_MISS = 0.02
-CROWDED = 0.25  # the share of OTHR above which the positions say little about households
+NOTED_MISS = 0.02  # the relative difference from the input that is worth a note
+HIGHEST_OTHER_SHARE = 0.25  # with more in OTHR, the positions say little about households
 BORROWED = (
     f"The rates of changing position are BORROWED from {DONOR}, and scaled so that the shares by "
     "sex and age stay near those observed. They are no estimates for this population, and hold no "
@@ -178,7 +178,7 @@ def _warnings(begin: Start) -> list[str]:
     for name, what in (("INST", "in an institution"), ("COH", "cohabiting"), ("MAR", "married")):
         if not by_position[covered_by(name)].any():
             notes.append(f"Nobody is {what} at the start, so the rates bring nobody there.")
-    if (share := by_position[covered_by("OTHR")].sum() / by_position.sum()) > CROWDED:
+    if (share := by_position[covered_by("OTHR")].sum() / by_position.sum()) > HIGHEST_OTHER_SHARE:
         notes.append(
             f"{share:.0%} of all persons are OTHR, as everyone is in a household of several "
             "families. The model does not follow their unions, so the number and the size of "

@@ -25,7 +25,7 @@ NEEDS = {
     "families": "a snapshot of the micro stage",
 }
 # Families are followed through so many snapshots, each of which must be read from end to end.
-FOLLOWED, FOLLOWED_IF_LARGE = 7, 4
+SNAPSHOTS_FOLLOWED, SNAPSHOTS_IF_LARGE = 7, 4
 
 
 @contextmanager
@@ -42,7 +42,7 @@ def figure_makers(run: Run) -> Iterator[dict[str, Callable[[], Section]]]:
 
         def followed() -> list[Snapshot]:
             large = snapshot(run.snapshots[0]).one_in > 1
-            return snapshots(FOLLOWED_IF_LARGE if large else FOLLOWED)
+            return snapshots(SNAPSHOTS_IF_LARGE if large else SNAPSHOTS_FOLLOWED)
 
         makers: dict[str, Callable[[], Section]] = {
             "positions": lambda: stocks.positions(run),

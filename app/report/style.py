@@ -47,6 +47,8 @@ _PARENTS = {
 
 
 class Look(NamedTuple):
+    """How a position is shown in a figure."""
+
     words: str
     colour: str
 

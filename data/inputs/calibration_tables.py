@@ -25,6 +25,8 @@ DEFAULT_SPREAD = 0.5
 
 
 class Target(NamedTuple):
+    """A figure that a calibration is to reproduce, within a tolerance."""
+
     row: Row
     measure: str
     period: int | None  # steps from the model's start; None for the input rates' life table
@@ -138,19 +140,19 @@ def _parameter(row: Row, model: Model) -> Parameter:
     spread = row.amount("spread") if row.cells["spread"] else DEFAULT_SPREAD
     if not spread:
         raise InputError("the spread must be above 0. To hold the rates, leave the row out")
-    curves = _tents(space, knots, cohorts) if knots else np.ones((1, len(cohorts)))
+    curves = _knot_weights(space, knots, cohorts) if knots else np.ones((1, len(cohorts)))
     weights = curves[:, None, :, None, None] * flows
     return Parameter(row.text("name"), np.array(knots or [np.nan]), spread, weights)
 
 
-def _tents(space: StateSpace, knots: list[float], cohorts: Mask) -> Floats:
+def _knot_weights(space: StateSpace, knots: list[float], cohorts: Mask) -> Floats:
     """Each knot's weight by cohort. It fades towards an age limit, so that no rate jumps there."""
     inside, outside = space.cohorts[cohorts], space.cohorts[~cohorts]
     below, above = outside[outside < inside[0]][-1:], outside[outside > inside[-1]][:1]
     if (below >= knots[0]).any() or (above <= knots[-1]).any():
         raise InputError("the knots must lie within the row's ages")
     values = np.pad(np.eye(len(knots)), ((0, 0), (len(below), len(above))))
-    return np.stack([np.interp(space.cohorts, [*below, *knots, *above], tent) for tent in values])
+    return np.stack([np.interp(space.cohorts, [*below, *knots, *above], unit) for unit in values])
 
 
 def read_factors(table: Table, parameters: list[Parameter]) -> Floats:

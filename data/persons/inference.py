@@ -5,7 +5,7 @@ import numpy as np
 from ..space import FEMALE, MALE, Ints, Mask
 from ..states.meanings import ADULT_AGE
 from .matching import best_of, best_pairs, pairs_within
-from .repairs import GENERATION, YOUNGEST_PARENT
+from .repairs import GENERATION_LENGTH, YOUNGEST_PARENT
 from .roster import NEVER_MARRIED, NOBODY, UNKNOWN, WED, Findings, Roster
 from .vocabulary import RELATIONS
 
@@ -38,6 +38,8 @@ _LIKELY_PARENTS: _Ties = (
 
 
 class Inference:
+    """Finds partners and parents from ages and relationships, where a file has no links."""
+
     def __init__(self, roster: Roster, findings: Findings, child_limit: int) -> None:
         self.roster, self.findings, self.child_limit = roster, findings, child_limit
         size = roster.in_household()
@@ -77,7 +79,9 @@ class Inference:
         found = np.zeros(len(roster), dtype=bool)
         for children, parents in _STATED_PARENTS:
             for sex in (FEMALE, MALE):
-                found |= self._adopt(self._related(children), self._related(parents), sex, True)
+                found |= self._infer_parent(
+                    self._related(children), self._related(parents), sex, True
+                )
         young = (roster.age < self.child_limit) & (roster.partner == NOBODY)
         young &= (roster.status == NEVER_MARRIED) | (roster.status == UNKNOWN)
         for children, parents in _LIKELY_PARENTS:
@@ -122,14 +126,14 @@ class Inference:
     def _adopt_likely(self, children: Mask, parents: Mask) -> Mask:
         """A mother and her partner, or else a father."""
         roster = self.roster
-        found = self._adopt(children, parents, FEMALE, False)
+        found = self._infer_parent(children, parents, FEMALE, False)
         spouse = np.where(found, roster.partner[roster.mother], NOBODY)
         fits = (spouse != NOBODY) & (roster.sex[spouse] == MALE)
         fits &= roster.age[spouse] - roster.age >= ADULT_AGE
         roster.father[fits] = spouse[fits]
-        return found | self._adopt(children & ~found, parents, MALE, False)
+        return found | self._infer_parent(children & ~found, parents, MALE, False)
 
-    def _adopt(self, children: Mask, parents: Mask, sex: int, stated: bool) -> Mask:
+    def _infer_parent(self, children: Mask, parents: Mask, sex: int, stated: bool) -> Mask:
         """Give each child the likeliest parent of this sex. A `stated` one needs less to fit."""
         roster = self.roster
         child, parent = self._pairs(children, parents & (roster.sex == sex))
@@ -142,7 +146,7 @@ class Inference:
             fits &= ~(is_childless[parent] & self._related(("relative",))[child])
         single = roster.partner[parent] == NOBODY
         cost = (
-            abs(gap - GENERATION)
+            abs(gap - GENERATION_LENGTH)
             + 8 * single
             + 16 * (single & (roster.status[parent] == NEVER_MARRIED))
         )

@@ -23,6 +23,8 @@ _REMEDY = "Make the file with kinfold import, with this model as --model."
 
 
 class JumpOff(NamedTuple):
+    """The population from which a projection starts, as persons and as counts."""
+
     persons: pa.Table
     stocks: Floats  # (sex, single age, position)
 

@@ -18,7 +18,7 @@ from .matching import best_pairs
 from .roster import NO_ID, NOBODY, UNKNOWN, WED, Findings, Roster
 
 YOUNGEST_PARENT = 12
-GENERATION = 29
+GENERATION_LENGTH = 29  # assumed: a parent's usual age at a birth
 MOST_CHILDREN = 40  # a parent of more is a code for "no link"
 
 
@@ -47,10 +47,10 @@ def fill_ages(roster: Roster, findings: Findings, rng: np.random.Generator) -> N
         eldest = np.full_like(age, UNKNOWN)
         np.maximum.at(eldest, parent[parent != NOBODY], age[parent != NOBODY])
         told = (age == UNKNOWN) & (eldest != UNKNOWN)
-        age[told] = np.minimum(eldest[told] + GENERATION, age.max())
+        age[told] = np.minimum(eldest[told] + GENERATION_LENGTH, age.max())
     for parent in (roster.mother, roster.father):
         told = (age == UNKNOWN) & (parent != NOBODY) & (age[parent] >= ADULT_AGE)
-        age[told] = np.maximum(age[parent[told]] - GENERATION, 0)
+        age[told] = np.maximum(age[parent[told]] - GENERATION_LENGTH, 0)
     _draw_ages(roster, rng)
     action = "taken from kin, or else from a similar person"
     findings.repaired(unknown, "the age is missing or impossible", action)

@@ -78,6 +78,8 @@ class Roster:
 
 
 class Finding(NamedTuple):
+    """One line of an import's report: what was found, what was done, and for how many."""
+
     kind: Kind
     finding: str
     action: str
@@ -87,6 +89,8 @@ class Finding(NamedTuple):
 
 @dataclass
 class Findings:
+    """The report of an import, as it grows."""
+
     file: str
     lines: Ints  # by person
     found: list[Finding] = field(default_factory=list)

@@ -86,7 +86,7 @@ class _Chain:
         # The likelihood can have several peaks, so climb from two sides.
         stay = np.maximum(self.observed.diagonal(), 0.01)[:, None]
         crude = self.observed / np.sqrt(stay) * (1 + self.from_birth)
-        attempts = [self._climb(start) for start in (logarithm, crude)]
+        attempts = [self._maximise_likelihood(start) for start in (logarithm, crude)]
         return min(attempts, key=lambda rates: self._deviance(rates)[0])
 
     def probabilities(self, rates: Floats) -> Floats:
@@ -137,7 +137,7 @@ class _Chain:
         deviance = float((weights * observed * (excess - logarithm)).sum())
         return deviance, slopes - slopes.diagonal()[:, None]
 
-    def _climb(self, start: Floats) -> Floats:
+    def _maximise_likelihood(self, start: Floats) -> Floats:
         rates = np.minimum(start + 1e-4, HIGHEST_RATE) * self.free
         share, deviance = self.persons / self.persons.sum(), np.inf
         for _ in range(20):

@@ -21,13 +21,13 @@ from ...data.states.templates import INSTITUTION_AGE, grouping
 from ..consistency.closed.closure import with_fitted_lingering
 from ..engine import Interval, as_age_groups, as_cohorts, project_interval
 from ..projection import project_model
-from .calibration import SMOOTHNESS
+from .calibration import CORRELATION_YEARS
 from .coarse_counts import ratio
 from .components import Components, births_and_deaths, with_migration, with_vital_rates
 from .two_sexes import matched_by_age, widowhood
 
 FIT_ROUNDS, LEVEL_ROUNDS = 10, 8
-SPREAD = 0.7  # of an attraction, before the fit
+ATTRACTION_SD = 0.7  # of an attraction, before the fit
 TOLERANCE = 0.004  # in the square root of a share, on top of sampling error
 LONGEST_STEP = 0.7
 HIGHEST_MOVE = 0.8  # a year. Faster rates leave the bridge no room within five years.
@@ -38,15 +38,19 @@ LEAST_SHARING = 0.003
 LEAST_SEPARATION = 0.02
 # Assumed: from these cohorts of women and men on, children go at least at this yearly rate.
 OLD_PARENTS, LEAST_FALL = (60, 65), 0.25
-NEAR_ENOUGH = 0.002  # the relative miss in births and in deaths
+VITAL_TOLERANCE = 0.002  # the relative miss in births and in deaths
 
 
 class Borrowed(NamedTuple):
+    """A model with the rates of another, the donor, fitted to its own shares."""
+
     model: Model  # with the fitted inputs and lingering
     unfitted: Floats  # stocks after one interval at the donor's transition rates
 
 
 class _Settled(NamedTuple):
+    """A round of the fit, after its rates were made consistent."""
+
     pattern: Floats  # consistent moves without widowhood, and relative risks of births and deaths
     inputs: Floats
     interval: Interval
@@ -140,7 +144,10 @@ def _fitted(
         precision = (TOLERANCE**2 + 0.5 / records[:, entered]) ** -0.5
     precision *= model.stocks.sum(axis=2)[:, entered] > 0
     distances = np.abs(space.cohorts[:, None] - space.cohorts)
-    prior = np.kron(np.linalg.inv(np.exp(-distances / SMOOTHNESS)), np.eye(count)) / SPREAD**2
+    prior = (
+        np.kron(np.linalg.inv(np.exp(-distances / CORRELATION_YEARS)), np.eye(count))
+        / ATTRACTION_SD**2
+    )
     attraction = np.zeros(start.shape)
     flows, _, interval, _ = _settled(model, model.stocks, template, wanted, 1, refit=True)
 
@@ -234,7 +241,7 @@ def _settled(
         lived = interval.person_years
         years = (years + lived) / 2
         found, meant = births_and_deaths(space, interval.events), wanted.expected(lived)
-        if np.allclose(found, meant, rtol=NEAR_ENOUGH):
+        if np.allclose(found, meant, rtol=VITAL_TOLERANCE):
             break
     return _Settled(pattern, inputs, interval, model)
 

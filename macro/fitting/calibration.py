@@ -17,11 +17,11 @@ from ...data.space import Floats
 from .measures import Measures, imbalances, intervals_needed
 
 # Before the fit, the log factors at two knots this many years apart are correlated by 1/e.
-SMOOTHNESS = 25.0
-DIFFERENCE = 1e-4  # in a log factor, for derivatives
+CORRELATION_YEARS = 25.0
+DERIVATIVE_STEP = 1e-4  # in a log factor, for derivatives
 LONGEST_STEP = 1.0
 TRIALS = 25  # runs of the model between two sets of derivatives
-SETTLED = 1e-3  # the share of the misfit that a round must remove for another to follow
+LEAST_IMPROVEMENT = 1e-3  # the share of the misfit that a round must remove for another to follow
 
 
 class Solution(NamedTuple):
@@ -50,7 +50,7 @@ class Problem:
         self.weights = sparse.vstack(
             [sparse.csr_array(each.weights.reshape(len(each.knots), -1)) for each in parameters]
         ).T
-        self.pull = block_diag(*map(_pull, parameters))
+        self.pull = block_diag(*map(_prior_root, parameters))
 
     def model_at(self, logs: Floats) -> Model:
         factors = np.exp(self.weights @ logs).reshape(self.model.space.flow_shape)
@@ -69,10 +69,10 @@ class Problem:
         return np.concatenate([misses, imbalances(model, projection) / self.imbalance])
 
 
-def _pull(parameter: Parameter) -> Floats:
+def _prior_root(parameter: Parameter) -> Floats:
     """The matrix that turns a parameter's log factors into independent standard deviates."""
     knots = np.nan_to_num(parameter.knots)
-    correlation = np.exp(-np.abs(knots[:, None] - knots) / SMOOTHNESS)
+    correlation = np.exp(-np.abs(knots[:, None] - knots) / CORRELATION_YEARS)
     return np.linalg.inv(np.linalg.cholesky(correlation)) / parameter.spread
 
 
@@ -117,7 +117,7 @@ def least_squares(
             else:
                 # Enough damping to about halve the step.
                 damping += 2 * damping + float(step @ curvature @ step / (step @ step))
-        if before - cost <= SETTLED * (1 + cost):
+        if before - cost <= LEAST_IMPROVEMENT * (1 + cost):
             return Solution(logs, standard_errors, True)
     return Solution(logs, standard_errors, False)
 
@@ -126,11 +126,11 @@ def _derivatives(
     misfit: Callable[[Floats], Floats], logs: Floats, misses: Floats, task: str, progress: Progress
 ) -> Floats:
     columns = []
-    for done, change in enumerate(DIFFERENCE * np.eye(len(logs))):
+    for done, change in enumerate(DERIVATIVE_STEP * np.eye(len(logs))):
         progress(task, done, len(logs))
         try:
             columns.append(misfit(logs + change) - misses)
         except InputError:  # the fit stands at the edge of what can be run
             columns.append(misses - misfit(logs - change))
     progress(task, len(logs), len(logs))
-    return np.stack(columns, axis=1) / DIFFERENCE
+    return np.stack(columns, axis=1) / DERIVATIVE_STEP

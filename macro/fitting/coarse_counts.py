@@ -19,7 +19,7 @@ OPEN_FAMILY_SIZE = 3.4
 PARTNERS_SPREAD = 6.0  # years
 # The most by which each child may raise or lower the log odds of a family's position
 LARGEST_TILT = 0.7
-SMOOTHING_YEARS, SMOOTHINGS, SWEEPS = 4.0, 6, 40
+SMOOTHING_YEARS, SMOOTHINGS, RAKING_ROUNDS = 4.0, 6, 40
 
 
 def donor_shares(donor: Model) -> Floats:
@@ -48,7 +48,7 @@ def raked(shares: Floats, ages: Floats, *tables: Sequence[Count]) -> Floats:
     start, margins = prior, [_margin(counts, shares.shape) for counts in tables]
     for _ in range(SMOOTHINGS):
         persons = start.copy()
-        for _ in range(SWEEPS):
+        for _ in range(RAKING_ROUNDS):
             change = np.clip(tilt + _lack_of_room(persons) / 2, -LARGEST_TILT, LARGEST_TILT) - tilt
             persons *= np.exp(change * CHILDREN)
             tilt += change

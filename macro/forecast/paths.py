@@ -13,7 +13,7 @@ from ..projection import Projection
 from .balance import balanced, rules_of
 from .population import CohortComponent
 from .shares import shares_of, shifted_shares
-from .walks import BLOCK, Chance, draw_walk
+from .walks import PATHS_PER_BLOCK, RandomStreams, draw_walk
 
 
 @dataclass(frozen=True)
@@ -43,17 +43,18 @@ def sample_paths(projection: Projection, design: Design, progress: Progress) -> 
     rules += [by_interval[(years - 1) // space.step] for years in lead[1:]]
     paths = np.empty((design.paths, *projected.shape), dtype=np.float32)
     progress("Paths", 0, design.paths)
-    for first in range(0, design.paths, BLOCK):
-        chance, block = Chance(design.seed, first // BLOCK), paths[first : first + BLOCK]
+    for first in range(0, design.paths, PATHS_PER_BLOCK):
+        streams = RandomStreams(design.seed, first // PATHS_PER_BLOCK)
+        block = paths[first : first + PATHS_PER_BLOCK]
         if design.population is None:
             persons = projected.sum(axis=-1)[:, None].repeat(len(block), axis=1)
         elif isinstance(design.population, Mapping):
-            drawn = cohorts.project(cohorts.shocks(design.population, chance)).persons
+            drawn = cohorts.project(cohorts.shocks(design.population, streams)).persons
             persons = in_years(drawn[:, : len(block)], lead, space.step)
         else:
             persons = design.population[first : first + len(block)].swapaxes(0, 1)
         errors = [
-            draw_walk(walk, chance.stream(f"fraction {number}"), lead[-1], space.ages)
+            draw_walk(walk, streams.stream(f"fraction {number}"), lead[-1], space.ages)
             for number, walk in enumerate(design.walks)
         ]
         for index, years in enumerate(lead):

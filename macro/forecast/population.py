@@ -14,13 +14,13 @@ from ...data.inputs.forecast_errors import Walk
 from ...data.space import FEMALE, Floats, StateSpace
 from ..engine import Interval, as_age_groups, entrants
 from ..projection import Projection
-from .walks import Chance, factor_of, interval_errors, sd_of_mean
+from .walks import RandomStreams, factor_of, interval_errors, sd_of_mean
 
 COMPONENTS = ("fertility", "mortality", "migration")
 HIGHEST_HAZARD = 1e3
 
 
-class Vital(NamedTuple):
+class VitalRates(NamedTuple):
     """An interval of the projection, by (sex, cohort). Rates are per interval."""
 
     mortality: Floats
@@ -52,12 +52,12 @@ class CohortComponent:
     def __init__(self, projection: Projection) -> None:
         self.space = projection.space
         self.jump_off = projection.stocks[0].sum(axis=-1)
-        self.intervals = [_vital(self.space, interval) for interval in projection.intervals]
+        self.intervals = [_vital_rates(self.space, interval) for interval in projection.intervals]
 
-    def shocks(self, walks: Mapping[str, Walk], chance: Chance) -> Shocks:
+    def shocks(self, walks: Mapping[str, Walk], streams: RandomStreams) -> Shocks:
         fertility, mortality, migration = (
             interval_errors(
-                walks[name], chance.stream(name), len(self.intervals), self.space.cohorts
+                walks[name], streams.stream(name), len(self.intervals), self.space.cohorts
             )
             for name in COMPONENTS
         )
@@ -84,7 +84,7 @@ class CohortComponent:
         return PopulationPaths(np.stack(persons), *map(np.stack, zip(*events, strict=True)))
 
 
-def _vital(space: StateSpace, interval: Interval) -> Vital:
+def _vital_rates(space: StateSpace, interval: Interval) -> VitalRates:
     events, start = interval.events, interval.start.sum(axis=-1)
     entries = entrants(space, events).sum(axis=-1)
     deaths = events[..., space.death].sum(axis=-1)
@@ -97,7 +97,7 @@ def _vital(space: StateSpace, interval: Interval) -> Vital:
     emigrants = np.maximum(exits - deaths, 0)
     migrants = immigrants + emigrants
     unit = ratio_or_zero(migrants, migrants.sum()) * start.sum() / 1000 * space.step
-    return Vital(mortality, hazard - mortality, fertility, immigrants, emigrants, unit)
+    return VitalRates(mortality, hazard - mortality, fertility, immigrants, emigrants, unit)
 
 
 def _hazard(start: Floats, entries: Floats, end: Floats) -> Floats:

@@ -14,7 +14,7 @@ from ..consistency.formulas import Variable
 from ..consistency.relations import leaves, names_events
 from ..projection import Projection
 from .population import CohortComponent, Shocks, ratio_or_zero
-from .walks import BLOCK, Chance, factor_of, interval_errors
+from .walks import PATHS_PER_BLOCK, RandomStreams, factor_of, interval_errors
 
 
 class RateDraw(NamedTuple):
@@ -34,18 +34,18 @@ def draw_rates(
     immigrants = np.stack([vital.immigrants for vital in cohorts.intervals])[:, None]
     emigrants = np.stack([vital.emigrants for vital in cohorts.intervals])[:, None]
     rises, groups = _groups_of_moves(projection)
-    for first in range(0, paths, BLOCK):
-        chance = Chance(seed, first // BLOCK)
-        shocks = cohorts.shocks(walks, chance)
+    for first in range(0, paths, PATHS_PER_BLOCK):
+        streams = RandomStreams(seed, first // PATHS_PER_BLOCK)
+        shocks = cohorts.shocks(walks, streams)
         change = ratio_or_zero(shocks.migrants, immigrants + emigrants)
         more, fewer = _positive_factor(change), _positive_factor(-change)
         shocks = shocks._replace(migrants=immigrants * (more - 1) - emigrants * (fewer - 1))
         births, deaths, exits = map(ratio_or_zero, cohorts.project(shocks)[1:], usual)
         moves = [
-            interval_errors(walks["transitions"], chance.stream(name), count, space.cohorts)
+            interval_errors(walks["transitions"], streams.stream(name), count, space.cohorts)
             for name in groups
         ]
-        for path in range(min(BLOCK, paths - first)):
+        for path in range(min(PATHS_PER_BLOCK, paths - first)):
             of_moves = np.where(
                 rises[:, None], shocks.fertility[:, path, ..., None, None], np.float64(1)
             )

@@ -10,10 +10,10 @@ from ...data.inputs.forecast_errors import Walk
 from ...data.space import Floats, Ints
 
 # Paths are drawn so many at a time, and so do not depend on how many are asked for.
-BLOCK = 100
+PATHS_PER_BLOCK = 100
 
 
-class Chance(NamedTuple):
+class RandomStreams(NamedTuple):
     """The random numbers of one block of paths."""
 
     seed: int
@@ -31,9 +31,9 @@ def draw_walk(walk: Walk, stream: np.random.Generator, years: int, ages: Ints) -
     (Christiansen and Keilman 2013, 3.5). Here that holds for whole paths: each has its own
     error in the drift, and its own in sd.
     """
-    shape = BLOCK, 2, len(ages)
-    rank = 1 - stream.random(BLOCK)
-    normal = stream.standard_normal(((years + 1) * BLOCK, 2 * len(ages)))
+    shape = PATHS_PER_BLOCK, 2, len(ages)
+    rank = 1 - stream.random(PATHS_PER_BLOCK)
+    normal = stream.standard_normal(((years + 1) * PATHS_PER_BLOCK, 2 * len(ages)))
     errors = (normal @ _root_of(walk, ages).T).reshape(years + 1, *shape)
     drift = errors[0] / np.sqrt(walk.drift_years)
     errors[0] = 0

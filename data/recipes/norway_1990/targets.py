@@ -72,8 +72,8 @@ def _persons() -> pd.DataFrame:
     ).assign(measure="persons")
 
 
-def _trust(cells: pd.DataFrame) -> pd.Series:
-    """A relative tolerance. The report's rates rest on six cohorts of women, but two of men."""
+def _relative_tolerance(cells: pd.DataFrame) -> pd.Series:
+    """The report's rates rest on six cohorts of women, but two of men."""
     return cells["sex"].map({"F": 0.05, "M": 0.12})
 
 
@@ -81,7 +81,7 @@ def _table_3() -> pd.DataFrame:
     cells = _long(read("table-3-life-table"), ["measure", "sex"])
     floor = np.where(cells["measure"] == "years", 0.15, 0.01)
     tolerance = np.hypot(
-        floor, np.where(cells["of"] == "", 0.005, 1.5 * _trust(cells)) * cells["value"]
+        floor, np.where(cells["of"] == "", 0.005, 1.5 * _relative_tolerance(cells)) * cells["value"]
     )
     # The projection holds the places constant, so only this table tells what the rates would fill.
     places = (cells["measure"] == "years") & (cells["of"] == "INST")
@@ -93,5 +93,5 @@ def _table_4() -> pd.DataFrame:
     cells = table.melt(["of", "age"], var_name="sex")
     value = cells["value"] / 100
     return cells.assign(
-        measure="ever", value=value, tolerance=np.hypot(0.01, _trust(cells) * value)
+        measure="ever", value=value, tolerance=np.hypot(0.01, _relative_tolerance(cells) * value)
     )

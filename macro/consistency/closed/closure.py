@@ -33,7 +33,8 @@ MOST_ROUNDS = 60
 WIDE_RESERVE = 0.5
 # Assumed, for a model with no rates of its own: the yearly rate at which families stop sharing.
 SHARING_ENDS = 0.2
-# Assumed, for a model with no rates of its own: the yearly rate at which parents see a child go.
+# Assumed, for a model with no rates of its own: by a parent's age, the yearly rate of a fall,
+# which is the move to a position with one child fewer.
 FALLS_BY_AGE = ((30, 50, 110), (0, 0.15, 0.15))
 
 
@@ -46,6 +47,8 @@ class Findings(NamedTuple):
 
 
 class Closure:
+    """Closed consistency: relations derived from the positions' meanings, and their solution."""
+
     def __init__(self, model: Model, method: Method) -> None:
         assert model.meanings is not None
         self.space, self.meanings, self.method = model.space, model.meanings, method
