@@ -1,8 +1,9 @@
 """The macro projection: one interval after another."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,11 +16,14 @@ from ..data.notebook import html_card, totals_by_year
 from ..data.space import Floats, Ints, StateSpace
 from ..data.states.frames import flow_frame, probability_frame, rate_frame, stock_frame
 from ..data.states.settings import Method
+from .causes import by_cause
 from .consistency.adjustment import make_consistent
 from .consistency.closed.ageing import AgeingOut
-from .consistency.closed.closure import Closure, Findings
+from .consistency.closed.closure import Closure
 from .consistency.relations import LinearSystem, RelationReader
 from .engine import Interval, as_age_groups, as_cohorts, project_interval, transition_probabilities
+from .links import widowhood
+from .links.consequences import Tables
 from .notes import fixed_totals, followers, negative_probabilities, past_the_end, rises_in_parity
 from .scenarios import (
     carried_forward,
@@ -28,6 +32,15 @@ from .scenarios import (
     scenario_inputs,
     scenario_statements,
 )
+
+
+class Origin(NamedTuple):
+    """What it takes to continue a projection."""
+
+    options: MacroOptions
+    scenario: Scenario | None
+    falls: Sequence[Floats]  # factors from pilots, for the first intervals
+    tables: Tables | None  # the links at the end, if closed
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,6 +59,8 @@ class Projection:
     notes: tuple[str, ...] = ()  # what the user must be told
     inputs: tuple[Floats, ...] = ()  # each interval's flows before the relations adjusted them
     ageing: AgeingOut | None = None  # the forced transfer at each interval's end, if closed
+    widowed: tuple[Floats, ...] = ()  # each interval's events, by (sex, cohort, position)
+    origin: "Origin | None" = None
 
     def __repr__(self) -> str:
         span = f"{self.years[0]}-{self.years[-1]}"
@@ -55,7 +70,7 @@ class Projection:
     def _repr_html_(self) -> str:
         facts = {
             "Scenario": self.scenario,
-            "Frames": "population, households, events, rates, probabilities",
+            "Frames": "population, households, events, causes, rates, probabilities",
             "Notes": " ".join(self.notes),
         }
         totals = totals_by_year(self.households, self.population)
@@ -81,6 +96,26 @@ class Projection:
         """start, kind, sex, age, origin, destination, events"""
         events = np.stack([interval.events for interval in self.intervals])
         return flow_frame(self.space, self.years, events=events)
+
+    @property
+    def causes(self) -> pd.DataFrame:
+        """The events again, with a column `cause`. It parts widowhood from separation.
+
+        Empty if the positions have no household meanings.
+        """
+        if self.model.meanings is None:
+            return self.events.iloc[:0].assign(cause="")
+        accounts = [
+            by_cause(self.space, self.model.meanings, interval, widowed)
+            for interval, widowed in zip(self.intervals, self.widowed, strict=True)
+        ]
+        frames = [
+            flow_frame(
+                self.space, self.years, events=np.stack([of[cause] for of in accounts])
+            ).assign(cause=cause)
+            for cause in accounts[0]
+        ]
+        return pd.concat(frames, ignore_index=True)
 
     @property
     def rates(self) -> pd.DataFrame:
@@ -118,19 +153,37 @@ class Projection:
         )
 
 
-def project_model(
-    model: Model, options: MacroOptions, pilot: Sequence[Findings] = ()
-) -> Projection:
-    return project_scenario(model, options, model.scenario_named(options.scenario), pilot)
+def project_model(model: Model, options: MacroOptions) -> Projection:
+    return project_scenario(model, options, model.scenario_named(options.scenario))
+
+
+def continued(macro: Projection) -> Projection:
+    """The same projection with one more interval, or as it is if that cannot be projected."""
+    if macro.origin is None:
+        return macro
+    options, scenario, falls, tables = macro.origin
+    options = replace(options, end=int(macro.years[-1]) + macro.space.step)
+    try:
+        return project_scenario(
+            macro.model, options, scenario, falls=falls, tables=tables, begun=macro
+        )
+    except InputError:
+        return macro
 
 
 def project_scenario(
     model: Model,
     options: MacroOptions,
     scenario: Scenario | None,
-    pilot: Sequence[Findings] = (),
+    *,
+    falls: Sequence[Floats] = (),
+    tables: Tables | None = None,
+    begun: Projection | None = None,
 ) -> Projection:
-    """Project a scenario, which need not be one of the model's own."""
+    """Project a scenario, which need not be one of the model's own.
+
+    The intervals of `begun` are taken as they are, and `tables` are the links after them.
+    """
     space, options = model.space, options.completed(model)
     assert options.end is not None
     assert options.method is not None
@@ -147,23 +200,28 @@ def project_scenario(
     given = scenario_inputs(model, scenario, count, benchmark)
     reader, notes = _relation_reader(model, options, scenario, count)
     closure = Closure(model, method) if options.consistency == "closed" else None
-    stocks, systems, inputs = model.stocks, [], []
+    stocks, systems, inputs, widowed = model.stocks, [], [], []
     intervals: list[Interval] = []
     for index, flows in enumerate(given.flows):
-        year = model.year_of(index)
+        year, own_rates = model.year_of(index), given.unchanged[index]
         if index and given.carry_rates == "consistent":
             flows = carried_forward(intervals[-1].rates, given.flows[index - 1], flows)
+            own_rates = flows
         if closure:
             flows = closure.completed(flows)
-        if pilot:
-            flows = np.where(np.isnan(pilot[index].rates), flows, pilot[index].rates)
         interval = project_interval(space, as_cohorts(stocks), flows, method)
         _refuse_impossible_stocks(model, interval, year + space.step)
         system = reader.system(index, interval) if reader else None
         try:
-            if closure and system:
-                found = pilot[index] if pilot else None
-                interval, system = closure.make_consistent(interval, system, found)
+            if begun and index < len(begun.intervals):
+                interval, system = begun.intervals[index], begun.systems[index]
+                widowed += begun.widowed[index : index + 1]
+            elif closure and system:
+                factor = falls[index] if index < len(falls) else 1.0
+                interval, system, lost, tables = closure.close(
+                    interval, system, own_rates, tables, factor
+                )
+                widowed.append(lost)
             elif system and system.relations:
                 mean = model.settings.consistency.mean
                 interval = make_consistent(space, interval, system, method, mean)
@@ -172,6 +230,8 @@ def project_scenario(
         except InputError as error:
             cause = f"{error.cause} (interval {year}-{year + space.step})"
             raise InputError(cause, error.file, error.row) from None
+        if model.meanings and len(widowed) == index:
+            widowed.append(widowhood.attributed(space, model.meanings, interval))
         stocks = as_age_groups(np.maximum(interval.end, 0))
         intervals.append(interval)
         systems.append(system)
@@ -193,6 +253,8 @@ def project_scenario(
         tuple(notes),
         tuple(inputs),
         closure.ageing if closure else None,
+        tuple(widowed),
+        Origin(options, scenario, falls, tables),
     )
 
 

@@ -23,6 +23,7 @@ Benchmark = Callable[[Scenario | None, int], Interval]
 
 class Inputs(NamedTuple):
     flows: Floats  # (interval, *flows)
+    unchanged: Floats  # the same without the scenario
     changed: Mask  # the flows that the scenario changes in any interval
     carry_rates: CarryRates
     notes: list[str]
@@ -50,7 +51,7 @@ def scenario_inputs(
         for change in step.rates:
             flows = _changed_rates(model, flows, change)
     changed = (flows != unchanged).any(axis=0) if chain else np.zeros(flows.shape[1:], dtype=bool)
-    return Inputs(flows, changed, carry, notes)
+    return Inputs(flows, unchanged, changed, carry, notes)
 
 
 def carried_forward(adjusted: Floats, earlier: Floats, later: Floats) -> Floats:

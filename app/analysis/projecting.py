@@ -13,7 +13,6 @@ from ...data.states.settings import Method
 from ...macro.projection import Projection, project_model
 
 # A pilot is a small microsimulation that measures whose parent or partner people are, by age.
-PILOTS = 3
 COMPILING = "Compiling the simulation for this computer: about half a minute, the first time only"
 
 
@@ -38,8 +37,8 @@ def project(
     method : "exponential" or "linear".
     consistency : "none", "relations" or "closed". By default the model's relations if it has any,
         and else closed for a household model.
-    pilots : under closed consistency, small microsimulations that hand the age pattern of the
-        consequences back. `run` makes three by default.
+    pilots : under closed consistency, small microsimulations that refine the link tables' falls
+        in parity.
 
     Examples
     --------
@@ -54,7 +53,7 @@ def project(
 
 def pilots_for(options: MacroOptions, wanted: int | None) -> int:
     if wanted is None:
-        return PILOTS if options.consistency == "closed" else 0
+        return 0
     if wanted < 0 or (wanted and options.consistency != "closed"):
         raise InputError("pilots are 0 or more, and need closed consistency")
     return wanted
@@ -71,7 +70,7 @@ def macro_stage(
     from ...micro.pilot import refine
 
     with announcing_compilation(progress):
-        return refine(macro, options, pilots, progress)
+        return refine(macro, pilots, progress)
 
 
 def until(model: Model, year: int) -> int:

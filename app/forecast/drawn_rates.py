@@ -110,7 +110,6 @@ def _run_path(task: Task) -> Floats:
             end=options.end,
             method=options.method,
             consistency=options.consistency,
-            pilots=0,  # or the paths would not lie around the projection
             scale=task.micro.scale,
             seed=int(seed) // 2,
             replicates=task.micro.replicates,

@@ -83,9 +83,8 @@ def run(  # type: ignore[misc]
     model : a Model, a folder or a bundled name.
     out : the run folder, by default runs/NAME. Only `force` replaces a finished run.
     scenario : a name. A list of names gives a list of runs, each in a folder under `out`.
-    end, method, consistency : as for `project`.
+    end, method, consistency, pilots : as for `project`.
     stop_after : "macro" or "bridge".
-    pilots : under closed consistency, by default 3.
     scale : records per real person.
     mode : "aligned" follows the bridge's numbers of events, and "free" draws from its risks.
     seed : the same seed gives the same records.

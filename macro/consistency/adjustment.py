@@ -1,5 +1,7 @@
 """Adjust an interval's events to the relations (Van Imhoff and Keilman 1991, chapters 5, 16)."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
@@ -54,6 +56,17 @@ def make_consistent(
         "Bring the input rates nearer to the relations",
         system.file,
     )
+
+
+def adjusted_events(
+    space: StateSpace, unadjusted: Interval, system: LinearSystem, mean: Mean, held: Floats
+) -> Floats:
+    """The least change alone, with no regard to what a cell can give, of the events not `held`."""
+    free = unadjusted._replace(events=np.maximum(unadjusted.events - held, 0))
+    system = replace(system, constants=system.constants - system.coefficients @ held.sum(1).ravel())
+    named = system.named_flows(space.flow_shape) & (free.events > negligible(unadjusted))
+    adjustment = _Adjustment(space, free, system, named, "exponential", mean, RESERVE)
+    return held + np.where(named, adjustment.solve(unnamed=None), free.events)
 
 
 class _Adjustment:

@@ -18,7 +18,6 @@ from ...data.progress import Progress
 from ...data.space import FEMALE, Floats, Mask
 from ...data.states.meanings import ADULT_AGE, CHILD, INSTITUTION, OTHER, PARTNER
 from ...data.states.templates import INSTITUTION_AGE, grouping
-from ..consistency.closed.closure import with_fitted_lingering
 from ..engine import Interval, as_age_groups, as_cohorts, project_interval
 from ..projection import project_model
 from .calibration import CORRELATION_YEARS
@@ -36,8 +35,6 @@ FAINTEST_RATE = 1e-7
 LEAST_SHARING = 0.003
 # Where widowhood explains all of the donor's rate, this share still counts as separation.
 LEAST_SEPARATION = 0.02
-# Assumed: from these cohorts of women and men on, children go at least at this yearly rate.
-OLD_PARENTS, LEAST_FALL = (60, 65), 0.25
 VITAL_TOLERANCE = 0.002  # the relative miss in births and in deaths
 
 
@@ -149,7 +146,7 @@ def _fitted(
         / ATTRACTION_SD**2
     )
     attraction = np.zeros(start.shape)
-    flows, _, interval, _ = _settled(model, model.stocks, template, wanted, 1, refit=True)
+    flows, _, interval, _ = _settled(model, model.stocks, template, wanted, 1)
 
     def attracted(flows: Floats, change: Floats) -> Floats:
         assert model.meanings is not None
@@ -183,7 +180,7 @@ def _fitted(
             step[sex].flat = -np.linalg.solve(jacobian.T @ jacobian + prior, gradient)
         step /= np.maximum(np.abs(step).max(axis=2, keepdims=True) / LONGEST_STEP, 1)
         attraction += step
-        settled = _settled(model, model.stocks, attracted(flows, step), wanted, 1, refit=True)
+        settled = _settled(model, model.stocks, attracted(flows, step), wanted, 1)
         flows, interval = settled.pattern, settled.interval
     progress("Fitting to the shares", FIT_ROUNDS, FIT_ROUNDS)
     return settled
@@ -213,12 +210,10 @@ def _settled(
     pattern: Floats,
     wanted: Components,
     rounds: int,
-    refit: bool = False,
 ) -> _Settled:
     """Inputs with these components, and their interval under closed consistency.
 
     Consistency moves deaths and births too. Each round puts them back and keeps its other changes.
-    With `refit`, the model first gets the lingering that suits the inputs.
     """
     space, start, pattern = model.space, as_cohorts(stocks), pattern.copy()
     options = MacroOptions(end=model.start + space.step, consistency="closed")
@@ -230,8 +225,6 @@ def _settled(
         years = lived if done < 2 else (years + lived) / 2
     for _ in range(rounds):
         inputs = _with_components(model, pattern, years, wanted)
-        if refit:
-            model = with_fitted_lingering(model, inputs)
         one_interval = replace(model, stocks=stocks, inputs=inputs[None])
         interval = project_model(one_interval, options).intervals[0]
         # A rate in a cell that is empty now must stay, for those who come there later.
@@ -251,18 +244,7 @@ def _with_components(model: Model, pattern: Floats, years: Floats, wanted: Compo
     flows[..., model.space.births] = pattern[..., model.space.births]
     flows = with_vital_rates(model, flows, years, wanted)
     flows = with_migration(model, flows, years, wanted.migration)
-    flows = matched_by_age(model, _with_emptying_nests(model, flows), years)
+    flows = matched_by_age(model, flows, years)
     flows[..., model.space.moves] = np.minimum(flows[..., model.space.moves], HIGHEST_MOVE)
     flows += widowhood(model, flows, years)
     return flows * model.rules.within_limits * (flows > FAINTEST_RATE)
-
-
-def _with_emptying_nests(model: Model, flows: Floats) -> Floats:
-    """The fit sees no old parents, so nothing in it would keep later ones from piling up."""
-    assert model.meanings is not None
-    flows, raised = flows.copy(), model.meanings.after_birth
-    fewer = np.flatnonzero(raised != np.arange(len(raised)))
-    for sex, age in enumerate(OLD_PARENTS):
-        old = flows[sex, np.searchsorted(model.space.cohorts, age) :]
-        old[:, raised[fewer], fewer] = np.maximum(old[:, raised[fewer], fewer], LEAST_FALL)
-    return flows

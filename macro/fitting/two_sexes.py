@@ -8,10 +8,10 @@ import numpy as np
 
 from ...data.model.model import Model
 from ...data.space import MALE, Floats, Ints
-from ...data.states.meanings import ALONE, INSTITUTION, LONE_PARENT, OTHER, PARTNER
-from .coarse_counts import ratio, with_partners
+from ...data.states.meanings import ALONE, LONE_PARENT, OTHER, PARTNER
+from ..links.widowhood import as_flows, at_mean_age_gap
+from .coarse_counts import with_partners
 
-HIGHEST_WIDOWHOOD = 0.5
 LARGEST_FACTOR = 3.0
 MATCHING_ROUNDS = 4
 
@@ -57,15 +57,6 @@ def _matching(events: Floats, ages: Ints, gap: float, men_follow: bool) -> Float
 
 def widowhood(model: Model, flows: Floats, years: Floats) -> Floats:
     """The rates that leave one survivor for each partner who dies or enters an institution."""
-    space, meanings = model.space, model.meanings
-    assert meanings is not None
-    lost = flows[..., space.death] + flows[..., space.moves] @ meanings.has_role(INSTITUTION)
-    rates, gap = np.zeros(space.flow_shape), meanings.settings.age_gap_mean
-    for couple in np.flatnonzero(meanings.role == PARTNER):
-        survivor = meanings.single_with(meanings.children[couple])
-        for sex, older in enumerate((gap, -gap)):
-            theirs = lost[1 - sex, :, couple]
-            shape = np.exp(np.interp(space.cohorts + older, space.cohorts, np.log(theirs + 1e-12)))
-            level = ratio(theirs @ years[1 - sex, :, couple], shape @ years[sex, :, couple])
-            rates[sex, :, couple, survivor] = np.minimum(level * shape, HIGHEST_WIDOWHOOD)
-    return rates
+    assert model.meanings is not None
+    widowed = at_mean_age_gap(model.space, model.meanings, flows, years)
+    return as_flows(model.space, model.meanings, widowed)

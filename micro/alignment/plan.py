@@ -8,9 +8,9 @@ import numpy as np
 from ...data.space import FEMALE, MALE, Floats, StateSpace
 from ...data.states.meanings import PARTNER
 from ...macro.engine import Interval, exposure
+from ...macro.links.age_gap import age_gap_affinity
+from ...macro.links.observed import Observed
 from ...macro.projection import Projection
-from ..events.pairing import age_gap_affinity
-from ..jump_off.person_file import with_observed_age_gap
 from .phases import FlowList, Phase, Phases
 
 LOSSES = (Phase.INSTITUTION, Phase.DEATH)
@@ -43,7 +43,8 @@ class Planner:
     def __init__(self, bridge: Projection) -> None:
         assert bridge.model.meanings is not None
         self.bridge, self.space = bridge, bridge.space
-        self.meanings = with_observed_age_gap(bridge.model.meanings, bridge.model.person_table)
+        meanings, persons = bridge.model.meanings, bridge.model.person_table
+        self.meanings = meanings if persons is None else Observed(persons).with_age_gap(meanings)
         self.phases = Phases(self.space, self.meanings, closed=bridge.ageing is not None)
         self.largest_population = max(
             max(year.start.sum(), year.end.sum()) for year in bridge.intervals

@@ -6,11 +6,12 @@ import numpy as np
 
 from ...data.space import FEMALE, Floats, Ints, Mask
 from ...data.states.meanings import COHABITING, MARRIED, PARTNER, Meanings
+from ...macro.links.age_gap import age_gap_affinity
 from ..numerics.chance import Chance
 from ..population.households import Rules
 from ..population.people import NOBODY, People
 from .moves import count_children
-from .pairing import age_gap_affinity, pair
+from .pairing import pair
 from .unions import unite
 
 # Which numbers of children may come together, by (hers, his). The last stands for "or more".

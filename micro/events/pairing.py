@@ -9,17 +9,9 @@ from ..numerics.jit import kernel
 
 Affinity = Callable[[Ints, Ints], Floats]
 
-WIDEST_AGE_GAP = 30
 MOST_ROUNDS = 400
 # What staying unpaired is worth beside an affinity of 1.
 SLACK = 1e-5
-
-
-def age_gap_affinity(gap: Ints, mean: float, sd: float) -> Floats:
-    """Student's t with five degrees of freedom over the man's age less the woman's."""
-    deviation = gap - mean
-    density = (1 + deviation**2 / (3 * sd**2)) ** -3
-    return density * (np.abs(deviation) <= WIDEST_AGE_GAP)
 
 
 def pair(

@@ -1,6 +1,5 @@
 """The jump-off from a model's person file."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,14 +8,13 @@ import pyarrow.compute as pc
 
 from ...data.persons.records import OWN_COLUMNS
 from ...data.space import FEMALE, MALE, Ints
-from ...data.states.meanings import COHABITING, MARRIED, Meanings
+from ...data.states.meanings import COHABITING, MARRIED
 from ..numerics.chance import Chance
 from ..numerics.rounding import round_in_order
 from ..population.ids import Ids
 from ..population.people import IN_MARRIAGE, MARITAL_STATUSES, NOBODY, UNKNOWN_STATUS, UNKNOWN_YEAR
 from ..population.register import Register
 
-FEWEST_COUPLES = 20
 _NULL = np.iinfo(np.int64).min
 # The columns that the simulation keeps up itself. Any others are carried along.
 
@@ -25,30 +23,6 @@ class Loaded(NamedTuple):
     person_ids: Ids
     household_ids: Ids
     carried: pa.Table  # by row of the file
-
-
-def with_observed_age_gap(meanings: Meanings, persons: pa.Table | None) -> Meanings:
-    """The file's own couples tell the age gap, where model.toml does not."""
-    if persons is None:
-        return meanings
-    partner, age = _rows(persons, "partner_id"), persons["age"].to_numpy().astype(float)
-    is_woman = _sexes(persons) == FEMALE
-    wives = np.flatnonzero((partner != NOBODY) & is_woman & ~is_woman[partner])
-    weights = persons["weight"].to_numpy()[wives]
-    if len(wives) < FEWEST_COUPLES or not weights.any():
-        return meanings
-    gaps = age[partner[wives]] - age[wives]
-    mean = np.average(gaps, weights=weights)
-    observed = {
-        "age_gap_mean": mean,
-        "age_gap_sd": max(np.sqrt(np.average((gaps - mean) ** 2, weights=weights)), 0.5),
-    }
-    missing = {
-        key: float(value)
-        for key, value in observed.items()
-        if key not in meanings.settings.model_fields_set
-    }
-    return replace(meanings, settings=meanings.settings.model_copy(update=missing))
 
 
 def load_persons(

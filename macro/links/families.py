@@ -1,0 +1,230 @@
+"""Families by their children's ages. A table has the axes (sibship, kind, cohort of the head).
+
+A family's *kind* is its union, or else its adult's sex. A couple's head is the woman. The childless
+are there too, with an empty sibship.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy.special import factorial
+
+from ...data.space import FEMALE, MALE, Floats, Ints, StateSpace
+from ...data.states.meanings import (
+    ADULT_AGE,
+    ALONE,
+    CHILD,
+    COHABITING,
+    INSTITUTION,
+    LONE_PARENT,
+    MARRIED,
+    OLDEST_MOTHER,
+    OTHER,
+    PARTNER,
+    Meanings,
+)
+from ..engine import Interval
+from .sibships import sibships
+
+CLASS_YEARS, MOST_CLASSES = 5, 6  # the last class holds all older children
+LARGEST_SIBSHIP = 10
+# Assumed where nothing else is known: a mother's mean age at her children's births, its standard
+# deviation, and the mean years between births.
+AGE_AT_BIRTH, AGE_AT_BIRTH_SD, BIRTH_INTERVAL = 27.0, 4.5, 3.0
+MOTHERS, FATHERS = -2, -1  # the kinds without a partner. Those of couples come first.
+
+
+class Families:
+    """Makes and moves the tables of one model. `index` counts its intervals from 0.
+
+    Attributes
+    ----------
+    position : by (number of children, kind).
+    sex : the head's, by kind.
+    """
+
+    def __init__(self, space: StateSpace, meanings: Meanings, stocks: Floats) -> None:
+        self.space, self.meanings = space, meanings
+        self._per_class = -(-CLASS_YEARS // space.step)  # cohorts
+        classes = -(-meanings.settings.child_limit // (self._per_class * space.step)) + 1
+        persons = stocks.sum(axis=(0, 1))
+        parents = (persons * meanings.households_per_person) @ (meanings.children > 0)
+        mean = persons @ (meanings.role == CHILD) / max(parents, 1e-300)
+        largest = np.clip(max(meanings.children.max() + 2, 3 * mean + 1), 6, LARGEST_SIBSHIP)
+        self.sibships = sibships(min(classes, MOST_CLASSES), int(largest))
+
+        sizes = np.arange(self.sibships.largest + 1)
+        counted = np.minimum(sizes, meanings.position_of.shape[2] - 1)
+        unions = [meanings.position_of[PARTNER, union, counted] for union in (COHABITING, MARRIED)]
+        couples = list(dict.fromkeys(tuple(row) for row in unions if row[0] >= 0))
+        single = [meanings.single_with(size) for size in sizes]
+        self.position = np.array([*couples, single, single]).T
+        self.sex = np.array([FEMALE] * (len(couples) + 1) + [MALE])
+        self._by_size = 1.0 * (sizes[:, None] == self.sibships.sizes)
+        # By (size, size, kind): whether the two numbers of children have one position
+        self._alike = 1.0 * (self.position[:, None] == self.position)
+
+    def classes(self, index: int) -> Ints:
+        """Each cohort's class in an interval."""
+        born = (index - np.arange(len(self.space.cohorts))) // self._per_class
+        return np.minimum(born[0] - born, self.sibships.counts.shape[1] - 1)
+
+    def assumed(self) -> Floats:
+        """Weights, from the assumed ages at birth and a geometric number of classes between."""
+        counts, step = self.sibships.counts, self.space.step
+        width = self._per_class * step
+        ages = np.maximum((np.arange(counts.shape[1]) - 1) * width + (width - 1) / 2, 0)
+        size = np.maximum(self.sibships.sizes, 1)
+        gap = np.clip(self.meanings.settings.age_gap_mean, 0, 5) * (self.sex == MALE)
+        mothers = self.space.cohorts + (step - 1) / 2 - gap[:, None]
+        at_birth = mothers - (counts @ ages / size)[:, None, None]
+        spread = np.hypot(AGE_AT_BIRTH_SD, width / 6**0.5)
+        weights = np.exp(-0.5 * ((at_birth - AGE_AT_BIRTH) / spread) ** 2)
+        possible = (mothers - ages[:, None, None] > ADULT_AGE - width / 2) & (
+            mothers - ages[:, None, None] < OLDEST_MOTHER
+        )
+        weights *= np.einsum("sj,jkc->skc", counts, ~possible) == 0
+        # Between two births lie this many class limits, in a Poisson number.
+        limits = BIRTH_INTERVAL / width
+        for sibship, row in enumerate(counts):
+            steps = np.diff(np.repeat(np.arange(len(row)), row))
+            chances = np.exp(-limits) * limits**steps / factorial(steps)
+            weights[sibship] = (weights[sibship] + 1e-6) * np.prod(chances / 3)
+        return weights
+
+    def raked(self, table: Floats, persons: Floats, index: int) -> Floats:
+        """The least change that gives the heads by position and cohort, and the children by class.
+
+        Each class has a factor for each of its children, found by Newton's method.
+        """
+        counts, sizes = self.sibships.counts.astype(float), self.sibships.sizes
+        heads = np.maximum(self._of_heads(persons), 0)
+        children = persons[..., self.meanings.role == CHILD].sum(axis=(0, 2))
+        children = np.bincount(self.classes(index), children, counts.shape[1])
+        moments = np.concatenate(
+            [self._by_size[:, None] * counts.T, self._by_size[:, None]], axis=1
+        )
+        for done in range(8):
+            sums = np.einsum("nmk,mjkc->njkc", self._alike, np.tensordot(moments, table, 1))
+            means = sums[:, :-1] / (sums[:, -1:] + 1e-300)
+            table = table * (heads / (sums[:, -1] + 1e-300))[sizes]
+            families = table.sum(axis=(1, 2))
+            missing = children - families @ counts
+            if done == 7 or np.abs(missing).sum() < 1e-4 * children.sum():
+                break
+            # Each position's mean counts once, though it stands under each of its sizes.
+            once = heads / self._alike.sum(axis=1)[..., None]
+            covariance = (counts.T * families) @ counts
+            covariance -= np.einsum("njkc,nikc->ji", means * once[:, None], means)
+            ridge = np.diag(1e-3 * (children + families @ counts) + 1e-300)
+            step = np.linalg.solve(covariance + ridge, missing)
+            step /= max(np.abs(step).max(), 1)
+            table = table * np.exp(counts @ step)[:, None, None]
+        return table
+
+    def through(
+        self, table: Floats, interval: Interval, couples: Floats, index: int
+    ) -> tuple[Floats, Floats]:
+        """The falls in parity by (sex, cohort, position), and the table at the interval's end.
+
+        `couples` are their years by (her cohort, his cohort).
+        """
+        sizes, years = self.sibships.sizes, self.space.step
+        moves, leaving, births = self._rates(interval)
+        his_by_hers = couples / (couples.sum(axis=1, keepdims=True) + 1e-300)
+        hers_by_his = couples.T / (couples.sum(axis=0)[:, None] + 1e-300)
+        newcomers = self._newcomers(table, interval) / years
+
+        def of_adults(table: Floats, time: float) -> Floats:
+            born = table * -np.expm1(-time * births)[sizes]
+            table = table - born + _applied(self.sibships.after_birth, born)
+            left = -np.expm1(-time * leaving)
+            shares = (moves * (left / (leaving + 1e-300))[:, :, None])[sizes]
+            arrive = np.einsum("skc,sklc->slc", table[:, :FATHERS], shares[:, :FATHERS])
+            arrive[:, FATHERS] = arrive[:, FATHERS] @ his_by_hers
+            arrive += (table[:, FATHERS, None] * shares[:, FATHERS]) @ hers_by_his
+            return table * (1 - left)[sizes] + arrive + time * newcomers
+
+        # The children's departures fall in the middle of each year, and the adults' events around.
+        lost = np.zeros(births.shape)
+        table = of_adults(table, 0.5)
+        for year, (before, after) in enumerate(pairwise(self._at_home(interval, index)), start=1):
+            thinned = _applied(self.sibships.after_departures(after / before), table)
+            lost += np.tensordot(self._by_size, table - thinned, 1)
+            table = of_adults(thinned, 0.5 if year == years else 1)
+
+        crossing = np.cumsum(lost[::-1], axis=0)[::-1]  # from this many children or more, to fewer
+        falls = np.zeros(interval.start.shape)
+        for size, kind in np.argwhere(self.position[1:] != self.position[:-1]):
+            falls[self.sex[kind], :, self.position[size + 1, kind]] = crossing[size + 1, kind]
+        return np.maximum(falls, 0), table
+
+    def older(self, table: Floats, index: int) -> Floats:
+        """The children's classes in the interval after this one."""
+        moves_on = (index + 1) % self._per_class == 0
+        return _applied(self.sibships.a_class_older, table) if moves_on else table
+
+    def _of_heads(self, values: Floats) -> Floats:
+        """From (sex, cohort, position, ...) to (size, kind, cohort, ...)."""
+        return values[self.sex, :, self.position]
+
+    def _rates(self, interval: Interval) -> tuple[Floats, Floats, Floats]:
+        """Changes of kind by (size, kind, new kind, cohort); all ways out of a kind; and births."""
+        space, meanings, rates = self.space, self.meanings, self._of_heads(interval.rates)
+        moves = np.zeros((*self.position.shape, len(self.sex), len(space.cohorts)))
+        leaving = rates[..., : space.leaving.stop].sum(axis=-1)
+        lost = [space.death, *np.flatnonzero(meanings.role == INSTITUTION)]
+        for size, kind in np.ndindex(self.position.shape):
+            own, is_couple = rates[size, kind], kind < len(self.sex) + MOTHERS
+            leaving[size, kind] -= own[:, np.unique(self.position[:, kind])].sum(axis=1)
+            for other in set(range(len(self.sex) + MOTHERS)) - {kind}:
+                ways = np.unique(self.position[:, other])
+                if not size:  # a childless woman who joins a father is counted with him
+                    ways = ways[(meanings.children[ways] == 0) & (self.sex[kind] == FEMALE)]
+                moves[size, kind, other] = own[:, ways].sum(axis=1)
+            if is_couple:
+                alone, parent = (
+                    own[:, space.moves] @ (meanings.role == r) for r in (ALONE, LONE_PARENT)
+                )
+                # Only a position with children tells that a woman left them to the father.
+                fathers = alone * (meanings.children[self.position[size, kind]] > 0)
+                moves[size, kind, MOTHERS] = alone + parent - fathers
+                moves[size, kind, FATHERS] = (size > 0) * (fathers + own[:, lost].sum(axis=1))
+        births = interval.rates[..., space.births].sum(axis=(0, -1)).T[self.position]
+        return moves, np.maximum(leaving, 0), births * (self.sex == FEMALE)[:, None]
+
+    def _newcomers(self, table: Floats, interval: Interval) -> Floats:
+        """Heads from outside the table get sibships like those of their position and cohort."""
+        outside = ~self.meanings.has_role(ALONE, PARTNER, LONE_PARENT)
+        events = interval.events[:, :, outside, self.space.moves].sum(axis=2)
+        events = self._of_heads(events + interval.events[..., self.space.immigrants])
+        held = np.einsum("nmk,mkc->nkc", self._alike, np.tensordot(self._by_size, table, 1))
+        return table * (events / (held + 1e-300))[self.sibships.sizes]
+
+    def _at_home(self, interval: Interval, index: int) -> Floats:
+        """The share of each class that is still at home, by (year from 0, class).
+
+        Returns are netted. Children who move with their family, or are too young to leave by
+        themselves, do not count.
+        """
+        space, meanings, events = self.space, self.meanings, interval.events
+        is_child, classes = meanings.role == CHILD, self.classes(index)
+        reaches = space.cohorts + 2 * space.step - 1  # the highest age at the interval's end
+        moves = events[..., space.moves].sum(axis=0)
+        net = (moves[:, is_child].sum(axis=1) - moves[..., is_child].sum(axis=2)) * ~is_child
+        net[np.ix_(reaches < ADULT_AGE, meanings.role == OTHER)] = 0
+        gone = net.sum(axis=1) + events[:, :, is_child, space.death].sum(axis=(0, 2))
+        years = interval.person_years[..., is_child].sum(axis=(0, 2)) + 1e-300
+        over_age = space.cohorts + space.step >= meanings.settings.child_limit
+
+        def by_class(values: Floats) -> Floats:
+            return np.bincount(classes, values, self.sibships.counts.shape[1])
+
+        rate = np.maximum(by_class(gone), 0) / (by_class(years) + 1e-300)
+        forced = by_class(years * over_age) / (by_class(years) + 1e-300)
+        time = np.arange(space.step + 1)[:, None]
+        return np.exp(-np.minimum(rate, 10) * time) * (1 - forced * time / space.step) + 1e-300
+
+
+def _applied(matrix: np.ndarray, table: Floats) -> Floats:
+    return (matrix @ table.reshape(len(table), -1)).reshape(table.shape)
