@@ -14,7 +14,7 @@ from ..errors import InputError, unknown
 from ..space import Ints, Mask
 from . import formats
 from .column import Column, code_of, nulled, plain
-from .delimited import Delimited, Header, without_sum
+from .delimited import Delimited, Header, Merit, without_sum
 from .mapping import EVERY_COLUMN, FileMapping
 from .sources import TableSource, read_file, read_folder
 from .words import column_key
@@ -141,7 +141,7 @@ def read_columns(
 def _text_columns(text: Delimited, known: set[str]) -> tuple[pa.Table, Ints]:
     """The header is the line that holds most of the `known` names, as `column_key` gives them."""
 
-    def merit(line: Header) -> tuple[int, ...]:
+    def merit(line: Header) -> Merit:
         names = [name for name in line.names if name]
         recognised = len(known.intersection(map(column_key, names)))
         # One known word, such as "age", may well stand in a title or among the values.

@@ -28,6 +28,8 @@ REMARK = re.compile(r"#+\s|#+$|(source|note|bron|kilde|quelle)s?\s*:|©", re.IGN
 FAST_FROM = 1 << 20  # bytes
 _HEAD = 4 << 20  # the bytes in which the header is sought
 
+Merit = tuple[int, ...]  # how well a line would serve as the header
+
 
 class Header(NamedTuple):
     """A line of the file, read as the names of columns."""
@@ -56,9 +58,15 @@ class Delimited:
         self.content, self.file = content, file
         self._head = content[:_HEAD].decode(errors="ignore").replace("\r\n", "\n")
 
-    def header(self, merit: Callable[[Header], tuple[int, ...]]) -> Header:
+    def header(self, merit: Callable[[Header], Merit], enough: Merit | None = None) -> Header:
         """The first line and separator with the highest merit. What stands above is a title."""
-        best = max(self._possible_headers(), key=merit, default=None)
+        best, highest = None, None
+        for line in self._possible_headers():
+            found = merit(line)
+            if highest is None or found > highest:
+                best, highest = line, found
+            if found == enough:
+                break
         if best is None or not any(best.names):
             raise self.no_header()
         return best

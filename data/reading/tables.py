@@ -136,7 +136,9 @@ def read_rows(
     known = (*columns, *optional, *one_of)
     common = {other: own for other, own in ALIASES.items() if own in known and other not in known}
     layout = _Layout(columns, one_of, known, common | dict(aliases or {}), wide)
-    found = text.header(lambda line: (-len(layout.match(line).missing), any(line.names)))
+    found = text.header(
+        lambda line: (-len(layout.match(line).missing), any(line.names)), enough=(0, True)
+    )
     header, missing, key = layout.match(found)
     if missing:
         cause = f"no column named {' or '.join(missing)}. The header needs: {layout.needs}."
