@@ -50,7 +50,7 @@ def test_an_installation_runs_and_stays_as_it_was(tmp_path, source):
         }
 
     work.mkdir()
-    environment = os.environ | {"PYTHONPATH": str(site)}
+    environment = os.environ | {"PYTHONPATH": str(site), "XDG_CACHE_HOME": str(tmp_path / "cache")}
 
     def python(*arguments):
         return subprocess.run(
@@ -68,3 +68,4 @@ def test_an_installation_runs_and_stays_as_it_was(tmp_path, source):
     assert "SIN0" in result.stdout
     assert (source == "wheel") == ("Compiling" in result.stderr)
     assert files_in(site) == installed
+    assert not list(site.rglob("*.nbi"))

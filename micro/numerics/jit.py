@@ -10,6 +10,7 @@ import numba
 from llvmlite import ir
 from numba.core import cgutils, event
 from numba.extending import intrinsic
+from numba.misc.appdirs import AppDirs
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,7 +26,9 @@ _SOURCES = [path.read_bytes() for path in sorted(_MICRO.rglob("*.py"))]
 _SOURCES = [text for text in _SOURCES if b"@kernel" in text or b"@inner" in text]
 _SOURCES.append((_MICRO.parent / "data" / "states" / "meanings.py").read_bytes())
 _STAMP = hashlib.sha256(b"".join(_SOURCES)).hexdigest()[:12]
-_CACHE = Path(numba.config.CACHE_DIR or _MICRO / "__pycache__") / f"kernels-{_STAMP}"
+# Not in the package: pip would leave the folder behind, and it would hide a later installation.
+_HOME = numba.config.CACHE_DIR or AppDirs("kinfold", appauthor=False).user_cache_dir
+_CACHE = Path(_HOME) / f"kernels-{_STAMP}"
 
 
 def kernel(function: Function) -> Function:
