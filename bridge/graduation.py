@@ -15,6 +15,7 @@ from ..data.progress import Progress, silent
 from ..data.space import FEMALE, Floats, Mask
 from ..macro.engine import as_age_groups, exposure, outflow
 from ..macro.inversion import newton_correction, newton_step
+from ..macro.links.widowhood import attributed
 from ..macro.projection import Projection
 from .ages import split_stocks
 from .curves import age_curves, allowed_ages, through_cohorts
@@ -62,6 +63,7 @@ def _graduate(macro: Projection, progress: Progress) -> Projection:
         stocks = as_age_groups(np.maximum(years[-1].end, 0))
     progress("Bridge", len(macro.intervals), len(macro.intervals))
     annual, ageing = macro.space.annual, graduation.grid.ageing
+    meanings = macro.model.meanings
     return replace(
         macro,
         space=annual,
@@ -70,6 +72,8 @@ def _graduate(macro: Projection, progress: Progress) -> Projection:
         systems=(),
         inputs=(),
         ageing=ageing,
+        widowed=tuple(attributed(annual, meanings, year) for year in years) if meanings else (),
+        origin=None,
     )
 
 

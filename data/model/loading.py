@@ -20,6 +20,7 @@ from ..states.settings import Settings, parse_settings
 from .model import Model
 from .scenarios import Place, build_scenarios
 from .tables import EventRules, FlowReader, read_population, read_possible_moves, read_single_ages
+from .yearly_totals import read_yearly_totals
 
 LARGEST_FORMULAS = 1 << 20  # bytes
 MOST_FORMULAS = 5000
@@ -173,6 +174,7 @@ def _build(folder: _Folder) -> Model:
     if settings.consistency.relations:
         folder.text(settings.consistency.relations)
     scenarios = build_scenarios(settings, rules, Place(text, file), folder.text)
+    yearly = settings.yearly_totals
     return Model(
         settings,
         space,
@@ -185,6 +187,7 @@ def _build(folder: _Folder) -> Model:
         rules,
         scenarios,
         jump_off,
+        read_yearly_totals(*folder.read(yearly), settings) if yearly else None,
     )
 
 

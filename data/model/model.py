@@ -20,6 +20,7 @@ from ..states.meanings import Meanings
 from ..states.settings import Settings
 from .scenarios import UNCHANGED, Scenario
 from .tables import EventRules
+from .yearly_totals import YearlyTotals
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,6 +42,7 @@ class Model:
     rules: EventRules
     named_scenarios: Mapping[str, Scenario]
     jump_off: JumpOff | None = None  # of a model that starts from a person file
+    yearly_totals: YearlyTotals | None = None
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {self.start}-{self.end}, {len(self.positions)} positions>"

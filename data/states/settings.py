@@ -148,6 +148,7 @@ class Settings(Section):
     events: str | None = None
     single_ages: str | None = None
     persons: str | None = None
+    yearly_totals: str | None = None
     consistency: ConsistencySettings = ConsistencySettings()
     households: HouseholdSettings | None = None
     carry_rates: CarryRates = "variable"
