@@ -200,7 +200,8 @@ def project_scenario(
     given = scenario_inputs(model, scenario, count, benchmark)
     reader, notes = _relation_reader(model, options, scenario, count)
     closure = Closure(model, method) if options.consistency == "closed" else None
-    stocks, systems, inputs, widowed = model.stocks, [], [], []
+    stocks, systems, inputs = model.stocks, [], []
+    widowed: list[Floats] = []
     intervals: list[Interval] = []
     for index, flows in enumerate(given.flows):
         year, own_rates = model.year_of(index), given.unchanged[index]

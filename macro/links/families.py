@@ -57,7 +57,7 @@ class Families:
         counted = np.minimum(sizes, meanings.position_of.shape[2] - 1)
         unions = [meanings.position_of[PARTNER, union, counted] for union in (COHABITING, MARRIED)]
         couples = list(dict.fromkeys(tuple(row) for row in unions if row[0] >= 0))
-        single = [meanings.single_with(size) for size in sizes]
+        single = [meanings.single_with(size) for size in sizes.tolist()]
         self.position = np.array([*couples, single, single]).T
         self.sex = np.array([FEMALE] * (len(couples) + 1) + [MALE])
         self._by_size = 1.0 * (sizes[:, None] == self.sibships.sizes)
@@ -87,7 +87,7 @@ class Families:
         # Between two births lie this many class limits, in a Poisson number.
         limits = BIRTH_INTERVAL / width
         for sibship, row in enumerate(counts):
-            steps = np.diff(np.repeat(np.arange(len(row)), row))
+            steps: Ints = np.diff(np.repeat(np.arange(len(row)), row))
             chances = np.exp(-limits) * limits**steps / factorial(steps)
             weights[sibship] = (weights[sibship] + 1e-6) * np.prod(chances / 3)
         return weights
@@ -218,7 +218,7 @@ class Families:
         over_age = space.cohorts + space.step >= meanings.settings.child_limit
 
         def by_class(values: Floats) -> Floats:
-            return np.bincount(classes, values, self.sibships.counts.shape[1])
+            return np.bincount(classes, values, self.sibships.counts.shape[1]).astype(float)
 
         rate = np.maximum(by_class(gone), 0) / (by_class(years) + 1e-300)
         forced = by_class(years * over_age) / (by_class(years) + 1e-300)
