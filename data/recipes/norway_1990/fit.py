@@ -1,28 +1,58 @@
-"""Calibrate norway-1990 from its starting rates, and store the factors for build.py.
+"""Calibrate norway-1990 under both consistencies at once, and store the factors for build.py.
 
 python data/recipes/norway_1990/fit.py
+
+The search starts from the stored factors. Without that file it starts from the starting rates.
 """
 
+import numpy as np
+import pandas as pd
 from sources import FACTORS, PARAMETERS
 from start import starting_model
-from targets import targets
+from targets import closed_targets, targets
 
-import kinfold
 from kinfold.app.terminal import progress_bars
+from kinfold.data.inputs.calibration_tables import read_factors, read_parameters, read_targets
+from kinfold.data.model.options import Consistency, MacroOptions
+from kinfold.data.reading.sources import open_table
+from kinfold.data.space import Floats
+from kinfold.macro.fitting.calibration import Problem, least_squares
 
-IMBALANCE = 0.03
+IMBALANCE, ROUNDS = 0.03, 10
+# These relations are meant to change the rates. Counted from 0, as the number 20 stands twice.
+RATIONING = [64, 65]
+MODEL = starting_model()
+CURVES = read_parameters(open_table(PARAMETERS, "parameters"), MODEL)
+
+
+def problem(figures: pd.DataFrame, consistency: Consistency, imbalance: float | None) -> Problem:
+    aims = read_targets(open_table(figures, "targets"), MODEL)
+    options = MacroOptions(consistency=consistency).completed(MODEL)
+    return Problem(MODEL, aims, CURVES, options, imbalance)
+
+
+def fit() -> pd.DataFrame:
+    published = problem(targets(MODEL), "relations", IMBALANCE)
+    closed = problem(closed_targets(), "closed", None)
+
+    def misfit(logs: Floats) -> Floats:
+        misses = published.misfit(logs)
+        imbalances = misses[len(published.wanted) :].reshape(published.intervals, -1)
+        imbalances[:, RATIONING] = 0
+        return np.concatenate([misses, closed.misfit(logs)])
+
+    knots = [(curve.name, knot) for curve in CURVES for knot in curve.knots]
+    logs = np.zeros(len(knots))
+    if FACTORS.exists():
+        logs = read_factors(open_table(FACTORS, "factors"), CURVES)
+    with progress_bars() as progress:
+        solution = least_squares(misfit, published.pull, logs, ROUNDS, progress)
+    if not solution.converged:
+        raise SystemExit("The fit did not converge, so nothing is stored.")
+    return pd.DataFrame(knots, columns=["name", "age"]).assign(
+        factor=np.exp(solution.logs), standard_error=solution.standard_errors
+    )
+
 
 if __name__ == "__main__":
-    model = starting_model()
-    with progress_bars() as progress:
-        result = kinfold.calibrate(
-            model,
-            targets=targets(model),
-            parameters=PARAMETERS,
-            imbalance=IMBALANCE,
-            progress=progress,
-        )
-    if not result.converged:
-        raise SystemExit("The fit did not converge, so nothing is stored.")
-    result.factors.to_csv(FACTORS, index=False, float_format="%.5g", lineterminator="\n")
-    print(result)
+    fit().to_csv(FACTORS, index=False, float_format="%.5g", lineterminator="\n")

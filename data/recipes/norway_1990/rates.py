@@ -22,9 +22,11 @@ AGE_GAP = 2.5
 KEEP_CHILDREN = {"F": 0.93, "M": 0.19}
 # Section 3.3.2: the weights of the rate of return from an institution, from 65-69 on.
 RETURN_WEIGHTS = (1, 0.9, 0.7, 0.4, 0.1, 0)
-# Section 3.3.2 sets the rate of entry into an institution to the death rate. That would fill the
-# places several times over, so it is scaled until entries and exits about balance in 1990-1995.
-ENTRY_FACTOR = {"F": 0.45, "M": 0.28}
+# The crude rate of return is not printed. To a couple it is assumed to be low, because the partner
+# at home has no rate for that move. To other positions it is fitted, from this start.
+RETURN_TO_COUPLE, RETURN_TO_OTHERS = 0.1, 1.0
+# About the share of the rate of entry that relations 64 and 65 leave in 1990-1995.
+ADMITTED = {"F": 0.85, "M": 0.6}
 # Assumed: an older parent's children leave at no more than about this rate.
 FALL_LIMIT = 0.2
 NET_IMMIGRATION = 42_997  # relation 68 in the first interval
@@ -197,13 +199,17 @@ def _marriage_and_separation(sex: str) -> Rates:
 
 
 def _widowhood(sex: str, partners_deaths: dict[str, Schedule]) -> Rates:
-    """The partner dies or enters an institution."""
+    """The partner dies, or enters an institution and is admitted.
+
+    Under 65 every entry counts, since closed consistency takes that much out of the flow and
+    reads the rest as separation.
+    """
+    gap, admitted = (-AGE_GAP, ADMITTED["M"]) if sex == "F" else (AGE_GAP + 1.5, ADMITTED["F"])
     for family in (COHABITING, MARRIED):
         for children, origin in enumerate(family):
-            entry = ENTRY_FACTOR["M" if sex == "F" else "F"] * (COHORTS >= 65)
-            lost = partners_deaths[origin] * (1 + entry)
-            logs = _older(np.log(lost), -AGE_GAP if sex == "F" else AGE_GAP + 1.5)
-            yield origin, SINGLE[children], np.exp(logs) * ADULT
+            deaths = partners_deaths[origin]
+            logs = [_older(np.log(deaths + part * _from_65(deaths)), gap) for part in (1, admitted)]
+            yield origin, SINGLE[children], np.exp(np.where(COHORTS < 65, *logs)) * ADULT
 
 
 def _other_households(sex: str) -> Rates:
@@ -218,10 +224,21 @@ def _other_households(sex: str) -> Rates:
 
 
 def _institutions(sex: str, deaths: dict[str, Schedule], population: pd.DataFrame) -> Rates:
-    """The rules of section 3.3.2. The crude rate of return, 0.1, is assumed."""
+    """The rules of section 3.3.2."""
     private = population[[*COHABITING, *MARRIED, "OTHR", "SIN0"]]
-    weights = _schedule(pd.Series(RETURN_WEIGHTS, index=range(65, 95, 5)))
+    # The residents of the cohort 60-64 are all 65 or older.
+    weights = _schedule(pd.Series((1, *RETURN_WEIGHTS), index=range(60, 95, 5)))
     for position in private:
-        yield position, "INST", ENTRY_FACTOR[sex] * deaths[position] * (COHORTS >= 65)
-        share = _schedule((private[position] / private.sum(axis=1)).loc[65:])
-        yield "INST", position, 0.1 * weights * share
+        yield position, "INST", _from_65(deaths[position])
+        share = _schedule((private[position] / private.sum(axis=1)).loc[60:])
+        crude = RETURN_TO_COUPLE if position in COHABITING + MARRIED else RETURN_TO_OTHERS
+        yield "INST", position, crude * weights * share
+
+
+def _from_65(deaths: Schedule) -> Schedule:
+    """The part of a death rate that falls at 65 and over.
+
+    The cohort 60-64 lives half of its interval there, at a mean age of 66 2/3 against 63 1/3.
+    """
+    younger, older = np.exp(np.interp((65 - 5 / 3, 65 + 5 / 3), MEAN_AGE, np.log(deaths)))
+    return deaths * np.select([COHORTS == 60, COHORTS > 60], [older / (younger + older), 1])

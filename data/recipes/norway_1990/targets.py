@@ -48,6 +48,13 @@ def targets(model: kinfold.Model) -> pd.DataFrame:
     return pd.concat([figures, pd.DataFrame(over_age, columns=COLUMNS)], ignore_index=True)
 
 
+def closed_targets() -> pd.DataFrame:
+    """The households as printed, for closed consistency. It derives the parities for itself."""
+    cells = _households().query("year > 1990")
+    share = cells["of"].map({"": 0.003, "SIN0": 0.01}).fillna(0.1)
+    return cells.assign(tolerance=(share * cells["value"]).clip(lower=3_000))
+
+
 def _long(table: pd.DataFrame, keys: list[str], unit: float = 1) -> pd.DataFrame:
     """A row for each cell of a table with a column for each position, and one for their total."""
     cells = table.melt(keys, var_name="of").replace({"of": {"total": ""}})
@@ -83,9 +90,7 @@ def _table_3() -> pd.DataFrame:
     tolerance = np.hypot(
         floor, np.where(cells["of"] == "", 0.005, 1.5 * _relative_tolerance(cells)) * cells["value"]
     )
-    # The projection holds the places constant, so only this table tells what the rates would fill.
-    places = (cells["measure"] == "years") & (cells["of"] == "INST")
-    return cells.assign(tolerance=tolerance.mask(places, 0.05))
+    return cells.assign(tolerance=tolerance)
 
 
 def _table_4() -> pd.DataFrame:
