@@ -48,7 +48,8 @@ class Families:
         self._per_class = -(-CLASS_YEARS // space.step)  # cohorts
         classes = -(-meanings.settings.child_limit // (self._per_class * space.step)) + 1
         persons = stocks.sum(axis=(0, 1))
-        parents = (persons * meanings.households_per_person) @ (meanings.children > 0)
+        may_have_children = (meanings.children > 0) | meanings.open_ended
+        parents = (persons * meanings.households_per_person) @ may_have_children
         mean = persons @ (meanings.role == CHILD) / max(parents, 1e-300)
         largest = np.clip(max(meanings.children.max() + 2, 3 * mean + 1), 6, LARGEST_SIBSHIP)
         self.sibships = sibships(min(classes, MOST_CLASSES), int(largest))
@@ -83,14 +84,15 @@ class Families:
         possible = (mothers - ages[:, None, None] > ADULT_AGE - width / 2) & (
             mothers - ages[:, None, None] < OLDEST_MOTHER
         )
-        weights *= np.einsum("sj,jkc->skc", counts, ~possible) == 0
+        weights *= np.tensordot(1.0 * counts, ~possible, 1) == 0
         # Between two births lie this many class limits, in a Poisson number.
         limits = BIRTH_INTERVAL / width
-        for sibship, row in enumerate(counts):
-            steps: Ints = np.diff(np.repeat(np.arange(len(row)), row))
-            chances = np.exp(-limits) * limits**steps / factorial(steps)
-            weights[sibship] = (weights[sibship] + 1e-6) * np.prod(chances / 3)
-        return weights
+        places = np.arange(self.sibships.largest)
+        class_of = (counts.cumsum(axis=1)[:, None] <= places[:, None]).sum(axis=2)
+        steps = np.diff(class_of)
+        chances = np.exp(-limits) * limits**steps / factorial(steps)
+        spacing = np.prod(chances / 3, axis=1, where=places[1:] < size[:, None])
+        return (weights + 1e-6) * spacing[:, None, None]
 
     def raked(self, table: Floats, persons: Floats, index: int) -> Floats:
         """The least change that gives the heads by position and cohort, and the children by class.

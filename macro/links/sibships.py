@@ -42,10 +42,10 @@ class Sibships:
             list(product(*(range(count + 1) for count in row))) for row in self.counts.tolist()
         ]
         self._starts = np.cumsum([0, *map(len, parts)])
-        self._stay = np.array([part for of_sibship in parts for part in of_sibship])
+        stay = np.array([part for of_sibship in parts for part in of_sibship])
         whole = np.repeat(self.counts, np.diff(self._starts), axis=0)
-        self._leave, self._ways = whole - self._stay, comb(whole, self._stay).prod(axis=1)
-        self._thinned = self.index(self._stay)
+        self._ways = comb(whole, stay).prod(axis=1)
+        self._thinned, self._left = self.index(stay), self.index(whole - stay)
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -57,8 +57,11 @@ class Sibships:
     def after_departures(self, staying: Floats) -> sparse.csc_array:
         """The matrix (to, from) when each child stays, by itself, with its class's chance."""
         staying = np.clip(staying, 1e-12, 1 - 1e-12)
-        logs = self._stay @ np.log(staying) + self._leave @ np.log1p(-staying)
-        return sparse.csc_array((self._ways * np.exp(logs), self._thinned, self._starts))
+        all_stay, all_leave = np.exp(
+            np.array([np.log(staying), np.log1p(-staying)]) @ self.counts.T
+        )
+        chances = self._ways * all_stay[self._thinned] * all_leave[self._left]
+        return sparse.csc_array((chances, self._thinned, self._starts))
 
     def _matrix(self, counts: Ints) -> sparse.csc_array:
         size = len(self)
