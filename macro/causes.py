@@ -15,7 +15,7 @@ from ..data.states.meanings import (
     Meanings,
 )
 from .engine import Interval, exposure
-from .links.widowhood import as_flows
+from .links.widowhood import as_flows, shared_out, survivors
 
 
 def flows_of_causes(space: StateSpace, meanings: Meanings) -> dict[str, Mask]:
@@ -67,6 +67,13 @@ def by_cause(
     for cause in ("return_home", "moving_in"):
         accounts["family"][:, minors] += accounts[cause][:, minors]
         accounts[cause][:, minors] = 0
+    # Whoever comes home from an institution ends a partner's time alone, at a like age.
+    couples, single = survivors(meanings)
+    returned = accounts["reunion"][..., couples].sum(axis=2)[::-1]
+    room = accounts["union"][:, :, single, couples]
+    waiting = shared_out(returned.sum(axis=1, keepdims=True), returned + 1e-6 * room, room)
+    accounts["reunion"][:, :, single, couples] = waiting
+    accounts["union"][:, :, single, couples] -= waiting
     accounts["widowhood"] = as_flows(space, meanings, widowed)
     accounts["separation"] = np.maximum(accounts["separation"] - accounts["widowhood"], 0)
     return accounts | {"coming_of_age": interval.events - by_rates}

@@ -1,13 +1,15 @@
 """One shard of one replicate of the microsimulation."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
 from ..data.errors import InputError
 from ..data.model.options import MicroOptions
+from .alignment.multipliers import Multipliers
+from .alignment.phases import Phase
 from .alignment.plan import Planner
-from .alignment.targets import AlignedTargets, FreeTargets
+from .alignment.selection import Selection
 from .jump_off.person_file import load_persons, position_starts
 from .jump_off.synthesis import can_be_housed, synthesize
 from .life_course.definition import LifeCourse
@@ -21,9 +23,17 @@ from .population.register import Departed
 from .population.state import Population
 from .year import STEPS, Year
 
+Baseline = Callable[[int], Mapping[Phase, Multipliers]]
+"""Another run's multipliers, by calendar year."""
+
 
 class Microsimulation(Population):
-    """The jump-off households, and a step that moves them on by one year."""
+    """The jump-off households, and a step that moves them on by one year.
+
+    Attributes
+    ----------
+    multipliers : the last year's, if it was aligned.
+    """
 
     def __init__(
         self,
@@ -34,9 +44,11 @@ class Microsimulation(Population):
         shard: int = 0,
         shards: int = 1,
         life_course: LifeCourse | None = None,
+        baseline: Baseline | None = None,
     ) -> None:
         self.planner, self.options, self.bridge = planner, options, planner.bridge
-        self.life_course, scale = life_course or LifeCourse(), options.scale / shards
+        self.life_course, self.baseline = life_course or LifeCourse(), baseline
+        self._scale = scale = options.scale / shards
         super().__init__(
             planner.meanings,
             self.bridge.space.flow_shape,
@@ -47,8 +59,7 @@ class Microsimulation(Population):
             threads=Threads(options.threads),
             follows_kin=life_course is not None,
         )
-        kind = AlignedTargets if options.mode == "aligned" else FreeTargets
-        self.targets = kind(planner.phases, scale, self.ledger.persons, self.ledger.events)
+        self.multipliers: dict[Phase, Multipliers] = {}
         persons = self.bridge.model.person_table
         if persons is None:
             self._synthesize(scale)
@@ -77,10 +88,11 @@ class Microsimulation(Population):
         """Simulate a year, and yield each phase's name as it ends."""
         if self.year == self.bridge.years[-1]:
             raise InputError(f"the projection ends in {self.year}. Give a later end.")
-        plan = self.planner.plan(self.year - self.bridge.model.start)
         self.new_year()
-        self.targets.open_year(plan)
-        year = Year(self, self.targets, self.hooks)
+        given = self.baseline(self.year) if self.baseline else None
+        aligned = self.options.mode == "aligned" and given is None
+        selection = Selection(self, self.planner, self._scale, aligned, given)
+        year, self.multipliers = Year(self, selection, self.hooks), selection.multipliers
         yield "planning"
         for name in STEPS:
             getattr(year, name)()
@@ -91,7 +103,6 @@ class Microsimulation(Population):
         ancestors = zip(self.register.departed(np.zeros(0, np.int32)), *self.ancestors, strict=True)
         parts = {
             "register": self.register.state(),
-            "targets": self.targets.state(),
             "ancestors": dict(zip(Departed._fields, map(np.concatenate, ancestors), strict=True)),
             "simulation": {"year": np.array([self.year]), "persons": self.ledger.persons},
         }
@@ -112,7 +123,6 @@ class Microsimulation(Population):
             }
 
         self.register.restore(part("register/"))
-        self.targets.restore(part("targets/"))
         self.ancestors = [Departed(**part("ancestors/"))]
         self.year, self.ledger.persons[...] = (
             int(state["simulation/year"][0]),
@@ -126,4 +136,3 @@ class Microsimulation(Population):
         if can_be_housed(counts, self.meanings):
             synthesize(self.register, self.rules(), self.meanings, counts, chance)
             self.register.regroup()
-            self.targets.note_rounding((counts - expected).sum(axis=2))

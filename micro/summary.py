@@ -7,9 +7,31 @@ import pandas as pd
 
 from ..data.space import SEXES, Floats
 from ..data.states.frames import flow_frame, labelled, stock_frame
-from ..macro.projection import Projection
+from ..data.states.meanings import CHILD
+from .alignment.plan import Planner
 from .population.census import count_households
 from .simulation import Microsimulation
+
+CAUSES = (
+    *("birth", "death", "immigration", "emigration", "return_home", "reunion", "moving_out"),
+    *("moving_in", "union", "marriage", "institution", "separation", "widowhood", "coming_of_age"),
+)
+
+
+def events_by_cause(simulation: Microsimulation) -> list[int]:
+    """The last year's, in the order of CAUSES: the persons who had each, as the bridge counts."""
+    ledger, phases = simulation.ledger, simulation.planner.phases
+    nothing = np.zeros(ledger.events.shape[2:], np.int64)
+    changes = dict.fromkeys(CAUSES, nothing) | ledger.by_cause
+    changes |= dict.fromkeys(CAUSES[:4], ledger.events.sum(axis=(0, 1)))
+    changes["widowhood"] = sum(
+        ledger.by_cause.get(loss, nothing) for loss in ("death", "institution")
+    )
+    counted = phases.counted | {
+        "widowhood": phases.counted["separation"],
+        "coming_of_age": phases.counted["moving_in"] & (phases.meanings.role == CHILD)[:, None],
+    }
+    return [int((changes[cause] * counted[cause]).sum()) for cause in CAUSES]
 
 
 class Summary:
@@ -20,12 +42,14 @@ class Summary:
     counts : in records, so that the shards' add up exactly.
     """
 
-    def __init__(self, bridge: Projection) -> None:
-        self.bridge, self.space = bridge, bridge.model.space
+    def __init__(self, planner: Planner) -> None:
+        self.planner, self.bridge = planner, (bridge := planner.bridge)
+        self.space = bridge.model.space
         years, cells = len(bridge.years), bridge.space.flow_shape[:3]
         self.counts = {
             "persons": np.zeros((years, *cells)),
             "households": np.zeros((years, cells[2])),
+            "causes": np.zeros((years - 1, len(CAUSES))),
             "unmatched": np.zeros((years, *cells[:2])),
             "events": np.zeros(((years - 1) // self.space.step, *self.space.flow_shape)),
         }
@@ -39,6 +63,7 @@ class Summary:
         self.counts["unmatched"][index] = simulation.unmatched
         if index:
             self._add_by_cohort(self.counts["events"], index - 1, ledger.events)
+            self.counts["causes"][index - 1] = events_by_cause(simulation)
 
     def add(self, arrays: Mapping[str, Floats]) -> None:
         """Add counts of another shard, or of the years before a checkpoint."""
@@ -74,6 +99,18 @@ class Summary:
             "population": stock_frame(space.annual, years, single),
             "households": pd.DataFrame(households),
             "differences": differences,
+            "causes": pd.DataFrame(
+                {
+                    "year": np.repeat(years[1:], len(CAUSES)),
+                    "cause": np.tile(CAUSES, len(years) - 1),
+                    "expected": [
+                        self.planner.plan(index).causes[cause]
+                        for index in range(len(years) - 1)
+                        for cause in CAUSES
+                    ],
+                    "events": real["causes"].ravel(),
+                }
+            ),
             "unmet": alignment[moved].eval("unmet = expected - events").reset_index(drop=True),
             "unmatched": pd.DataFrame(
                 {

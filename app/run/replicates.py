@@ -51,10 +51,10 @@ def run_replicates(
 
 def _write_summaries(tasks: Sequence[Shard], model: Model) -> None:
     writer, weight = tasks[0].writer, 1 / tasks[0].options.scale
-    bridge = planner_of(writer, model).bridge
+    planner = planner_of(writer, model)
     tables: dict[str, list[pd.DataFrame]] = defaultdict(list)
     for replicate, shards in groupby(tasks, lambda task: task.replicate):
-        summary = Summary(bridge)
+        summary = Summary(planner)
         for task in shards:
             summary.add(writer.require(task.counts_name).arrays)
         for name, frame in summary.frames(weight).items():

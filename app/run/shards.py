@@ -98,7 +98,7 @@ def _simulate(task: Shard, planner: Planner, report: Callable[[int], None]) -> C
         shards=task.shards,
         life_course=task.life_course,
     )
-    summary, files = Summary(planner.bridge), {}
+    summary, files = Summary(planner), {}
     first = 0
     if saved := writer.load(task.state_name):
         simulation.restore(dict(saved.arrays))

@@ -73,16 +73,22 @@ def without_widowhood(
 def account(space: StateSpace, meanings: Meanings, events: Floats, pattern: Floats) -> Floats:
     """The events that are widowhood: one for each partner lost, as far as the flows have room."""
     couples, single = survivors(meanings)
-    room, shape = np.maximum(events[:, :, couples, single], 0), pattern[..., couples] + 1e-300
     lost = loss_rates(space, meanings, events)[::-1].sum(axis=1, keepdims=True)[..., couples]
-    full = np.zeros(room.shape, dtype=bool)
-    for _ in space.cohorts:
-        rest = np.maximum(lost - (room * full).sum(axis=1, keepdims=True), 0)
-        shares = shape * ~full / np.maximum((shape * ~full).sum(axis=1, keepdims=True), 1e-300)
-        full |= rest * shares > room
     widowed = np.zeros(pattern.shape)
-    widowed[..., couples] = np.where(full, room, rest * shares)
+    widowed[..., couples] = shared_out(lost, pattern[..., couples], events[:, :, couples, single])
     return widowed
+
+
+def shared_out(totals: Floats, pattern: Floats, room: Floats) -> Floats:
+    """Totals by (sex, 1, flow) over the cohorts, as the pattern has it but within each one's room."""
+    room, pattern = np.maximum(room, 0), pattern + 1e-300
+    full = np.zeros(room.shape, dtype=bool)
+    while True:
+        rest = np.maximum(totals - (room * full).sum(axis=1, keepdims=True), 0)
+        shares = pattern * ~full / np.maximum((pattern * ~full).sum(axis=1, keepdims=True), 1e-300)
+        if not (over := rest * shares > room).any():
+            return np.where(full, room, rest * shares)
+        full |= over
 
 
 def attributed(space: StateSpace, meanings: Meanings, interval: Interval) -> Floats:

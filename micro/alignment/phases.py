@@ -1,4 +1,4 @@
-"""Which of the bridge's flows are drawn in which phase of the year, and which are consequences."""
+"""Which of the bridge's flows are drawn in which phase of the year, and on whom."""
 
 from enum import IntEnum
 from typing import NamedTuple
@@ -9,112 +9,99 @@ from ...data.space import MALE, Floats, Ints, Mask, StateSpace
 from ...data.states.limits import event_ages
 from ...data.states.meanings import (
     ADULT_AGE,
-    ALONE,
     CHILD,
-    COHABITING,
     INSTITUTION,
     LODGER,
     LONE_PARENT,
-    MARRIED,
     OTHER,
     PARTNER,
     Meanings,
 )
+from ...macro.causes import flows_of_causes
+from ..events import effects
 
 
 class Phase(IntEnum):
-    """In the order in which they run. Immigrants come first, and children age out last."""
+    """In the order in which they run. Immigrants come first, and children age out last.
 
-    RETURN_HOME = 0
-    REUNION = 1
-    MOVE = 2
-    FAMILY_MERGER = 3
-    MARRIAGE = 4
-    BIRTH = 5
-    INSTITUTION = 6
-    EMIGRATION = 7
-    DEATH = 8
-    SEPARATION = 9
+    A return follows its departure, so that the first year has returns although the jump-off tells
+    nobody where to.
+    """
+
+    MOVING_OUT = 0
+    MOVING_IN = 1
+    FAMILY_MERGER = 2
+    RETURN_HOME = 3
+    UNION = 4
+    MARRIAGE = 5
+    BIRTH = 6
+    INSTITUTION = 7
+    REUNION = 8
+    EMIGRATION = 9
+    DEATH = 10
+    SEPARATION = 11
+
+    @property
+    def cause(self) -> str:
+        return "moving_in" if self == Phase.FAMILY_MERGER else self.name.lower()
 
 
-class FlowList(NamedTuple):
-    """Some flows, each a position and a column. Arrays over them have the axes (sex, age, flow)."""
-
-    origin: Ints
-    column: Ints
-    to_origin: Floats  # (flow, position): 1 at the flow's origin
-
-    def of(self, flows: np.ndarray) -> np.ndarray:
-        return flows[:, :, self.origin, self.column]
-
-    def by_origin(self, flows: np.ndarray) -> Floats:
-        return self.of(flows) @ self.to_origin
+KINDS = {
+    Phase.RETURN_HOME: effects.RETURNS,
+    Phase.REUNION: effects.REUNITES,
+    Phase.MOVING_OUT: effects.MOVES_OUT,
+    Phase.MOVING_IN: effects.MOVES,
+    Phase.FAMILY_MERGER: effects.MOVES,
+    Phase.UNION: effects.UNITES,
+    Phase.MARRIAGE: effects.MARRIES,
+    Phase.BIRTH: effects.BEARS,
+    Phase.INSTITUTION: effects.IS_LOST,
+    Phase.EMIGRATION: effects.MOVES,
+    Phase.DEATH: effects.IS_LOST,
+    Phase.SEPARATION: effects.SEPARATES,
+}
+# A couple has these together. They are drawn on the woman.
+OF_COUPLES = (Phase.FAMILY_MERGER, Phase.MARRIAGE, Phase.EMIGRATION, Phase.SEPARATION)
 
 
 class Drawn(NamedTuple):
-    """A phase's own flows. Those of a *group* share an origin, and stand in for each other."""
+    """A phase's flows, each a position and a column, in the order of their origins."""
 
-    flows: FlowList
-    to_group: Floats  # (flow, group)
-    group_origin: Ints
+    origin: Ints
+    column: Ints
+    firsts: Ints  # (position + 1): where each origin's flows begin
     drawable: Mask  # (sex, age, flow): the rest follow from other people's events
+    outcome: Ints  # (code of a change, flow): the column of flows that it stands for
+    counted: Mask  # (position, column): the changes that count as the phase's events
+
+    def of(self, flows: np.ndarray) -> np.ndarray:
+        """From the shape of flows to (sex, age, flow)."""
+        return flows[:, :, self.origin, self.column]
+
+    def by_origin(self, values: Floats) -> Floats:
+        """From (..., flow) to (..., position)."""
+        return values @ np.eye(len(self.counted))[self.origin]
 
 
 class Phases:
-    def __init__(self, space: StateSpace, meanings: Meanings, closed: bool) -> None:
-        self.space, self.meanings, self.closed = space, meanings, closed
-        self.allowed = event_ages(space, meanings)
-        single = (CHILD, ALONE, LODGER, OTHER)
-        private = (meanings.role != INSTITUTION)[:, None]
-        married = self._into(meanings.union == MARRIED)
-        new_union = self._moves((*single, LONE_PARENT), (PARTNER,))
-        marriage = self._moves((PARTNER,), (PARTNER,)) & married
-        marriage &= (meanings.union == COHABITING)[:, None]
-        exits = range(space.leaving.start, space.leaving.stop)
-        groups = {
-            Phase.RETURN_HOME: [self._moves((ALONE, LODGER, OTHER), (CHILD,))],
-            Phase.REUNION: [self._moves((INSTITUTION,), (PARTNER,))],
-            Phase.MOVE: [
-                self._moves((*single, INSTITUTION), (ALONE,))
-                | self._moves((LODGER, OTHER), (LONE_PARENT,)),
-                self._moves((*single, INSTITUTION), (OTHER,)),
-                self._moves((*single, INSTITUTION), (LODGER,)),
-                new_union & ~married,
-                new_union & married,
-            ],
-            Phase.FAMILY_MERGER: [self._moves((PARTNER, LONE_PARENT), (OTHER,))],
-            Phase.MARRIAGE: [marriage],
-            Phase.BIRTH: [self._columns(space.births) & private & self.allowed.any(axis=0)],
-            Phase.INSTITUTION: [self._into(meanings.role == INSTITUTION) & private],
-            Phase.EMIGRATION: [self._columns(column) for column in exits if column != space.death],
-            Phase.DEATH: [self._columns(space.death)],
-            Phase.SEPARATION: [self._moves((PARTNER,), (ALONE, LONE_PARENT))],
-        }
-        self.drawn = {phase: self._drawn(phase, masks) for phase, masks in groups.items()}
-        moves, to_group, _, _ = self.drawn[Phase.MOVE]
-        # The groups of Phase.MOVE that seek a partner, for each kind of union
-        self.markets = [
-            mask[moves.origin, moves.column] @ to_group > 0 for mask in groups[Phase.MOVE][-2:]
-        ]
+    """The phases of one model.
 
-        # Changes in the number of children follow from the children's own events.
-        family = self._moves((PARTNER,), (PARTNER,)) & ~marriage
-        family |= self._moves((ALONE, LONE_PARENT), (ALONE, LONE_PARENT))
-        more = np.zeros(family.shape, int)
-        more[:, space.moves] = meanings.children - meanings.children[:, None]
-        self.falls, self.rises = _listed(family & (more < 0)), _listed(family & (more > 0))
-        young_others = self._moves((OTHER,), (CHILD,))
-        ending = self.drawn[Phase.SEPARATION].flows
-        # By phase, the flows of the people whom a drawn event moves too
-        self.companions = {
-            Phase.MOVE: _listed((family & (more < 0)) | young_others),
-            Phase.BIRTH: self.rises,
-            Phase.INSTITUTION: ending,
-            Phase.DEATH: ending,
-        } | {
-            phase: self.drawn[phase].flows
-            for phase in (Phase.FAMILY_MERGER, Phase.MARRIAGE, Phase.EMIGRATION, Phase.SEPARATION)
-        }
+    Attributes
+    ----------
+    counted : by cause, the changes that count as its events, by (position, column). Real
+        households add some to the bridge's: one who is left with a lodger becomes "other", and a
+        couple may leave a shared home.
+    """
+
+    def __init__(self, space: StateSpace, meanings: Meanings) -> None:
+        self.space, self.meanings = space, meanings
+        self.flows = flows = flows_of_causes(space, meanings)
+        is_partner, shares = meanings.role == PARTNER, meanings.has_role(LODGER, OTHER)
+        self.counted = {cause: mask.copy() for cause, mask in flows.items() if cause != "family"}
+        self.counted["separation"][:, space.moves] |= np.outer(is_partner, shares)
+        self.counted["moving_out"][:, space.moves] |= np.outer(shares, is_partner)
+        self.counted["reunion"] |= flows["union"]
+        self.drawn = {phase: self._drawn(phase) for phase in Phase}
 
     def fold_over_age(self, values: Floats) -> None:
         """In flows or stocks, count children past the age limit as "others" who live at home."""
@@ -129,43 +116,40 @@ class Phases:
         if grown.ndim == 4:
             np.einsum("sapp->sap", values[..., self.space.moves])[...] = 0
 
-    def _columns(self, columns: int | slice) -> Mask:
-        """This and the masks below have the axes (position, column of flows)."""
-        mask = np.zeros(self.space.flow_shape[2:], dtype=bool)
-        mask[:, columns] = True
-        return mask
-
-    def _into(self, destinations: Mask) -> Mask:
-        mask = self._columns(slice(0))
-        mask[:, self.space.moves] = destinations
-        return mask
-
-    def _moves(self, origins: tuple[int, ...], destinations: tuple[int, ...]) -> Mask:
-        mask = self._into(self.meanings.has_role(*destinations))
-        mask[np.diag_indices(len(mask))] = False
-        return mask & self.meanings.has_role(*origins)[:, None]
-
-    def _drawn(self, phase: Phase, groups: list[Mask]) -> Drawn:
-        number = sum(
-            ((index + 1) * mask for index, mask in enumerate(groups)), self._columns(slice(0))
+    def _drawn(self, phase: Phase) -> Drawn:
+        meanings, allowed = self.meanings, event_ages(self.space, self.meanings)
+        origins = np.ones(len(meanings.role), dtype=bool)
+        if phase.cause == "moving_in":
+            origins = meanings.has_role(PARTNER, LONE_PARENT) == (phase == Phase.FAMILY_MERGER)
+        if phase == Phase.BIRTH:
+            origins = meanings.role != INSTITUTION
+        origin, column = np.nonzero(
+            self.flows[phase.cause] & origins[:, None] & allowed.any(axis=0)
         )
-        flows = _listed(number > 0)
-        keys = flows.origin * (len(groups) + 1) + number[flows.origin, flows.column]
-        _, firsts, group = np.unique(keys, return_index=True, return_inverse=True)
 
-        drawable = np.repeat(self.allowed[None, :, flows.origin, flows.column], 2, axis=0)
-        role = self.meanings.role[flows.origin]
+        drawable = np.repeat(allowed[None, :, origin, column], 2, axis=0)
         if phase != Phase.DEATH:
             drawable[:, :ADULT_AGE] = False
-        if phase in (Phase.FAMILY_MERGER, Phase.MARRIAGE, Phase.EMIGRATION, Phase.SEPARATION):
-            drawable[MALE, :, role == PARTNER] = False
+        if phase in OF_COUPLES:
+            drawable[MALE, :, meanings.role[origin] == PARTNER] = False
         if phase == Phase.EMIGRATION:
-            drawable[..., role == CHILD] = False
+            drawable[..., meanings.role[origin] == CHILD] = False
         if phase == Phase.BIRTH:
             drawable[MALE] = False
-        return Drawn(flows, np.eye(len(firsts))[group], flows.origin[firsts], drawable)
+        firsts = np.searchsorted(origin, np.arange(len(origins) + 1))
+        counted = self.counted[phase.cause] & origins[:, None]
+        return Drawn(origin, column, firsts, drawable, self._outcomes(column), counted)
 
-
-def _listed(mask: Mask) -> FlowList:
-    origin, column = np.nonzero(mask)
-    return FlowList(origin, column, np.eye(len(mask))[origin])
+    def _outcomes(self, column: Ints) -> Ints:
+        meanings, is_move = self.meanings, column < self.space.moves.stop
+        position = column * is_move
+        outcome = np.repeat(np.arange(effects.CODES)[:, None], len(column), axis=1)
+        outcome[effects.BY_FLOW] = column
+        outcome[effects.CHILD_BY_FLOW] = np.where(
+            is_move, meanings.childs_position[position], column
+        )
+        hers = np.where(meanings.open_ended, effects.CODES, meanings.children)[position]
+        single = np.array([meanings.single_with(count) for count in range(effects.CODES)])
+        children = np.arange(effects.CODES - effects.EX_PARTNER)[:, None]
+        outcome[effects.EX_PARTNER :] = single[np.maximum(children - hers, 0)]
+        return outcome

@@ -1,40 +1,45 @@
-"""The bridge's years as risks and expected events for each phase. Ages are at the year's end."""
+"""The bridge's years as risks and targets for each phase. Ages are at the year's end.
+
+Risks are by single age. Targets are in real persons, and by the macro stage's cohorts. Those who
+reach the children's age limit are one more cohort, for nothing else steers how many come of age.
+"""
 
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ...data.space import FEMALE, MALE, Floats, StateSpace
-from ...data.states.meanings import PARTNER
-from ...macro.engine import Interval, exposure
-from ...macro.links.age_gap import age_gap_affinity
+from ...data.space import FEMALE, Floats, Ints
+from ...data.states.limits import cohort_of_age
+from ...data.states.meanings import ALONE, CHILD, LONE_PARENT, OTHER, PARTNER
+from ...macro.causes import by_cause
+from ...macro.engine import Interval, inflow, outflow
 from ...macro.links.observed import Observed
+from ...macro.links.widowhood import attributed, loss_rates
 from ...macro.projection import Projection
-from .phases import FlowList, Phase, Phases
+from .phases import Phase, Phases
 
-LOSSES = (Phase.INSTITUTION, Phase.DEATH)
 # This lets the rate take over where the bridge has nobody at risk.
 TRACE_OF_EXPOSURE = 1e-9
+HIGHEST_RISK = 1 - 1e-6  # so that odds are finite
+
+
+class PhasePlan(NamedTuple):
+    risks: Floats  # (sex, age, flow), for a person who is there when the phase begins
+    persons: Floats  # (sex, cohort, position), when it begins
+    change: Floats  # what it adds to them, its consequences included
+    events: Floats  # (sex)
+    drawn: Floats  # (sex, cohort, origin): the events that are drawn, and do not follow from others
 
 
 class YearPlan(NamedTuple):
-    """One year, for the real population.
-
-    Attributes
-    ----------
-    events : the shape of flows, without the children who age out.
-    drawn : by phase, its events without those that are consequences: (sex, age, flow).
-    risks : by phase, the chance of each for a person who is there when the phase begins.
-    bereaved : by phase of LOSSES, its share in the couples' ends to come: (sex, age, position).
-    persons : at the start, by (sex, age, position).
-    """
-
-    events: Floats
-    drawn: dict[Phase, Floats]
-    risks: dict[Phase, Floats]
-    bereaved: dict[Phase, Floats]
-    persons: Floats
+    cohort: Ints  # (age)
+    phases: dict[Phase, PhasePlan]
+    turnover: Floats  # (sex, cohort, position): all who enter or leave the cell
+    exits: Floats  # (sex, cohort)
+    immigrants: Floats  # (sex, age, position)
+    girls: float  # their share of the births
+    causes: dict[str, float]  # the events of each
 
 
 class Planner:
@@ -45,7 +50,7 @@ class Planner:
         self.bridge, self.space = bridge, bridge.space
         meanings, persons = bridge.model.meanings, bridge.model.person_table
         self.meanings = meanings if persons is None else Observed(persons).with_age_gap(meanings)
-        self.phases = Phases(self.space, self.meanings, closed=bridge.ageing is not None)
+        self.phases = Phases(self.space, self.meanings)
         self.largest_population = max(
             max(year.start.sum(), year.end.sum()) for year in bridge.intervals
         )
@@ -53,74 +58,102 @@ class Planner:
 
     def _plan(self, index: int) -> YearPlan:
         space, phases, year = self.space, self.phases, self.bridge.intervals[index]
-        events, start = (
-            np.maximum(year.rates * exposure(space, year.person_years), 0),
-            year.start.copy(),
+        macro = self.bridge.model.space
+        cohort = cohort_of_age(macro)[index % macro.step]
+        cohort[self.meanings.settings.child_limit :][:1] = len(macro.cohorts)
+        members = 1.0 * (np.arange(len(macro.cohorts) + 1)[:, None] == cohort)
+        widowed = (
+            self.bridge.widowed[index]
+            if self.bridge.widowed
+            else attributed(space, self.meanings, year)
         )
-        phases.fold_over_age(events)
-        phases.fold_over_age(start)
-        drawn = {phase: phases.drawn[phase].flows.of(events) for phase in Phase}
-        rates = {phase: phases.drawn[phase].flows.of(year.rates) for phase in Phase}
-        for by_phase in (drawn, rates):  # births are drawn on the mother, whatever the child's sex
-            by_phase[Phase.BIRTH] = (
-                by_phase[Phase.BIRTH].sum(axis=0) * np.eye(2)[FEMALE, :, None, None]
-            )
+        accounts = by_cause(space, self.meanings, year, widowed)
+        causes = {cause: float(events.sum()) for cause, events in accounts.items()}
+        persons = year.start.copy()
+        phases.fold_over_age(persons)
+        if self.bridge.ageing is None:
+            accounts = self._with_over_age_folded(accounts)
+        immigrants = accounts["immigration"][..., space.immigrants]
+        born = accounts["birth"][..., space.births].sum(axis=(1, 2))
+        persons += immigrants
 
-        # The survivor keeps all the children, so only that flow holds consequences.
-        ending = phases.drawn[Phase.SEPARATION].flows
-        survivors = [self.meanings.single_with(self.meanings.children[p]) for p in ending.origin]
-        widowed = {phase: self._widowed(year, drawn, phase) for phase in LOSSES}
-        widowed_flows = {
-            phase: lost[..., ending.origin] * (ending.column == survivors)
-            for phase, lost in widowed.items()
-        }
-        rest = drawn[Phase.SEPARATION] - sum(widowed_flows.values())
-        total, positive = np.maximum(rest.sum(axis=1, keepdims=True), 0), np.maximum(rest, 0)
-        drawn[Phase.SEPARATION] = positive * total / (positive.sum(axis=1, keepdims=True) + 1e-200)
-        bereaved, to_come = {}, drawn[Phase.SEPARATION] @ ending.to_origin + 1e-200
-        for phase in reversed(LOSSES):
-            to_come = to_come + widowed[phase]
-            bereaved[phase] = widowed[phase] / to_come
-
-        risks, persons = {}, start + events[..., space.immigrants]
-        following = {Phase.MOVE: phases.falls, Phase.BIRTH: phases.rises}
-        for phase in Phase:
-            flows, _, _, drawable = phases.drawn[phase]
-            expected = drawn[phase] + TRACE_OF_EXPOSURE * rates[phase]
-            at_risk = np.maximum(
-                np.maximum(persons, 0) + TRACE_OF_EXPOSURE, expected @ flows.to_origin
+        plans, following = {}, self._consequences(year, accounts)
+        for phase, flows in phases.drawn.items():
+            events, rates = flows.of(accounts[phase.cause]), flows.of(year.rates)
+            if phase == Phase.SEPARATION:  # the rate holds widowhood too
+                rates = rates * (flows.of(accounts["widowhood"]) == 0)
+            totals = (accounts[phase.cause] * flows.counted).sum(axis=(1, 2, 3))
+            change = following[phase] + self._change(events, flows.origin, flows.column)
+            if phase == Phase.BIRTH:  # drawn on the mother, whatever the child's sex
+                events, rates = (
+                    v.sum(axis=0) * np.eye(2)[FEMALE, :, None, None] for v in (events, rates)
+                )
+                totals = events.sum(axis=(1, 2))
+            expected = (events + TRACE_OF_EXPOSURE * rates) * flows.drawable
+            drawn = flows.by_origin(expected)
+            at_risk = np.maximum(np.maximum(persons, 0) + TRACE_OF_EXPOSURE, drawn / HIGHEST_RISK)
+            plans[phase] = PhasePlan(
+                np.ascontiguousarray(expected / at_risk[..., flows.origin]),
+                members @ persons,
+                members @ change,
+                totals,
+                members @ drawn,
             )
-            risks[phase] = expected * drawable / at_risk[..., flows.origin]
-            persons = persons + drawn[phase] @ _net_effect(space, flows)
-            if phase in following:
-                persons += following[phase].of(events) @ _net_effect(space, following[phase])
-            if phase in LOSSES:
-                persons += widowed_flows[phase] @ _net_effect(space, ending)
+            persons = persons + change
             if phase == Phase.BIRTH:
-                persons[:, 0] += events[..., space.births].sum(axis=(1, 2))
-        return YearPlan(events, drawn, risks, bereaved, start)
+                persons[:, 0] += born
+        turnover = inflow(space, year.events) + outflow(space, year.events)
+        exits = year.events[..., space.leaving].sum(axis=(2, 3)) @ members.T
+        girls = float(born[FEMALE].sum() / born.sum()) if born.any() else 0.5
+        return YearPlan(cohort, plans, members @ turnover, exits, immigrants, girls, causes)
 
-    def _widowed(self, year: Interval, drawn: dict[Phase, Floats], phase: Phase) -> Floats:
-        """Whose partners are lost in a phase, if couples' ages follow the age-gap preference."""
-        ages, is_partner = np.arange(year.start.shape[1]), self.meanings.role == PARTNER
-        settings = self.meanings.settings
-        affinity = (
-            age_gap_affinity(ages - ages[:, None], settings.age_gap_mean, settings.age_gap_sd)
-            + 1e-9
+    def _with_over_age_folded(self, accounts: dict[str, Floats]) -> dict[str, Floats]:
+        for events in accounts.values():
+            self.phases.fold_over_age(events)
+        return accounts
+
+    def _change(self, events: Floats, origin: Ints, column: Ints) -> Floats:
+        """What events by (sex, age, flow) do to their own cohorts' stocks."""
+        space, unit = self.space, np.eye(self.space.flow_shape[-1])[:, self.space.moves]
+        return events @ (unit[column] - unit[origin] * (column < space.leaving.stop)[:, None])
+
+    def _consequences(self, year: Interval, accounts: dict[str, Floats]) -> dict[Phase, Floats]:
+        """The changes in stocks that follow from each phase's events, but are not its own."""
+        space, meanings = self.space, self.meanings
+
+        def change(account: str, moves: np.ndarray) -> Floats:
+            origin, column = np.nonzero(moves)
+            return self._change(accounts[account][:, :, origin, column], origin, column)
+
+        following = dict.fromkeys(Phase, np.zeros(year.start.shape))
+        is_child, is_other = meanings.role == CHILD, meanings.role == OTHER
+        single, couple = meanings.has_role(ALONE, LONE_PARENT), meanings.role == PARTNER
+        alike = np.outer(single, single) | np.outer(couple, couple)
+        more = meanings.children - meanings.children[:, None]
+        following[Phase.BIRTH] = change("family", alike & (more > 0))
+        following[Phase.MOVING_OUT] = change("family", np.outer(is_other, is_child))
+        following[Phase.FAMILY_MERGER] = change("family", np.outer(is_child, is_other))
+
+        # Parents fall as their children go, by whichever way.
+        ways = (Phase.RETURN_HOME, Phase.MOVING_OUT, Phase.MOVING_IN, Phase.UNION, Phase.DEATH)
+        gone = [accounts[phase.cause][:, :, is_child].sum() for phase in ways]
+        gone[0] = -accounts["return_home"].sum()
+        everyone = max(sum(gone) + accounts["coming_of_age"].sum(), -gone[0], 1e-300)
+        falls = change("family", alike & (more < 0))
+        for phase, children in zip(ways, gone, strict=True):
+            following[phase] = following[phase] + falls * children / everyone
+
+        # Which loss it was is told by the partners' own, at the usual age gap.
+        lost = loss_rates(space, meanings, year.events) @ couple
+        died = np.divide(
+            year.events[..., space.death] @ couple, lost, np.ones_like(lost), where=lost > 0
         )
-        partners = year.person_years * is_partner + 1e-30
-        women, men = partners / partners.sum(axis=1, keepdims=True)
-        his = np.sqrt(men)
-        for _ in range(20):
-            hers = women / (affinity @ his)
-            his = men / (affinity.T @ hers)
-        lost = drawn[phase] @ self.phases.drawn[phase].flows.to_origin * is_partner
-        widows = hers * (affinity @ (lost[MALE] / (affinity.T @ hers)))
-        widowers = his * (affinity.T @ (lost[FEMALE] / (affinity @ his)))
-        return np.stack([widows, widowers])
-
-
-def _net_effect(space: StateSpace, flows: FlowList) -> Floats:
-    """What each flow does to its own cohort's stocks, by (flow, position)."""
-    arrives = np.eye(space.flow_shape[-1])[flows.column, space.moves]
-    return arrives - flows.to_origin * (flows.column < space.leaving.stop)[:, None]
+        ages, gap = np.arange(lost.shape[1]), meanings.settings.age_gap_mean
+        by_death = np.array(
+            [np.interp(ages + gap, ages, died[1]), np.interp(ages - gap, ages, died[0])]
+        )
+        following[Phase.REUNION] = change("reunion", np.outer(single, couple))
+        widowed = change("widowhood", np.outer(couple, single))
+        following[Phase.DEATH] = following[Phase.DEATH] + widowed * by_death[..., None]
+        following[Phase.INSTITUTION] = widowed * (1 - by_death[..., None])
+        return following

@@ -1,197 +1,282 @@
-"""Who has an event.
+"""Who has an event. The modes differ only in where the multipliers come from.
 
-One pass over everybody draws a shortlist. In free mode the event then strikes each of them with
-the chance that is left. In aligned mode each cell's number is fixed first, the shortlist's odds
-are raked to the margins of the companions, and the lowest ranks win (Rosén's Pareto sampling).
+An aligned simulation solves for them, and rounds. A free one sets them to zero. One with a baseline
+takes that run's.
 """
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from ...data.space import Floats, Ints
-from ..numerics.chance import Chance, Key, mix
-from ..numerics.jit import kernel, lowest_bit
-from ..numerics.threads import Threads
-from ..population.households import Rules
-from ..population.people import GONE_CELL, NOBODY, Array, People
-from .raking import lowest_ranks, rake
+from ...data.space import Floats, Ints, Mask
+from ..events.effects import CODES
+from ..numerics.chance import Chance
+from ..numerics.jit import kernel
+from ..population.people import GONE_CELL, NOBODY, Array
+from ..population.state import Population
+from .multipliers import Multipliers
+from .phases import KINDS, OF_COUPLES, Drawn, Phase
+from .plan import HIGHEST_RISK, Planner
+from .ranking import lowest_ranks, whole_numbers
+from .scaling import Options, scaled, solve
+from .shortlist import Shortlist, shortlist
+from .targets import changes_in_targets, target_count, targets
 
-Describe = Callable[[People, Rules, Ints, Floats, Ints], None]
-
-TILE = 2048  # rows whose draws are made together, with vector instructions
-CERTAIN = 2**31  # draws are compared as 31-bit numbers
-
-
-class Event(NamedTuple):
-    """What selection needs to know of a kind of event."""
-
-    describe: Describe
-    companions: int
-    # The shortlist is this many times the events, for origins with these roles. For others,
-    # whom `describe` treats all alike, it need not be longer than chance requires.
-    oversampling: float
-    roles: tuple[int, ...]
-    by_couple_sex: bool = False  # drawn on one partner of each couple, whatever their sexes
-    relative_weights: bool = True  # weights only shift the risk within a cell, and do not lower it
+# The shortlist has this many times the planned events, which is the most that odds can be raised.
+# It has everybody where few of those at risk can have the event.
+OVERSAMPLING = 3.0
+FEW_CAN = (Phase.RETURN_HOME, Phase.REUNION)
 
 
-class Chosen(NamedTuple):
-    rows: Ints
-    cells: Ints
+class Groups(NamedTuple):
+    """The shortlist's candidates by effect."""
+
+    options: Options
+    cell: Ints  # (group): the candidate's own, by (sex, cohort, position)
+    weight: Floats  # (group): a factor on the cell's risk
+    group: Ints  # (option)
+    flow: Ints  # (option)
 
 
-class Shortlist(NamedTuple):
-    rows: Ints
-    cells: Ints
-    luck: Floats  # the draw, stretched to (0, 1) again
-    weights: Floats
-    companions: Ints  # (candidate, slot)
+class Selection:
+    """The draws of one year.
 
-
-class Selector:
-    """Chance one event. Tables by (sex, age, position) are flat here, and `persons` is one."""
+    Attributes
+    ----------
+    multipliers : those of the phases so far, if aligned.
+    """
 
     def __init__(
         self,
-        people: People,
-        rules: Rules,
-        persons: Ints,
-        threads: Threads,
-        event: Event,
-        chance: Chance,
-        relative_risks: Floats | None,
+        population: Population,
+        planner: Planner,
+        scale: float,
+        aligned: bool,
+        baseline: Mapping[Phase, Multipliers] | None,
     ) -> None:
-        self.people, self.rules, self.threads, self.event, self.key = (
-            people,
-            rules,
-            threads,
-            event,
-            chance.key,
+        self.population, self.planner, self.scale = population, planner, scale
+        self.aligned, self.baseline = aligned, baseline
+        self.index = population.year - population.first_year - 1
+        self.plan, self.multipliers = planner.plan(self.index), dict[Phase, Multipliers]()
+        self.shape = sexes, cohorts, positions = self.plan.turnover.shape
+        bands = np.add.outer(np.arange(sexes) * cohorts, self.plan.cohort)
+        self.cell_of = (
+            np.add.outer(bands * positions, np.arange(positions)).ravel().astype(np.int32)
         )
-        self.persons = np.maximum(persons.ravel(), 1)
-        by_position = np.where(np.isin(rules.role, event.roles), event.oversampling, 1)
-        self.oversampling = np.tile(by_position, len(self.persons) // len(by_position))
-        self.cells = people.cell
-        if event.by_couple_sex and rules.has_same_sex_couples:
-            shift = (people.couple_sex - people.sex).astype(np.int16) * np.int16(
-                len(self.persons) // 2
-            )
-            self.cells = people.cell + shift.view(np.uint16)
-        self.factors: Floats = np.zeros(0)
-        if relative_risks is not None:  # with a mean of 1 in each cell, so that its risk stands
-            means = np.bincount(self.cells, relative_risks) / np.maximum(np.bincount(self.cells), 1)
-            self.factors = relative_risks / np.maximum(means, 1e-300)[self.cells]
+        self._members = sparse.csr_array(1.0 * (np.arange(cohorts)[:, None] == self.plan.cohort))
 
-    def freely(self, expected: Floats) -> Chosen:
-        risk = expected.ravel() / self.persons
-        listed = np.minimum(risk * self.oversampling, 1) if self.event.relative_weights else risk
-        rows, cells, luck, weights, _ = self._shortlist(listed)
-        if self.event.relative_weights:
-            eligible = np.bincount(cells, weights > 0, len(risk))
-            weights *= (np.bincount(cells, minlength=len(risk)) / np.maximum(eligible, 1))[cells]
-        struck = luck * listed[cells] < risk[cells] * weights
-        return Chosen(rows[struck], cells[struck])
-
-    def aligned(self, numbers: Ints, wanted_companions: Floats | None) -> Chosen:
-        numbers = numbers.ravel()
-        enough = self.oversampling * numbers
-        listed = np.minimum((enough + 4 * np.sqrt(enough) + 5 * (numbers > 0)) / self.persons, 1)
-        rows, cells, luck, odds, companions = self._shortlist(listed)
-        rake(cells, odds, companions, numbers, wanted_companions, self.threads)
-        winners = lowest_ranks(cells, luck, odds, numbers, self.threads)
-        return Chosen(rows[winners], cells[winners])
-
-    def _shortlist(self, listed: Floats) -> Shortlist:
-        people, event = self.people, self.event
-        thresholds = np.zeros(GONE_CELL + 1, np.uint32)
-        thresholds[: len(listed)] = np.ceil(listed * CERTAIN)
-
-        def of_run(task: tuple[int, tuple[int, int]]) -> Shortlist:
-            thread, (first, last) = task
-            part, found = (
-                slice(first, last),
-                self.threads.scratch(thread, 3 * (last - first)).reshape(-1, 3),
-            )
-            tile = np.empty(TILE, np.uint32)
-            count = _scan(
-                people.stream[part],
-                self.cells[part],
-                self.factors[part],
-                thresholds,
-                self.key,
-                tile,
-                found,
-            )
-            rows, cells, luck = (
-                np.empty(count, np.int32),
-                np.empty(count, np.uint16),
-                np.empty(count),
-            )
-            _unpack(found, first, thresholds, rows, cells, luck)
-            weights, slots = np.ones(count), np.full((count, event.companions), NOBODY, np.int32)
-            event.describe(people, self.rules, rows, weights, slots)
-            if len(self.factors):
-                # A risk too high for the shortlist to show is made up by weight.
-                shown = np.minimum(self.factors[rows], CERTAIN / thresholds[cells])
-                luck, weights = luck / shown, weights * self.factors[rows] / shown
-            return Shortlist(rows, cells, luck, weights, slots)
-
-        runs = self.threads.map(of_run, list(enumerate(self.threads.split(len(self.cells)))))
-        return (
-            runs[0] if len(runs) == 1 else Shortlist(*map(np.concatenate, zip(*runs, strict=True)))
+    def draw(self, phase: Phase, relative_risks: Floats | None) -> tuple[Ints, Ints]:
+        """Who has the phase's event, and the column of flows that each is bound for."""
+        population, flows = self.population, self.planner.phases.drawn[phase]
+        risks, chance = (
+            self.plan.phases[phase].risks,
+            population.chance.of(population.year).of(phase.name),
         )
+        risk = flows.by_origin(risks).ravel()
+        if not risk.any():
+            return np.zeros(0, np.int32), np.zeros(0, np.int64)
+        given, cells = self.baseline[phase] if self.baseline else None, self._cells(phase)
+        factors, of_risks = self._scaled_risks(cells, relative_risks, given)
+        listed = np.minimum(risk * self._oversampling(phase), 1)
+        found = shortlist(
+            population, KINDS[phase], cells, self.cell_of, listed, factors, chance.key
+        )
+        groups = self._groups(phase, flows, found, risk / np.maximum(listed, 1e-300))
+
+        if self.aligned:
+            persons = self._by_cohort(population.ledger.persons)
+            multipliers = solve(groups.options, *targets(self.plan, phase, self.scale, persons))
+        else:
+            multipliers = given.of_targets if given else np.zeros(target_count(self.shape))
+        tilts, events = scaled(groups.options, multipliers)
+        prior = np.bincount(groups.group, groups.options.odds, len(groups.cell)) + 1e-300
+        tilt = np.bincount(groups.group, groups.options.odds * tilts, len(groups.cell)) / prior
+        ranks = np.empty(len(found.rows))
+        _rank(found.cells, found.draws, found.effect, risk, groups.weight, tilt, ranks)
+
+        if self.aligned:
+            turned = np.flatnonzero(
+                self._rounded(phase, groups, events, found, ranks, chance) != (ranks < 1)
+            )
+            keys = self._keys(found, turned)
+            order = np.argsort(keys, kind="stable")
+            # The rank is mirrored about 1, which keeps the draws even around their thresholds.
+            given = Multipliers(
+                multipliers, of_risks, keys[order], 2 * np.log(ranks[turned[order]])
+            )
+            self.multipliers[phase] = given
+            ranks[turned] /= np.exp(2 * np.log(ranks[turned]))
+        elif given and len(given.rounded):
+            keys = self._keys(found, slice(None))
+            place = np.minimum(np.searchsorted(given.rounded, keys), len(given.rounded) - 1)
+            turned = np.flatnonzero(given.rounded[place] == keys)
+            ranks[turned] /= np.exp(given.of_rounded[place[turned]])
+        chosen = np.flatnonzero(
+            self._matched(found, ranks, chance) if phase == Phase.UNION else ranks < 1
+        )
+
+        rows, flow = found.rows[chosen], np.empty(len(chosen), np.int64)
+        draws = chance.of("destination").uniforms(population.people.stream[rows])
+        bands = found.cells[chosen] // self.shape[2]
+        by_band = risks.reshape(-1, risks.shape[2])
+        _choose_flows(
+            groups.options.first_option,
+            groups.flow,
+            tilts,
+            by_band,
+            bands,
+            found.effect[chosen],
+            draws,
+            flow,
+        )
+        return rows, flows.column[flow]
+
+    def _by_cohort(self, values: np.ndarray) -> Floats:
+        return np.stack([self._members @ of_sex for of_sex in values])
+
+    def _cells(self, phase: Phase) -> Array:
+        """A couple's event is drawn on one partner, as on a woman, whatever their sexes."""
+        people = self.population.people
+        if phase not in OF_COUPLES or not self.population.has_same_sex_couples:
+            return people.cell
+        shift = (people.couple_sex - people.sex).astype(np.int16) * np.int16(len(self.cell_of) // 2)
+        return people.cell + shift.view(np.uint16)
+
+    def _scaled_risks(
+        self, cells: Array, relative_risks: Floats | None, given: Multipliers | None
+    ) -> tuple[Floats, Floats]:
+        """Each row's relative risk, with a mean of 1 in its cell or on the baseline's scale."""
+        if relative_risks is None:
+            return np.zeros(0), np.zeros(0)
+        if given:
+            logs = given.of_relative_risks
+        else:
+            sums, sizes = (np.bincount(cells, w, len(self.cell_of)) for w in (relative_risks, None))
+            logs = np.log(np.divide(sizes, sums, out=np.ones(len(sums)), where=sums > 0))
+        return relative_risks * np.exp(logs)[cells], logs
+
+    def _oversampling(self, phase: Phase) -> Floats:
+        """By a record's cell. A cell with few events lists some more, for its rounding to pick."""
+        if phase in FEW_CAN:
+            return np.full(len(self.cell_of), 1e100)
+        planned = self.scale * self.plan.phases[phase].drawn.ravel()[self.cell_of] + 1e-100
+        return OVERSAMPLING + 4 * np.sqrt(OVERSAMPLING / planned) + 5 / planned
+
+    def _groups(self, phase: Phase, flows: Drawn, found: Shortlist, stands_for: Floats) -> Groups:
+        """`stands_for` is the expected events behind a listed person, by a record's cell."""
+        size, positions = int(np.prod(self.shape)), self.shape[2]
+        persons, risks = self.population.ledger.persons, self.plan.phases[phase].risks
+        by_flow = self._by_cohort(risks * persons[..., flows.origin]).reshape(-1, len(flows.origin))
+        risk = flows.by_origin(risks)
+        expected = self._by_cohort(risk * persons).ravel() + 1e-300
+        mean_risk = self._by_cohort(risk**2 * persons).ravel() / expected
+
+        cell = found.effects[:, 0] // CODES
+        sums = np.bincount(found.effect + 1, stands_for[found.cells], len(cell) + 1)[1:]
+        if phase in OF_COUPLES:  # as they were drawn, whatever their sex
+            cell = np.zeros(len(cell) + 1, np.int32)
+            cell[found.effect] = self.cell_of[found.cells]
+            cell = cell[:-1]
+        listed = np.bincount(self.cell_of[found.cells], stands_for[found.cells], size)
+        # Those who can have the event bear the risk of those who cannot.
+        weight = listed[cell] / np.bincount(cell, sums, size)[cell]
+
+        origin = cell % positions
+        counts = np.diff(flows.firsts)[origin]
+        group = np.repeat(np.arange(len(cell)), counts)
+        flow = (
+            flows.firsts[origin][group]
+            + np.arange(len(group))
+            - (np.cumsum(counts) - counts)[group]
+        )
+        shares = by_flow[cell[group] // positions, flow] / expected[cell[group]]
+        group, flow, shares = group[shares > 0], flow[shares > 0], shares[shares > 0]
+        firsts = np.searchsorted(group, np.arange(len(cell) + 1))
+        *changes, events = changes_in_targets(
+            found.effects, group, flow, flows, self.shape, phase == Phase.BIRTH
+        )
+        if phase == Phase.MOVING_OUT:  # of two who share a home, either's move leaves both alone
+            weight[group] = weight[group] / np.maximum(events, 1)
+        chance = np.minimum(mean_risk[cell] * weight, HIGHEST_RISK)
+        candidates = expected[cell] * sums / listed[cell] / (mean_risk[cell] + 1e-300) + 1e-300
+        odds = shares * (chance / (1 - chance))[group]
+        return Groups(Options(candidates, firsts, odds, *changes), cell, weight, group, flow)
+
+    def _rounded(
+        self,
+        phase: Phase,
+        groups: Groups,
+        events: Floats,
+        found: Shortlist,
+        ranks: Floats,
+        chance: Chance,
+    ) -> Mask:
+        """The lowest ranks, in each cell as many as are expected there."""
+        # Deaths are rounded by cohort, so that a change of position seldom changes who dies.
+        width = self.shape[2] if phase == Phase.DEATH else 1
+        size = int(np.prod(self.shape)) // width
+        expected = np.bincount(groups.cell[groups.group] // width, events, size).reshape(2, -1)
+        draws = chance.of("rounding").generator().random(expected.shape)
+        # The offset moves on with the planned events, so that the years' roundings do not add up.
+        before = sum(
+            self.planner.plan(year).phases[phase].drawn.sum(axis=(1, 2))
+            for year in range(self.index)
+        )
+        offset = self.population.chance.of(phase.name).generator().random() + self.scale * before
+        numbers = whole_numbers(expected, draws, np.reshape(offset % 1, (-1, 1)))
+        return lowest_ranks(self.cell_of[found.cells] // width, ranks, numbers.ravel())
+
+    def _matched(self, found: Shortlist, ranks: Floats, chance: Chance) -> Mask:
+        """It takes two: each sex sends the harmonic mean of their numbers to the market."""
+        sex = found.cells // (len(self.cell_of) // 2)
+        women, men = np.bincount(sex[ranks < 1], minlength=2)
+        mean = 2 * women * men / max(women + men, 1) + chance.of("mean").generator().random()
+        return ranks < 1 if women == men else lowest_ranks(sex, ranks, np.full(2, int(mean)))
+
+    def _keys(self, found: Shortlist, which: Ints | slice) -> Ints:
+        """Numbers by which another run with the same seed knows these persons."""
+        streams = self.population.people.stream[found.rows[which]].astype(np.int64)
+        return streams * (GONE_CELL + 1) + found.cells[which]
 
 
 @kernel
-def _scan(
-    streams: Array,
-    cells: Array,
-    factors: Floats,
-    thresholds: Array,
-    key: Key,
-    tile: Array,
-    found: Ints,
-) -> int:
-    """List row, cell and draw where the draw is under the cell's threshold, times any factor."""
-    count = 0
-    for first in range(0, len(streams), TILE):
-        part, cells_of_part = streams[first : first + TILE], cells[first : first + TILE]
-        for index in range(len(part)):
-            tile[index] = mix(part[index], key) >> np.uint64(33)
-        # Those who pass are gathered as bits: a store for each row would stall the loads after it.
-        for base in range(0, len(part), 64):
-            draws, cells_of_word, passed = (
-                tile[base : base + 64],
-                cells_of_part[base : base + 64],
-                np.uint64(0),
-            )
-            if len(factors):
-                for bit in range(len(cells_of_word)):
-                    limit = thresholds[cells_of_word[bit]] * factors[first + base + bit]
-                    passed |= np.uint64(draws[bit] + 0.5 < limit) << np.uint64(bit)
-            else:
-                for bit in range(len(cells_of_word)):
-                    passed |= np.uint64(draws[bit] < thresholds[cells_of_word[bit]]) << np.uint64(
-                        bit
-                    )
-            while passed:
-                bit = lowest_bit(passed)
-                found[count, 0], found[count, 1], found[count, 2] = (
-                    first + base + bit,
-                    cells_of_word[bit],
-                    draws[bit],
-                )
-                count += 1
-                passed &= passed - np.uint64(1)
-    return count
-
-
-@kernel
-def _unpack(
-    found: Ints, first: int, thresholds: Array, rows: Ints, cells: Ints, luck: Floats
+def _rank(
+    cells: Ints,
+    draws: Floats,
+    effect: Ints,
+    risk: Floats,
+    weight: Floats,
+    tilt: Floats,
+    ranks: Floats,
 ) -> None:
-    for index in range(len(rows)):
-        rows[index], cells[index] = first + found[index, 0], found[index, 1]
-        luck[index] = (found[index, 2] + 0.5) / thresholds[found[index, 1]]
+    for index in range(len(cells)):
+        ranks[index], group = np.inf, effect[index]
+        if group != NOBODY and draws[index] < 1 and tilt[group] > 0:
+            chance = min(risk[cells[index]] * weight[group], HIGHEST_RISK)
+            ranks[index] = draws[index] * (1 - chance) / ((1 - draws[index]) * chance * tilt[group])
+
+
+@kernel
+def _choose_flows(
+    first_option: Ints,
+    flow_of: Ints,
+    tilts: Floats,
+    risks: Floats,
+    bands: Ints,
+    groups: Ints,
+    draws: Floats,
+    flows: Ints,
+) -> None:
+    """By the risks of the person's sex and age, times the multipliers' factors."""
+    for index in range(len(groups)):
+        first, last, total = first_option[groups[index]], first_option[groups[index] + 1], 0.0
+        for option in range(first, last):
+            total += risks[bands[index], flow_of[option]] * tilts[option]
+        rest = draws[index] * total
+        for option in range(first, last):
+            flows[index] = flow_of[option]
+            rest -= risks[bands[index], flow_of[option]] * tilts[option]
+            if rest < 0:
+                break

@@ -79,6 +79,8 @@ class Market:
         for union in (COHABITING, MARRIED):
             self._match_sexes(unions == union, union, ONE_SIDE_ONLY)
             self._match_sexes(unions == union, union, ANYONE)
+        for union in (COHABITING, MARRIED):  # the last few settle for the woman's kind of union
+            self._match_sexes(~self.is_woman | (unions == union), union, ANYONE)
         return self.candidates[self.free]
 
     def _match_sexes(self, seeks: Mask, union: int, children_fit: Mask) -> None:

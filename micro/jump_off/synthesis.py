@@ -15,6 +15,7 @@ from ...data.states.meanings import (
     PARTNER,
     Meanings,
 )
+from ...macro.links.families import AGE_AT_BIRTH, AGE_AT_BIRTH_SD
 from ..events.children import add_children, foster, place_orphans
 from ..events.market import Market
 from ..events.moves import move_out
@@ -25,9 +26,9 @@ from ..population.households import Rules
 from ..population.people import IN_MARRIAGE, NOBODY, ORPHANED, UNKNOWN_STATUS, UNKNOWN_YEAR, People
 from ..population.register import Register
 
-# Assumed: the mother's age at an only child's birth, its spread, and the years between births.
+# Assumed: the years between births.
 # Fitting both sides' ages draws siblings closer, to about three years.
-AGE_AT_BIRTH, AGE_AT_BIRTH_SD, BIRTH_INTERVAL = 27.0, 4.5, 5.0
+BIRTH_INTERVAL = 5.0
 LIKELY_AGES_AT_BIRTH = (17, 45)
 # A child's place in its family, as the mean age at birth in steps of half a birth interval.
 PLACES, ONLY_CHILD = 12, 4

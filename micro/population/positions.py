@@ -113,22 +113,31 @@ def _settle_household(
     union = people.union[family] if has_couple else NO_UNION
     children = min(children, rules.position_of.shape[2] - 1)
     while True:
-        if family == NOBODY or several_families:
-            role = OTHER
-            if people.next_member[member] == member:
-                role = INSTITUTION if people.household[member] == NOBODY else ALONE
-        elif people.guardian[member] != NOBODY:
-            role = CHILD
-        elif people.partner[member] != NOBODY:
-            role = PARTNER
+        if people.next_member[member] == member:
+            role = INSTITUTION if people.household[member] == NOBODY else ALONE
         else:
-            role = LONE_PARENT if member == family else LODGER
+            has_partner = people.partner[member] != NOBODY
+            role = role_in_household(people, member, has_partner, family, several_families)
         position = rules.position_of[role, union, children]
         if position != people.position[member] or people.mark[member] & (MOVED | NEW):
             _take_position(people, rules, tallies, member, position, newborn)
         member = people.next_member[member]
         if member == first:
             return
+
+
+@inner
+def role_in_household(
+    people: People, member: int, has_partner: bool, family: int, several_families: bool
+) -> int:
+    """For one who does not live alone. `family` is an adult of the household's family, if any."""
+    if family == NOBODY or several_families:
+        return OTHER
+    if people.guardian[member] != NOBODY:
+        return CHILD
+    if has_partner:
+        return PARTNER
+    return LONE_PARENT if member == family else LODGER
 
 
 @inner
