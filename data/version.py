@@ -1,3 +1,3 @@
 """The product's version, which every run and forecast records."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

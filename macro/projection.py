@@ -60,7 +60,7 @@ class Projection:
     inputs: tuple[Floats, ...] = ()  # each interval's flows before the relations adjusted them
     ageing: AgeingOut | None = None  # the forced transfer at each interval's end, if closed
     widowed: tuple[Floats, ...] = ()  # each interval's events, by (sex, cohort, position)
-    origin: "Origin | None" = None
+    origin: Origin | None = None
 
     def __repr__(self) -> str:
         span = f"{self.years[0]}-{self.years[-1]}"

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..data.errors import InputError
 from ..data.model.options import MicroOptions
+from ..data.space import Floats
 from .alignment.multipliers import Multipliers
 from .alignment.phases import Phase
 from .alignment.plan import Planner
@@ -23,7 +24,7 @@ from .population.register import Departed
 from .population.state import Population
 from .year import STEPS, Year
 
-Baseline = Callable[[int], Mapping[Phase, Multipliers]]
+YearlyMultipliers = Callable[[int], Mapping[Phase, Multipliers]]
 """Another run's multipliers, by calendar year."""
 
 
@@ -44,7 +45,7 @@ class Microsimulation(Population):
         shard: int = 0,
         shards: int = 1,
         life_course: LifeCourse | None = None,
-        baseline: Baseline | None = None,
+        baseline: YearlyMultipliers | None = None,
     ) -> None:
         self.planner, self.options, self.bridge = planner, options, planner.bridge
         self.life_course, self.baseline = life_course or LifeCourse(), baseline
@@ -59,6 +60,7 @@ class Microsimulation(Population):
             threads=Threads(options.threads),
             follows_kin=life_course is not None,
         )
+        self._side_effects: Floats = np.zeros(self.unmatched.shape)
         self.multipliers: dict[Phase, Multipliers] = {}
         persons = self.bridge.model.person_table
         if persons is None:
@@ -91,12 +93,13 @@ class Microsimulation(Population):
         self.new_year()
         given = self.baseline(self.year) if self.baseline else None
         aligned = self.options.mode == "aligned" and given is None
-        selection = Selection(self, self.planner, self._scale, aligned, given)
+        selection = Selection(self, self.planner, self._scale, aligned, given, self._side_effects)
         year, self.multipliers = Year(self, selection, self.hooks), selection.multipliers
         yield "planning"
         for name in STEPS:
             getattr(year, name)()
             yield name
+        self._side_effects = self.planner.phases.side_effects(self.ledger.by_cause)
 
     def state(self) -> dict[str, Array]:
         """All that changes from year to year, as arrays. They hold until the next step."""
@@ -104,7 +107,11 @@ class Microsimulation(Population):
         parts = {
             "register": self.register.state(),
             "ancestors": dict(zip(Departed._fields, map(np.concatenate, ancestors), strict=True)),
-            "simulation": {"year": np.array([self.year]), "persons": self.ledger.persons},
+            "simulation": {
+                "year": np.array([self.year]),
+                "persons": self.ledger.persons,
+                "side_effects": self._side_effects,
+            },
         }
         return {
             f"{part}/{name}": array
@@ -123,6 +130,7 @@ class Microsimulation(Population):
             }
 
         self.register.restore(part("register/"))
+        self._side_effects = state["simulation/side_effects"]
         self.ancestors = [Departed(**part("ancestors/"))]
         self.year, self.ledger.persons[...] = (
             int(state["simulation/year"][0]),

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..data.space import SEXES, Floats
 from ..data.states.frames import flow_frame, labelled, stock_frame
-from ..data.states.meanings import CHILD
+from ..data.states.meanings import ADULT_AGE, CHILD
 from .alignment.plan import Planner
 from .population.census import count_households
 from .simulation import Microsimulation
@@ -22,11 +22,10 @@ def events_by_cause(simulation: Microsimulation) -> list[int]:
     """The last year's, in the order of CAUSES: the persons who had each, as the bridge counts."""
     ledger, phases = simulation.ledger, simulation.planner.phases
     nothing = np.zeros(ledger.events.shape[2:], np.int64)
-    changes = dict.fromkeys(CAUSES, nothing) | ledger.by_cause
+    adults = {cause: of[:, ADULT_AGE:].sum(axis=(0, 1)) for cause, of in ledger.by_cause.items()}
+    changes = dict.fromkeys(CAUSES, nothing) | adults
     changes |= dict.fromkeys(CAUSES[:4], ledger.events.sum(axis=(0, 1)))
-    changes["widowhood"] = sum(
-        ledger.by_cause.get(loss, nothing) for loss in ("death", "institution")
-    )
+    changes["widowhood"] = sum(adults.get(loss, nothing) for loss in ("death", "institution"))
     counted = phases.counted | {
         "widowhood": phases.counted["separation"],
         "coming_of_age": phases.counted["moving_in"] & (phases.meanings.role == CHILD)[:, None],

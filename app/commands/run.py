@@ -33,7 +33,7 @@ def run(
     consistency: Consistency = None,
     pilots: Annotated[
         int | None,
-        Option(metavar="N", help="Pilot simulations under closed consistency. Default: 3."),
+        Option(metavar="N", help="Pilot simulations under closed consistency. Default: 0."),
     ] = None,
     scale: Annotated[
         float, Option(metavar="F", help="Records per real person; 0.01 is a sample.")
@@ -42,6 +42,10 @@ def run(
         Literal["aligned", "free"],
         Option(help="Follow the bridge's numbers of events, or draw from its risks."),
     ] = "aligned",
+    baseline: Annotated[
+        str | None,
+        Option(metavar="RUN", help="Hold this aligned run's multipliers fixed, and align nothing."),
+    ] = None,
     seed: Annotated[int, Option(metavar="N", help="The same seed gives the same records.")] = 0,
     replicates: Annotated[int, Option(metavar="N", help="Independent microsimulations.")] = 1,
     threads: Annotated[int | None, Option(metavar="N", help="Default: all cores.")] = None,
@@ -88,6 +92,7 @@ def run(
             pilots=pilots,
             scale=scale,
             mode=mode,
+            baseline=baseline,
             seed=seed,
             replicates=replicates,
             threads=threads,

@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
 from ...bridge.graduation import graduate
 from ...data.folder_kinds import MODEL_COPY
 from ...data.model.model import Model
@@ -53,20 +55,25 @@ def run_cohort_stages(
     seconds: dict[str, float] = {}
     with timed(seconds, "macro"):
         macro = macro_stage(model, options, pilots, progress)
-        write("macro", macro, ("population", "events", "rates", "probabilities", "households"))
+        write(
+            "macro",
+            macro,
+            ("population", "events", "causes", "rates", "probabilities", "households"),
+        )
     info, size = {"seconds": seconds, "notes": list(macro.notes)}, _size(macro)
     if last_stage == "micro":
         check_size(*size)
     if last_stage != "macro":
         with timed(seconds, "bridge"):
             bridge = graduate(macro, progress=progress)
-            write("bridge", bridge, ("population", "events", "probabilities"))
+            write("bridge", bridge, ("population", "events", "causes", "probabilities"))
     if last_stage == "micro":
         arrays = {
             f"{index}/{name}": array
             for index, year in enumerate(bridge.intervals)
             for name, array in year._asdict().items()
         }
+        arrays["widowed"] = np.stack(bridge.widowed)
         facts = {"files": files, "info": info, "size": size, "closed": bridge.ageing is not None}
         writer.save(BRIDGE, Checkpoint(arrays, facts))
     return info
@@ -77,11 +84,13 @@ def load_bridge(writer: RunWriter, model: Model) -> Projection:
     arrays, facts = writer.require(BRIDGE)
     years = tuple(
         Interval(*(arrays[f"{index}/{name}"] for name in Interval._fields))
-        for index in range(len(arrays) // len(Interval._fields))
+        for index in range(len(arrays["widowed"]))
     )
     annual = model.space.annual
     ageing = AgeingOut(annual, model.meanings) if model.meanings and facts["closed"] else None
-    return Projection(model, annual, "exponential", years, (), ageing=ageing)
+    return Projection(
+        model, annual, "exponential", years, (), ageing=ageing, widowed=tuple(arrays["widowed"])
+    )
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """What a finished run says on the screen."""
 
+import numpy as np
 import pandas as pd
 
 from ...data.runs.run_folder import Run
@@ -47,10 +48,17 @@ def _print_micro(run: Run) -> None:
     options, meanings = run.info["options"], run.model.meanings
     assert meanings is not None
     start, end, replicates = run.info["start"], options["end"], options["replicates"]
+    other, size = meanings.positions[list(meanings.role).index(OTHER)], meanings.settings.other_size
     macro = _by_year(run.read("macro/households"), "type", "households")
-    micro = _by_year(
-        run.read("micro/households").query("year in (@start, @end)"), "type", "households"
+    real = run.read("micro/households").query("year in (@start, @end)")
+    others = (
+        run.read("micro/population").query("position == @other").groupby("year")["persons"].sum()
     )
+    # As the macro stage counts: so many persons to a household, wherever they live
+    alike = real["households"].mask(
+        real["type"] == other, real["year"].map(others) / size / replicates
+    )
+    micro = _by_year(real.assign(households=alike), "type", "households")
     table = macro[["type"]].copy()
     for year in (start, end):
         table[f"macro {year}"], table[f"micro {year}"] = macro[year], micro[year] / replicates
@@ -59,19 +67,17 @@ def _print_micro(run: Run) -> None:
     title = f"{_title(run)}: households on 31 December{mean}"
     show(table.assign(gap=gap), title, formats={"gap": "{:+z.1%}".format})
 
-    say("")
+    last = real.query("year == @end").groupby("type")["households"].sum() / replicates
+    say(
+        f"\n{other} is its persons divided by {size:g}. Many lodge with a family, so the real "
+        f"households of {end} are {last[other]:,.0f} of that type and {last.sum():,.0f} in all."
+    )
     for line in _agreement(run):
         say(line)
-    other, settings = meanings.positions[list(meanings.role).index(OTHER)], meanings.settings
-    say(
-        f"{other}: macro divides persons by {settings.other_size:g}; "
-        "micro counts real households, and many lodge with a family."
-    )
-    if options["consistency"] != "closed":
-        say(
-            "Some positions must differ: these macro events do not fit real families. "
-            "See --consistency closed."
-        )
+    if run.info.get("baseline"):
+        say(f"Nothing was aligned: the multipliers are those of {run.info['baseline']['folder']}.")
+    elif options["consistency"] != "closed":
+        say("Real families cannot have these macro events. For agreement: --consistency closed.")
 
 
 def _agreement(run: Run) -> list[str]:
@@ -79,15 +85,16 @@ def _agreement(run: Run) -> list[str]:
     cells = run.read("micro/differences").query("year == @end")
     macro, micro = cells["macro"].sum() / replicates, cells["micro"].sum() / replicates
     elsewhere = cells["difference"].abs().sum() / 2 / replicates / max(macro, 1e-9)
-    flows = (
-        run.read("micro/unmet").groupby(["replicate", "kind", "sex", "origin", "destination"]).sum()
-    )
-    unmet = flows["unmet"].clip(lower=0).sum() / max(flows["expected"].sum(), 1e-9)
+    causes = run.read("micro/causes").groupby("cause")[["expected", "events"]].sum()
+    causes = causes[causes["expected"] > 0]
+    gaps = causes["events"] / causes["expected"] - 1
+    # A rare cause's gap is mostly the sample's noise.
+    worst = (gaps * np.sqrt(causes["expected"])).abs().idxmax() if len(gaps) else None
     unmatched = run.read("micro/unmatched").groupby("sex")["persons"].sum()
     women, men = unmatched.reindex(SEXES, fill_value=0) / replicates / (end - run.info["start"])
     return [
         f"Persons in {end}: {macro:,.0f} macro, {micro:,.0f} micro; "
         f"{elsewhere:.1%} differ by sex, age and position.",
-        f"Unmet: {unmet:.1%} of events. "
-        f"Unmatched candidates a year: {women:,.0f} women, {men:,.0f} men.",
+        (f"Events furthest from the bridge's: {worst}, {gaps[worst]:+z.1%}. " if worst else "")
+        + f"Unmatched candidates a year: {women:,.0f} women, {men:,.0f} men.",
     ]

@@ -32,6 +32,7 @@ from ...data.states.settings import Method
 from ...data.version import __version__
 from ..analysis.projecting import pilots_for
 from ..machine import available_cores, available_memory, refuse_oversized, workers_that_fit
+from .baseline import Baseline, BaselineSource, following, open_baseline, warn_of_scaled_risks
 from .cluster import LOCAL, Scheduler, TaskRunner, check_scheduler, task_runner
 from .cohort_stages import run_cohort_stages, timed
 from .fingerprints import input_hashes, life_course_hash
@@ -74,6 +75,7 @@ def run(  # type: ignore[misc]
     checkpoint_every: float | None = None,
     filesystem: Any = None,
     life_course: "LifeCourse | None" = None,
+    baseline: BaselineSource | None = None,
     progress: Progress = silent,
 ) -> Run | list[Run]:
     """Project a model through all its stages, and write a run folder.
@@ -98,10 +100,19 @@ def run(  # type: ignore[misc]
     checkpoint_every : seconds. By default 60, or more for very large shards.
     filesystem : the pyarrow or fsspec file system on which `out` lies.
     life_course : your own columns, relative risks and rules.
+    baseline : an aligned run of the same model, or its folder. Its multipliers are held fixed and
+        nothing is aligned, so relative risks change the totals. The method and the consistency
+        are the baseline's.
     progress : called with a task's name, the steps done and the steps in all.
     """
     model = load_model(model)
-    options = MacroOptions(end=end, method=method, consistency=consistency).completed(model)
+    options = MacroOptions(end=end, method=method, consistency=consistency)
+    held = None if baseline is None else open_baseline(baseline, model, mode)
+    if held:
+        options, pilots = following(held, model, options, pilots)
+    else:
+        warn_of_scaled_risks(life_course)
+    options = options.completed(model)
     assert options.end is not None
     micro = MicroOptions(scale, mode, seed, replicates, 1 if threads is None else threads, events)
     last_stage = stop_after or ("micro" if model.meanings else "bridge")
@@ -124,6 +135,7 @@ def run(  # type: ignore[misc]
         snapshot_years(snapshots, model.start, options.end, model.space.step),
         life_course,
         checkpoint_every,
+        held,
         report,
     )
     progress = _without_repeats(progress)
@@ -132,6 +144,8 @@ def run(  # type: ignore[misc]
         progress(f"{remark} and not {shards}", 0, 0)
 
     folders = _folders(model, scenario, out, filesystem)
+    if held and held.folder.root in {folder.root for folder in folders.values()}:
+        raise InputError("this is the baseline. Give the run another folder.", str(held.folder))
     plans = {name: request.plan(name) for name in folders}
     for name, folder in folders.items():
         if resume and is_finished(folder, plans[name], force):
@@ -167,6 +181,7 @@ class _Request:
     snapshots: list[int]
     life_course: "LifeCourse | None"
     checkpoint_every: float | None
+    baseline: Baseline | None
     report: bool
 
     @property
@@ -192,6 +207,8 @@ class _Request:
             "event_years": list(self.years[1:]) if simulates and self.micro.events else [],
             "inputs": input_hashes(self.model),
             "life_course": life_course_hash(self.life_course),
+            "baseline": self.baseline and self.baseline.described(self.micro, self.shards),
+            "multipliers": simulates and self.micro.mode == "aligned" and not self.baseline,
         }
 
 
@@ -249,7 +266,7 @@ def _simulate(
     from .shards import Shard
 
     micro, shards = request.micro, request.shards
-    same = (request.snapshots, request.life_course, request.checkpoint_every)
+    same = (request.snapshots, request.life_course, request.checkpoint_every, request.baseline)
     tasks = [
         Shard(writer, micro, replicate, shard, shards, *same)
         for (writer, _), replicate, shard in product(runs, range(micro.replicates), range(shards))

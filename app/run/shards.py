@@ -13,6 +13,7 @@ from ...data.model.options import MicroOptions
 from ...data.runs.checkpoints import Checkpoint
 from ...data.runs.run_folder import model_copy
 from ...data.runs.writer import RunWriter
+from ...micro.alignment.multipliers import as_batch
 from ...micro.alignment.plan import Planner
 from ...micro.life_course.definition import LifeCourse
 from ...micro.population.ledger import Entries
@@ -21,6 +22,7 @@ from ...micro.simulation import Microsimulation
 from ...micro.summary import Summary
 from ..analysis.projecting import announcing_compilation
 from ..machine import refuse_oversized
+from .baseline import Baseline
 from .cluster import teller
 from .cohort_stages import load_bridge
 
@@ -44,6 +46,7 @@ class Shard:
     snapshots: Sequence[int]
     life_course: LifeCourse | None
     checkpoint_every: float | None
+    baseline: Baseline | None
 
     @property
     def counts_name(self) -> str:
@@ -89,7 +92,7 @@ def forget_planner() -> None:
 
 
 def _simulate(task: Shard, planner: Planner, report: Callable[[int], None]) -> Checkpoint:
-    writer, years = task.writer, planner.bridge.years.tolist()
+    writer, years, space = task.writer, planner.bridge.years.tolist(), planner.bridge.model.space
     simulation = Microsimulation(
         planner,
         task.options,
@@ -97,6 +100,9 @@ def _simulate(task: Shard, planner: Planner, report: Callable[[int], None]) -> C
         shard=task.shard,
         shards=task.shards,
         life_course=task.life_course,
+        baseline=task.baseline.multipliers(task.options, task.replicate, task.shard, task.shards)
+        if task.baseline
+        else None,
     )
     summary, files = Summary(planner), {}
     first = 0
@@ -120,6 +126,8 @@ def _simulate(task: Shard, planner: Planner, report: Callable[[int], None]) -> C
             if year > simulation.year:
                 simulation.step()
                 write("departed", year, [departed_batch(simulation)])
+                if task.options.mode == "aligned" and not task.baseline:
+                    write("multipliers", year, [as_batch(space, simulation.multipliers)])
                 if task.options.events:
                     writing.result()
                     writing = pool.submit(write_events, year, simulation.ledger.entries)

@@ -14,8 +14,9 @@ from ...micro.life_course.definition import LifeCourse
 from ...micro.life_course.view import Persons
 from ...micro.records import event_batch, person_batches
 from ...micro.simulation import Microsimulation
-from ..analysis.projecting import macro_stage, pilots_for
+from ..analysis.projecting import macro_stage
 from ..machine import available_cores, refuse_oversized
+from .baseline import BaselineSource, following, open_baseline, warn_of_scaled_risks
 
 
 class Simulation:
@@ -25,6 +26,7 @@ class Simulation:
     ----------
     model : a model, or a Projection from `project` or `graduate` for other than its own options.
     life_course : the user's own columns, relative risks and rules.
+    baseline : an aligned run, whose multipliers are held fixed as in `run`.
 
     Examples
     --------
@@ -44,20 +46,34 @@ class Simulation:
         seed: int = 0,
         replicate: int = 0,
         threads: int | None = None,
+        baseline: BaselineSource | None = None,
     ) -> None:
         options = MicroOptions(
             scale, mode, seed, threads=available_cores() if threads is None else threads
         )
+        loaded = model.model if isinstance(model, Projection) else load_model(model)
+        macro_options, pilots = MacroOptions(), 0
+        if isinstance(model, Projection):
+            macro_options = model.origin.options if model.origin else MacroOptions(model.years[-1])
+        held = None if baseline is None else open_baseline(baseline, loaded, mode)
+        if held:
+            macro_options, pilots = following(held, loaded, macro_options, None)
+        else:
+            warn_of_scaled_risks(life_course)
         if not isinstance(model, Projection):
-            model = load_model(model)
-            macro_options = MacroOptions().completed(model)
-            model = macro_stage(model, macro_options, pilots_for(macro_options, None))
+            model = macro_stage(loaded, macro_options.completed(loaded), pilots)
         if model.model.meanings is None:
             cause = "the micro stage needs the positions' meanings, under [households]"
             raise InputError(cause, model.model.path_of("model.toml"))
         planner = Planner(model if model.space == model.model.space.annual else graduate(model))
         refuse_oversized(scale * planner.largest_population)
-        self._micro = Microsimulation(planner, options, replicate, life_course=life_course)
+        self._micro = Microsimulation(
+            planner,
+            options,
+            replicate,
+            life_course=life_course,
+            baseline=held.multipliers(options, replicate) if held else None,
+        )
 
     def __repr__(self) -> str:
         return f"<Simulation {self._micro.bridge.model.name}: {self.year}, to end in {self.end}>"

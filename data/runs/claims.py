@@ -153,9 +153,16 @@ def _takes_up(working: Folder, plan: Plan, *, force: bool, resume: bool, locked:
         return False
     if resume:
         try:
-            changes = _changes(json.loads(working.read(_PLAN)), plan)
+            earlier = json.loads(working.read(_PLAN))
         except ValueError:
-            changes = "its plan is damaged"
+            earlier = None
+        if earlier and (version := earlier.get("version")) != plan["version"]:
+            raise InputError(
+                f"this unfinished run is one of kinfold {version}, whose method differs. Finish it "
+                "with that version, or start afresh with --force and without --resume.",
+                str(working),
+            )
+        changes = _changes(earlier, plan) if earlier else "its plan is damaged"
         if changes:
             cause = f"the unfinished run cannot be resumed: {changes}."
             raise InputError(f"{cause} Undo that, or start afresh without --resume.", str(working))
@@ -180,7 +187,10 @@ def _changes(earlier: Plan, plan: Plan) -> str:
         return named | {"shards": 1} | entries.get("options", {}) | {"threads": None}
 
     def hashes(entries: Plan) -> dict[str, str | None]:
-        return entries.get("inputs", {}) | {"the life course": entries.get("life_course")}
+        return entries.get("inputs", {}) | {
+            "the life course": entries.get("life_course"),
+            "the baseline": (entries.get("baseline") or {}).get("hash"),
+        }
 
     old, new = hashes(earlier), hashes(plan)
     changes = [f"{name} has changed" for name in old | new if old.get(name) != new.get(name)]

@@ -80,7 +80,7 @@ def account(space: StateSpace, meanings: Meanings, events: Floats, pattern: Floa
 
 
 def shared_out(totals: Floats, pattern: Floats, room: Floats) -> Floats:
-    """Totals by (sex, 1, flow) over the cohorts, as the pattern has it but within each one's room."""
+    """Totals by (sex, 1, flow) over the cohorts, by the pattern but within each one's room."""
     room, pattern = np.maximum(room, 0), pattern + 1e-300
     full = np.zeros(room.shape, dtype=bool)
     while True:

@@ -28,7 +28,8 @@ class Multipliers(NamedTuple):
 def as_batch(space: StateSpace, year: dict[Phase, Multipliers]) -> pa.RecordBatch:
     """A row for each multiplier that is not zero. `key` is its place, and the labels explain it."""
     of_targets, of_risks = _labels(space)
-    rows, values = [np.zeros((6, 0), np.int64)], [np.zeros(0)]
+    rows: list[Ints] = [np.zeros((6, 0), np.int64)]
+    values: list[Floats] = [np.zeros(0)]
     for phase, found in year.items():
         for known, numbers in ((of_targets, found.of_targets), (of_risks, found.of_relative_risks)):
             keys = np.flatnonzero(numbers)

@@ -1,5 +1,6 @@
 """Which of the bridge's flows are drawn in which phase of the year, and on whom."""
 
+from collections.abc import Mapping
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -102,6 +103,23 @@ class Phases:
         self.counted["moving_out"][:, space.moves] |= np.outer(shares, is_partner)
         self.counted["reunion"] |= flows["union"]
         self.drawn = {phase: self._drawn(phase) for phase in Phase}
+
+    def side_effects(self, by_cause: Mapping[str, Ints]) -> Floats:
+        """By (sex, age), the adults whom someone else's event made "other", less those it freed.
+
+        A widow may be left with a lodger, and one of two who share may marry.
+        """
+        moves, shares = self.space.moves, 1.0 * self.meanings.has_role(LODGER, OTHER)
+        into_sharing, net = shares - shares[:, None], np.zeros(self.space.flow_shape[:2])
+        own = self.flows | {"moving_out": self.counted["moving_out"]}
+        own["coming_of_age"] = own["moving_in"] & (self.meanings.role == CHILD)[:, None]
+        for cause, events in by_cause.items():
+            if cause != "immigration":
+                net += np.einsum(
+                    "sapq,pq->sa", events[..., moves], into_sharing * ~own[cause][:, moves]
+                )
+        net[:, :ADULT_AGE] = 0
+        return net
 
     def fold_over_age(self, values: Floats) -> None:
         """In flows or stocks, count children past the age limit as "others" who live at home."""

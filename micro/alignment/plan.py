@@ -35,6 +35,7 @@ class PhasePlan(NamedTuple):
 class YearPlan(NamedTuple):
     cohort: Ints  # (age)
     phases: dict[Phase, PhasePlan]
+    end: Floats  # (sex, cohort, position): the persons after the last phase
     turnover: Floats  # (sex, cohort, position): all who enter or leave the cell
     exits: Floats  # (sex, cohort)
     immigrants: Floats  # (sex, age, position)
@@ -105,7 +106,16 @@ class Planner:
         turnover = inflow(space, year.events) + outflow(space, year.events)
         exits = year.events[..., space.leaving].sum(axis=(2, 3)) @ members.T
         girls = float(born[FEMALE].sum() / born.sum()) if born.any() else 0.5
-        return YearPlan(cohort, plans, members @ turnover, exits, immigrants, girls, causes)
+        return YearPlan(
+            cohort,
+            plans,
+            members @ np.maximum(persons, 0),
+            members @ turnover,
+            exits,
+            immigrants,
+            girls,
+            causes,
+        )
 
     def _with_over_age_folded(self, accounts: dict[str, Floats]) -> dict[str, Floats]:
         for events in accounts.values():
@@ -125,7 +135,7 @@ class Planner:
             origin, column = np.nonzero(moves)
             return self._change(accounts[account][:, :, origin, column], origin, column)
 
-        following = dict.fromkeys(Phase, np.zeros(year.start.shape))
+        following: dict[Phase, Floats] = dict.fromkeys(Phase, np.zeros(year.start.shape))
         is_child, is_other = meanings.role == CHILD, meanings.role == OTHER
         single, couple = meanings.has_role(ALONE, LONE_PARENT), meanings.role == PARTNER
         alike = np.outer(single, single) | np.outer(couple, couple)

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ...data.space import Floats, Ints, Mask
+from ...data.states.meanings import LODGER, OTHER
 from ..events.effects import CODES
 from ..numerics.chance import Chance
 from ..numerics.jit import kernel
@@ -55,9 +56,11 @@ class Selection:
         scale: float,
         aligned: bool,
         baseline: Mapping[Phase, Multipliers] | None,
+        side_effects: Floats,
     ) -> None:
         self.population, self.planner, self.scale = population, planner, scale
         self.aligned, self.baseline = aligned, baseline
+        self._side_effects = np.roll(side_effects, 1, axis=1)
         self.index = population.year - population.first_year - 1
         self.plan, self.multipliers = planner.plan(self.index), dict[Phase, Multipliers]()
         self.shape = sexes, cohorts, positions = self.plan.turnover.shape
@@ -194,15 +197,28 @@ class Selection:
         shares = by_flow[cell[group] // positions, flow] / expected[cell[group]]
         group, flow, shares = group[shares > 0], flow[shares > 0], shares[shares > 0]
         firsts = np.searchsorted(group, np.arange(len(cell) + 1))
-        *changes, events = changes_in_targets(
+        first_change, target, amount, events = changes_in_targets(
             found.effects, group, flow, flows, self.shape, phase == Phase.BIRTH
         )
         if phase == Phase.MOVING_OUT:  # of two who share a home, either's move leaves both alone
             weight[group] = weight[group] / np.maximum(events, 1)
+            weight *= self._net_of_side_effects(expected.reshape(self.shape)).ravel()[cell]
         chance = np.minimum(mean_risk[cell] * weight, HIGHEST_RISK)
         candidates = expected[cell] * sums / listed[cell] / (mean_risk[cell] + 1e-300) + 1e-300
         odds = shares * (chance / (1 - chance))[group]
-        return Groups(Options(candidates, firsts, odds, *changes), cell, weight, group, flow)
+        return Groups(
+            Options(candidates, firsts, odds, first_change, target, amount),
+            cell,
+            weight,
+            group,
+            flow,
+        )
+
+    def _net_of_side_effects(self, expected: Floats) -> Floats:
+        """Factors on the risk of moving out. The bridge's moves include those whom others free."""
+        shares = self.planner.meanings.has_role(LODGER, OTHER)
+        more = self._by_cohort(self._side_effects) / (expected @ shares)
+        return 1 + np.clip(more, -1, OVERSAMPLING - 1)[..., None] * shares
 
     def _rounded(
         self,
@@ -225,7 +241,7 @@ class Selection:
             for year in range(self.index)
         )
         offset = self.population.chance.of(phase.name).generator().random() + self.scale * before
-        numbers = whole_numbers(expected, draws, np.reshape(offset % 1, (-1, 1)))
+        numbers = whole_numbers(expected.astype(float), draws, np.reshape(offset % 1, (-1, 1)))
         return lowest_ranks(self.cell_of[found.cells] // width, ranks, numbers.ravel())
 
     def _matched(self, found: Shortlist, ranks: Floats, chance: Chance) -> Mask:

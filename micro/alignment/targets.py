@@ -6,7 +6,7 @@ the phase's events by sex. A target is the change that the phase should make, in
 
 import numpy as np
 
-from ...data.space import Floats, Ints
+from ...data.space import Floats, Ints, Mask
 from ..events.effects import CODES, MOST_CHANGES
 from ..numerics.jit import inner, kernel
 from ..population.people import NOBODY
@@ -14,8 +14,8 @@ from .phases import Drawn, Phase
 from .plan import YearPlan
 
 # What matters most. A target's variance is this share of its Poisson variance: that of its events,
-# or of all who enter or leave its cell in the year.
-BIRTHS_AND_DEATHS, OTHER_EVENTS, STOCKS = 1e-6, 1e-2, 0.25
+# or of all who enter or leave its cell in the year, but at most that of the cell's stock.
+BIRTHS_AND_DEATHS, OTHER_EVENTS, STOCKS = 1e-6, 1e-2, 1e-1
 
 
 def target_count(shape: tuple[int, ...]) -> int:
@@ -29,6 +29,7 @@ def targets(plan: YearPlan, phase: Phase, scale: float, persons: Floats) -> tupl
     gaps = scale * own.persons - persons
     # One more record, so that a cell with hardly any events does not chase its own rounding
     turnover, exits = scale * plan.turnover + 1, scale * plan.exits + 1
+    spread = np.minimum(turnover, scale * plan.end + 1)
     # A gap that households cannot close must not drive the odds without limit.
     cells = scale * own.change + np.clip(gaps, -turnover, turnover)
     cohorts = scale * own.change.sum(axis=2) + np.clip(gaps.sum(axis=2), -exits, exits)
@@ -39,7 +40,7 @@ def targets(plan: YearPlan, phase: Phase, scale: float, persons: Floats) -> tupl
     return (
         np.concatenate([cells.ravel(), cohorts.ravel(), events]),
         np.concatenate(
-            [softness * turnover.ravel(), STOCKS * exits.ravel(), priority * (events + 1e-9)]
+            [softness * spread.ravel(), STOCKS * exits.ravel(), priority * (events + 1e-9)]
         ),
     )
 
@@ -71,7 +72,7 @@ def _list_changes(
     group: Ints,
     flow: Ints,
     outcome: Ints,
-    counted: Ints,
+    counted: Mask,
     cohorts: int,
     is_birth: bool,
     listed: tuple[Ints, Ints, Floats],

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.space import Ints
-from ...data.states.meanings import ADULT_AGE
 from ..numerics.threads import Threads
 from .households import Rules
 from .people import People
@@ -30,8 +29,8 @@ class Ledger:
         self.events = np.zeros(flow_shape, np.int32)
         self.threads, self.keep_log = threads, False
         self.entries: list[Entries] = []
-        self.by_cause: dict[str, Ints] = {}  # adults' events by (position, column)
-        self._so_far: Ints | int = 0
+        self.by_cause: dict[str, Ints] = {}  # the same events
+        self._filed = self.events.copy()
         self._logs = [np.empty((0, 4), np.int32)] * threads.count
         # Each further thread counts apart, and is added in afterwards.
         self._counts = [(self.persons, self.events)]
@@ -74,14 +73,13 @@ class Ledger:
             self.events += events
             persons[...] = events[...] = 0
         people.mark[:] = 0
-        so_far = self.events[:, ADULT_AGE:].sum(axis=(0, 1))
-        self.by_cause[cause] = self.by_cause.get(cause, 0) + so_far - self._so_far
-        self._so_far = so_far
+        self.by_cause[cause] = self.by_cause.get(cause, 0) + self.events - self._filed
+        self._filed[...] = self.events
 
     def new_year(self) -> None:
         """Everyone is a year older, and has had no event yet."""
         self.persons[:, -1] += self.persons[:, -2]
         self.persons[:, 1:-1] = self.persons[:, :-2].copy()
         self.persons[:, 0] = 0
-        self.events[...] = 0
-        self.entries, self.by_cause, self._so_far = [], {}, 0
+        self.events[...] = self._filed[...] = 0
+        self.entries, self.by_cause = [], {}

@@ -13,12 +13,12 @@ import numpy as np
 from ....data.errors import InputError
 from ....data.model.model import Model
 from ....data.space import FEMALE, MALE, Floats
-from ....data.states.meanings import ADULT_AGE, CHILD, LONE_PARENT, OTHER, PARTNER
+from ....data.states.meanings import ADULT_AGE, CHILD, INSTITUTION, LONE_PARENT, OTHER, PARTNER
 from ....data.states.settings import Method
 from ...engine import Interval, exposure, project_interval
 from ...inversion import negligible
 from ...links import widowhood
-from ...links.consequences import Linked, Links, Tables
+from ...links.consequences import HIGHEST_RATE, Linked, Links, Tables
 from ..adjustment import adjusted_events, make_consistent
 from ..relations import LinearSystem
 from .ageing import AgeingOut
@@ -88,6 +88,7 @@ class Closure:
         in_input = widowhood.at_mean_age_gap(space, meanings, own_rates, years)
         rates = widowhood.without_widowhood(space, meanings, unadjusted.rates, in_input)
         rates += widowhood.as_flows(space, meanings, in_input)
+        self._add_waiting_partners(rates, unadjusted)
         interval = self._with_step_parents_following(unadjusted._replace(rates=rates))
         linked = links.linked(tables, interval, in_input, falls, whole=False)
         binding: list[int] = []
@@ -101,6 +102,17 @@ class Closure:
         pattern = linked.widowed * interval.person_years
         widowed = widowhood.account(space, meanings, interval.events, pattern)
         return Closed(self.ageing.apply(interval), system, widowed, linked.following)
+
+    def _add_waiting_partners(self, rates: Floats, interval: Interval) -> None:
+        """Whoever returns from an institution to a couple has a partner of like age at home."""
+        couples, single = widowhood.survivors(self.meanings)
+        returning = interval.events[:, :, self.meanings.role == INSTITUTION][..., couples].sum(
+            axis=2
+        )
+        needed = returning[::-1] / (interval.person_years[..., single] + 1e-300)
+        rates[:, :, single, couples] = np.maximum(
+            rates[:, :, single, couples], np.minimum(needed, HIGHEST_RATE)
+        )
 
     def _with_causes_adjusted(
         self, linked: Linked, kept: LinearSystem, binding: list[int]

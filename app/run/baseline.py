@@ -1,0 +1,126 @@
+"""A finished aligned run whose multipliers another run holds fixed."""
+
+import os
+import warnings
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from ...data.errors import InputError
+from ...data.model.loading import SETTINGS_FILE
+from ...data.model.model import Model
+from ...data.model.options import MacroOptions, MicroOptions
+from ...data.runs.folders import Folder
+from ...data.runs.run_folder import Run, open_run, partition, read_parquet
+from ...data.space import StateSpace
+from .fingerprints import input_hashes, run_hash
+
+if TYPE_CHECKING:
+    from ...micro.life_course.definition import LifeCourse
+    from ...micro.simulation import YearlyMultipliers
+
+BaselineSource = Run | str | os.PathLike[str]
+WHO_NOT_HOW_MANY = (
+    "These relative risks change who has an event, and not how many do. To let them change the "
+    "totals, give an aligned run as the baseline."
+)
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """It is small enough to send to each worker, which reads its own part of the run."""
+
+    folder: Folder
+    space: StateSpace
+    info: dict[str, Any]
+
+    def shares_draws(self, options: MicroOptions, shards: int) -> bool:
+        """Whether replicates of the same number have the same persons and random numbers."""
+        own = self.info["options"]
+        return (own["seed"], own["scale"], own["shards"]) == (options.seed, options.scale, shards)
+
+    def described(self, options: MicroOptions, shards: int) -> dict[str, Any]:
+        """The entry of run.json. Replicates below `paired` differ from it by the policy alone."""
+        replicates = min(self.info["options"]["replicates"], options.replicates)
+        return {
+            "folder": str(self.folder),
+            "hash": run_hash(self.info),
+            "scenario": self.info["options"]["scenario"],
+            "paired": replicates * self.shares_draws(options, shards),
+        }
+
+    def multipliers(
+        self, options: MicroOptions, replicate: int, shard: int = 0, shards: int = 1
+    ) -> "YearlyMultipliers":
+        from ...micro.alignment.multipliers import from_table
+
+        own = self.info["options"]
+        paired = self.shares_draws(options, shards) and replicate < own["replicates"]
+
+        def of_year(year: int) -> Any:
+            place = partition("multipliers", replicate % own["replicates"], year)
+            table = read_parquet(
+                [place / f"part-{shard % own['shards']}.parquet"], None, self.folder
+            )
+            return from_table(self.space, table, paired=paired)
+
+        return of_year
+
+
+def open_baseline(source: BaselineSource, model: Model, mode: str) -> Baseline:
+    run = source if isinstance(source, Run) else open_run(source)
+    options, place = run.info["options"], str(run.folder)
+    if mode != "aligned":
+        raise InputError("a run with a baseline has that run's multipliers, and so cannot be free")
+    if difference := _difference(run, model):
+        cause = f"the baseline is a run of another model: {difference}."
+        raise InputError(f"{cause} Write a change of rates as a scenario.", place)
+    if not run.info.get("multipliers"):
+        why = (
+            f"it stopped after the {options['stop_after']} stage"
+            if options["stop_after"] != "micro"
+            else "it is a free run"
+            if options["mode"] != "aligned"
+            else f"it has a baseline itself, {run.info['baseline']['folder']}"
+            if run.info.get("baseline")
+            else f"kinfold {run.info['version']} stored none in this older format. Run it again"
+        )
+        raise InputError(f"a baseline needs an aligned run's multipliers, but {why}.", place)
+    return Baseline(run.folder, model.space, run.info)
+
+
+def following(
+    baseline: Baseline, model: Model, options: MacroOptions, pilots: int | None
+) -> tuple[MacroOptions, int]:
+    """The macro stage's options and pilots, which are the baseline's."""
+    own, place = baseline.info["options"], str(baseline.folder)
+    given = {"method": options.method, "consistency": options.consistency, "pilots": pilots}
+    for name, value in given.items():
+        if value not in (None, own[name]):
+            raise InputError(f"the baseline has {name} {own[name]}, and this run {value}", place)
+    options = replace(options, method=own["method"], consistency=own["consistency"]).completed(
+        model
+    )
+    if options.end > own["end"]:
+        cause = f"the baseline ends in {own['end']}, and this run in {options.end}."
+        raise InputError(f"{cause} Give it the end {own['end']}, or run a longer baseline.", place)
+    return options, own["pilots"]
+
+
+def warn_of_scaled_risks(life_course: "LifeCourse | None") -> None:
+    if life_course is not None and life_course.risks:
+        warnings.warn(WHO_NOT_HOW_MANY, UserWarning, stacklevel=3)
+
+
+def _difference(run: Run, model: Model) -> str | None:
+    """What differs between two models, their scenarios and words apart."""
+    if (run.info["model"], run.info["start"]) != (model.name, model.start):
+        return f"{run.info['model']} from {run.info['start']}, not {model.name} from {model.start}"
+    theirs, ours = run.info["inputs"], input_hashes(model)
+    if theirs[SETTINGS_FILE] != ours[SETTINGS_FILE]:
+        old, new = (one.settings.model_dump() for one in (run.model, model))
+        if keys := [k for k in new if k not in ("scenarios", "description") and old[k] != new[k]]:
+            return f"{keys[0]} differs in {SETTINGS_FILE}"
+    formulas = {scenario.formulas for scenario in model.settings.scenarios.values()}
+    names = (theirs.keys() & ours.keys()) - {SETTINGS_FILE} - formulas
+    changed = sorted(name for name in names if theirs[name] != ours[name])
+    return f"{changed[0]} differs" if changed else None
