@@ -6,29 +6,56 @@ from scipy.interpolate import PchipInterpolator
 from ..data.model.model import Model
 from ..data.space import Floats, StateSpace
 from ..data.states.limits import position_ages
+from .surface import refitted
+
+# The part of a position's shape that is even over age, for those whom the rates do not bring there
+EVEN = 0.01
 
 
-def split_stocks(model: Model) -> Floats:
-    """The jump-off population by (sex, single age, position), with every group's sums kept."""
+def split_stocks(model: Model, moves: Floats | None = None) -> Floats:
+    """The jump-off population by (sex, single age, position), with every group's sums kept.
+
+    `moves` are a year's probabilities by (sex, single cohort, origin, destination). Within a group
+    the positions then lie as in a cohort that has always lived by them.
+    """
     if model.jump_off is not None:
         return model.jump_off.stocks.copy()
     space, stocks = model.space, model.stocks
-    ages = space.annual.ages
-    group = np.minimum(ages, space.open_age) // space.step
+    group = np.minimum(space.annual.ages, space.open_age) // space.step
     sizes = stocks.sum(axis=2)
     shape = _smooth_totals(space, sizes) if model.single_ages is None else model.single_ages
     totals = shape * _ratio(sizes, np.add.reduceat(shape, space.ages, axis=1))[:, group]
+    totals += 1e-12 * sizes[:, group]
 
-    centres = space.ages + (space.step - 1) / 2
-    shares = PchipInterpolator(centres, _ratio(stocks, sizes[..., None]), axis=1)
-    persons = np.maximum(shares(np.clip(ages, centres[0], centres[-1])), 1e-9)
-    persons *= np.maximum(totals, 1e-12 * sizes[:, group])[..., None]
-    persons *= position_ages(space, model.meanings)
-    for rounds_left in reversed(range(200)):
+    persons = totals[..., None] * position_ages(space, model.meanings)
+    if moves is not None:
+        observed = _ratio(stocks, sizes[..., None])
+        persons *= _life_table_shares(observed[:, 0], moves) + EVEN * observed[:, group]
+    persons = _bent_to(space, persons, stocks)
+    for rounds_left in reversed(range(100)):
         persons *= _ratio(stocks, np.add.reduceat(persons, space.ages, axis=1))[:, group]
         if rounds_left:  # the groups' sums come last, for they must hold exactly
-            persons *= _ratio(totals + 1e-12 * sizes[:, group], persons.sum(axis=2))[..., None]
+            persons *= _ratio(totals, persons.sum(axis=2))[..., None]
     return persons
+
+
+def _life_table_shares(newborn: Floats, moves: Floats) -> Floats:
+    """The positions' shares among the survivors, by (sex, single age, position)."""
+    shares = [newborn]
+    for of_age in moves.swapaxes(0, 1)[1:-1]:
+        survivors = (shares[-1][:, None] @ of_age)[:, 0]
+        shares.append(_ratio(survivors, survivors.sum(axis=1, keepdims=True)))
+    return np.stack(shares, axis=1)
+
+
+def _bent_to(space: StateSpace, persons: Floats, stocks: Floats) -> Floats:
+    """Persons times a smooth factor over age, so that little is left to jump between groups."""
+    group = np.minimum(space.annual.ages, space.open_age) // space.step
+    at_risk, totals = (np.hstack(list(values)) for values in (persons, stocks))
+    logs = np.zeros(at_risk.shape)
+    for _ in range(3):
+        logs = refitted(logs, (at_risk * np.exp(logs))[None], group[None], totals)
+    return persons * np.exp(np.stack(np.hsplit(logs, 2)))
 
 
 def _smooth_totals(space: StateSpace, sizes: Floats) -> Floats:

@@ -1,7 +1,8 @@
 """One-year, single-age rates that reproduce the macro projection.
 
-A rate is its age curve times a factor for the cohort and a factor for the year. The factors follow
-from the person-years, and the person-years from the rates, so the two are iterated.
+A rate is a smooth surface over age and time, times small factors for the cohort and the year that
+make the totals exact. The factors follow from the person-years, and the person-years from the
+rates, so the two are iterated.
 """
 
 from dataclasses import replace
@@ -12,17 +13,15 @@ from threadpoolctl import threadpool_limits
 
 from ..data.errors import InputError
 from ..data.progress import Progress, silent
-from ..data.space import FEMALE, Floats, Mask
-from ..macro.engine import as_age_groups, exposure, outflow
-from ..macro.inversion import newton_correction, newton_step
-from ..macro.links.widowhood import attributed
-from ..macro.projection import Projection
+from ..data.space import Floats
+from ..macro.engine import Interval, as_age_groups, outflow
+from ..macro.projection import Projection, continued
 from .ages import split_stocks
-from .curves import age_curves, allowed_ages, through_cohorts
-from .grid import Grid
+from .relations import yearly_relations
 from .timing import YearlyBalance
+from .totals import Accounts
+from .window import Smoothed, smoothed
 
-SMOOTHING_SWEEPS = 3
 PATIENT_SWEEPS = 30
 MOST_SWEEPS = 90
 MEMORY = 15
@@ -31,161 +30,130 @@ MEMORY = 15
 class Attempt(NamedTuple):
     """How much an attempt asks for. Each asks for less than the one before."""
 
-    # A cell that turns over more often than this in an interval gets flatter curves, since its
+    # A cell that turns over more often than this in an interval gets a flatter surface, since its
     # end stock depends on the rates at the very last ages.
     turnover: float
+    # But only if it has at most this share of the events in its position's busiest cohort
+    share: float
     couples_only: bool
 
 
-ATTEMPTS = (Attempt(5.0, False), Attempt(2.0, True), Attempt(0.3, True))
+ATTEMPTS = (
+    Attempt(3.0, 0.2, False),
+    Attempt(5.0, 1.0, False),
+    Attempt(2.0, 1.0, True),
+    Attempt(0.3, 1.0, True),
+)
 
 
 def graduate(macro: Projection, *, progress: Progress = silent) -> Projection:
     """The same projection by single years and single ages."""
+    if not macro.systems:  # it is a bridge already
+        return macro
     # More threads are no faster here, and would make the last digits depend on their number.
     with threadpool_limits(1, "blas"):
         return _graduate(macro, progress)
 
 
 def _graduate(macro: Projection, progress: Progress) -> Projection:
-    stocks, years = split_stocks(macro.model), []
-    for index in range(len(macro.intervals)):
-        progress("Bridge", index, len(macro.intervals))
-        for attempt in ATTEMPTS:
-            graduation = _Graduation(macro, index, stocks, attempt)
-            rates, missed = graduation.solve()
-            if missed is None:
-                break
-        else:
-            assert missed is not None
-            raise graduation.failure(missed)
-        years += graduation.grid.intervals(stocks, rates)
-        stocks = as_age_groups(np.maximum(years[-1].end, 0))
-    progress("Bridge", len(macro.intervals), len(macro.intervals))
-    annual, ageing = macro.space.annual, graduation.grid.ageing
-    meanings = macro.model.meanings
+    count, longer = len(macro.intervals), continued(macro) if macro.space.step > 1 else macro
+    years: list[Interval] = []
+    widowed, notes, before, window = [], list(macro.notes), None, [Accounts(macro, 0)]
+    stocks = split_stocks(macro.model)
+    for index in range(count):
+        progress("Bridge", index, count)
+        if index + 1 < len(longer.intervals):
+            window.append(Accounts(longer, index + 1))
+        smooth = smoothed(macro, window, stocks, before)
+        scaling = _scaled(macro, index, smooth)
+        grid, stocks = smooth.totals.grid, smooth.stocks
+        for rates, lived in zip(scaling.rates, scaling.lived, strict=True):
+            year, lost = grid.year(stocks, rates, lived)
+            stocks = as_age_groups(np.maximum(year.end, 0))
+            years.append(year)
+            widowed.append(lost)
+        notes += scaling.notes
+        before, window = smooth, window[1:]
+    progress("Bridge", count, count)
     return replace(
         macro,
-        space=annual,
+        space=macro.space.annual,
         method="exponential",
         intervals=tuple(years),
         systems=(),
+        notes=tuple(notes),
         inputs=(),
-        ageing=ageing,
-        widowed=tuple(attributed(annual, meanings, year) for year in years) if meanings else (),
+        ageing=grid.ageing,
+        widowed=tuple(widowed) if macro.model.meanings else (),
         origin=None,
     )
 
 
-class _Graduation:
-    """One attempt at one interval."""
-
-    def __init__(self, macro: Projection, index: int, stocks: Floats, attempt: Attempt) -> None:
-        self.macro, self.index, self.stocks = macro, index, stocks
-        self.space = space = macro.space
-        # Children who age out are moved by force, and so are no part of the rates' events.
-        interval = macro.intervals[index]
-        by_rates = np.maximum(interval.rates * exposure(space, interval.person_years), 0)
-        self.interval = interval._replace(events=by_rates)
-        happens = interval.rates.sum(axis=1) > 0
-        self.grid = grid = Grid(
-            space, happens, macro.ageing.by_single_ages() if macro.ageing else None
-        )
-        self.totals = grid.flows_of(by_rates)
-        self.rounding = min(1e-10 * interval.start.sum(), 1e-3)
-
-        entry_levels = self.totals / np.einsum("yca,ya->c", grid.members, grid.arrivals)[:, None]
-        levels = np.where(grid.is_entry, entry_levels, grid.flows_of(interval.rates))
-        turnover = space.step * outflow(space, interval.rates)[grid.sex_at_risk, :, grid.position].T
-        self.bend = grid.spread((attempt.turnover / np.maximum(turnover, attempt.turnover)) ** 2)
-        allowed = grid.flows_of(allowed_ages(space, macro.model.meanings, interval.rates))
-        self.flat = grid.spread(levels) ** (1 - self.bend) * (grid.spread(levels) > 0) * allowed
-        self.curves = np.log(age_curves(space, levels))
-        self.balance = YearlyBalance(self.totals, self._balances(happens, attempt), space.step)
-
-    def solve(self) -> tuple[Floats, Floats | None]:
-        """The rates; and if they fail, by how much they miss each (cohort, flow)."""
-        grid, shape = self.grid, self._shape()
-        every_flow = np.ones(self.space.flow_shape, dtype=bool)
-        correction = newton_correction(self.space, self.interval, every_flow, self.macro.method)
-        demand, assumed = grid.by_origin(self.totals), grid.person_years(self.stocks, shape)
-        history: list[tuple[Floats, Floats]] = []
-        for sweep in range(MOST_SWEEPS):
-            at_risk = grid.at_risk(assumed)
-            if sweep < SMOOTHING_SWEEPS:
-                shape = self._smoothed(shape, at_risk)
-            rates = self._fit_rates(shape, at_risk)
-            lived = grid.person_years(self.stocks, rates)
-            events = grid.members @ (rates * grid.at_risk(lived))
-            missed = np.abs(events.sum(axis=0) - self.totals)
-            # In a cell that is all but emptied, the last hundredths may be out of reach.
-            tolerance = self.rounding * (10 if sweep < PATIENT_SWEEPS else 100)
-            if missed.max() < tolerance and self.balance.holds(events.sum(axis=1), tolerance):
-                return rates, None
-
-            actual = np.maximum(grid.by_origin(events.sum(axis=0)), 1e-200)
-            gap = np.log(actual / np.maximum(demand, 1e-200)) * (demand > self.rounding)
-            proposal = np.log(lived) + grid.spread_cells(newton_step(gap, correction) - gap)
-            if sweep >= SMOOTHING_SWEEPS:
-                history = [*history[-MEMORY:], (proposal, proposal - np.log(assumed))]
-                proposal = _anderson(history, np.sqrt(assumed))
-            assumed = np.exp(proposal)
-            # Rates that ran away would not come back, for the events no longer respond to them.
-            short = self.interval.person_years / 30 / grid.gather_cells(assumed)
-            assumed *= grid.spread_cells(np.maximum(short, 1))
-        return rates, missed
-
-    def failure(self, missed: Floats) -> InputError:
-        cohort, flow = np.unravel_index(missed.argmax(), missed.shape)
-        event = self.space.describe(
-            self.grid.sex[flow], self.grid.position[flow], self.grid.column[flow]
-        )
-        return InputError(
-            f"the bridge finds no annual rates for {event} at age "
-            f"{self.space.age_label(self.space.cohorts[cohort])} from "
-            f"{self.macro.years[self.index]}: within the age limits and the relations, too few "
-            "persons are at risk. Lower that rate, or stop after the macro stage.",
-            self.macro.model.path_of("rates.csv"),
-        )
-
-    def _balances(self, happens: Mask, attempt: Attempt) -> Floats:
-        """The relations that hold every year: those with events on both sides, not mere totals."""
-        system = self.macro.systems[self.index]
-        if system is None:
-            return np.zeros((0, happens.sum()))
-        coefficients = system.coefficients[:, happens.ravel()]
-        positive, negative = coefficients > 0, coefficients < 0
-        yearly = positive.any(axis=1) & negative.any(axis=1)
-        if attempt.couples_only:
-            women = self.grid.sex == FEMALE
-            yearly &= ~(positive & women).any(axis=1) | ~(negative & women).any(axis=1)
-        return coefficients[yearly]
-
-    def _shape(self) -> Floats:
-        """Rates before the factors for cohort and year."""
-        return np.exp(self.curves * self.bend) * self.flat
-
-    def _smoothed(self, shape: Floats, at_risk: Floats) -> Floats:
-        """Bend the curves towards the cohorts' totals, so that little is left to jump."""
-        expected = (self.grid.members @ (shape * at_risk)).sum(axis=0)
-        factors = np.where(self.totals > self.rounding, self.totals / (expected + 1e-300), 1)
-        self.curves += through_cohorts(self.space, np.log(factors).clip(-0.5, 0.5))
-        return self._shape()
-
-    def _fit_rates(self, shape: Floats, at_risk: Floats) -> Floats:
-        """The rates that would give the right events at these person-years."""
-        prior = self.grid.members @ (shape * at_risk)
-        factors = self.balance.spread(prior, self.rounding) / np.maximum(prior, 1e-300)
-        # Where nobody is at risk the curve stands, and a person who comes there has risks too.
-        faint = (np.maximum(self.totals, prior.sum(axis=0)) < self.rounding) & ~self.grid.is_entry
-        return shape * self.grid.spread(np.where(faint, 1, factors))
+class _Scaling(NamedTuple):
+    rates: Floats
+    lived: Floats
+    missed: Floats | None  # if they fail, by how much they miss each (cohort, flow)
+    notes: list[str]
 
 
-def _anderson(history: list[tuple[Floats, Floats]], weights: Floats) -> Floats:
+def _scaled(macro: Projection, index: int, smooth: Smoothed) -> _Scaling:
+    for attempt in ATTEMPTS:
+        scaling = _attempt(macro, index, smooth, attempt)
+        if scaling.missed is None:
+            return scaling
+    assert scaling.missed is not None
+    space, grid = macro.space, smooth.totals.grid
+    cohort, flow = np.unravel_index(scaling.missed.argmax(), scaling.missed.shape)
+    event = space.describe(grid.sex[flow], grid.position[flow], grid.column[flow])
+    raise InputError(
+        f"the bridge finds no annual rates for {event} at age "
+        f"{space.age_label(space.cohorts[cohort])} from {macro.years[index]}: within the age "
+        "limits and the relations, too few persons are at risk. Lower that rate, or stop after "
+        "the macro stage.",
+        macro.model.path_of("rates.csv"),
+    )
+
+
+def _attempt(macro: Projection, index: int, smooth: Smoothed, attempt: Attempt) -> _Scaling:
+    totals, grid, shape = smooth.totals, smooth.totals.grid, _flattened(smooth, attempt)
+    coefficients, departures, notes = yearly_relations(
+        macro, index, grid, totals.events.sum(axis=0), couples_only=attempt.couples_only
+    )
+    balance, assumed = YearlyBalance(totals.events, coefficients, departures), smooth.lived
+    history: list[tuple[Floats, Floats]] = []
+    for sweep in range(MOST_SWEEPS):
+        rates = totals.scaled(shape, assumed, balance)
+        lived = grid.person_years(smooth.stocks, rates)
+        events = totals.given_by(rates, lived)
+        missed = np.abs(events.sum(axis=0) - totals.events)
+        # In a cell that is all but emptied, the last hundredths may be out of reach.
+        tolerance = totals.rounding * (10 if sweep < PATIENT_SWEEPS else 100)
+        if missed.max() < tolerance and balance.holds(events.sum(axis=1), tolerance):
+            return _Scaling(rates, lived, None, notes)
+        proposal = totals.next_guess(events, lived)
+        change = (proposal - np.log(assumed)) * np.sqrt(smooth.lived)
+        history = [*history[-MEMORY:], (proposal, change)]
+        assumed = totals.bounded(np.exp(_anderson(history)))
+    return _Scaling(rates, lived, missed, notes)
+
+
+def _flattened(smooth: Smoothed, attempt: Attempt) -> Floats:
+    """The surface, moved towards the macro stage's constant rates in cells that turn over fast."""
+    totals, grid = smooth.totals, smooth.totals.grid
+    turnover = grid.space.step * outflow(grid.space, totals.accounts.interval.rates)
+    events = grid.by_origin(totals.events)
+    turnover *= events <= attempt.share * events.max(axis=1, keepdims=True)
+    kept = (attempt.turnover / np.maximum(turnover, attempt.turnover)) ** 2
+    kept = np.where(grid.is_entry, 1, kept[grid.sex_at_risk, :, grid.position].T)
+    flat = grid.spread(totals.levels ** (1 - kept))
+    return np.exp(np.nan_to_num(smooth.logs) * grid.spread(kept)) * flat
+
+
+def _anderson(history: list[tuple[Floats, Floats]]) -> Floats:
     """The mix of recent proposals whose mixed change is least (Anderson's acceleration)."""
     proposals = np.array([proposal.ravel() for proposal, _ in history])
-    changes = np.array([(change * weights).ravel() for _, change in history])
+    changes = np.array([change.ravel() for _, change in history])
     differences = np.diff(changes, axis=0)
     mix = np.linalg.lstsq(differences @ differences.T, differences @ changes[-1], rcond=1e-13)[0]
     shift = np.clip(mix @ np.diff(proposals, axis=0), -0.5, 0.5)
-    return (proposals[-1] - shift).reshape(weights.shape)
+    return (proposals[-1] - shift).reshape(history[-1][0].shape)

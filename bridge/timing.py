@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import SuperLU, splu
 
 from ..data.space import Floats
 
@@ -15,25 +15,31 @@ class YearlyBalance:
     Parameters
     ----------
     totals : events by (cohort, flow), which the years must add up to.
-    coefficients : by (relation, flow). Each year gets an equal part of a relation's sum.
+    coefficients : by (relation, flow).
+    departures : by (year, relation), from an equal part of the relation's sum in each year.
     """
 
-    def __init__(self, totals: Floats, coefficients: Floats, years: int) -> None:
+    def __init__(self, totals: Floats, coefficients: Floats, departures: Floats) -> None:
+        years = len(departures)
         self.totals, self.coefficients = totals, coefficients
-        self.target = coefficients @ totals.sum(axis=0) / years
+        self.target = coefficients @ totals.sum(axis=0) / years + departures
         self.size = np.abs(coefficients) @ totals.sum(axis=0) / years
         self._unit = 1 / np.sqrt(self.size + 1e-30)
         scaled = sparse.csr_array(self._unit[:, None] * coefficients)
         self._design = sparse.kron(scaled, sparse.eye_array(years), format="csr")
+        self._hessian: SuperLU | None = None
         self.multipliers = np.zeros((years, len(coefficients)))
 
     def spread(self, prior: Floats, rounding: float) -> Floats:
         """Events by (year, cohort, flow), from a prior with those axes."""
         events = self._events(prior, self.multipliers)
-        for _ in range(30):
+        for steps in range(40):
             if self.holds(events.sum(axis=1), rounding / 10, share=1e-10):
                 break
-            step = self._newton_step(events)
+            if self._hessian is None or steps > 2:  # the events differ little from call to call
+                self._hessian = self._factorized(events)
+            residual = (self.target - events.sum(axis=1) @ self.coefficients.T) * self._unit
+            step = self._hessian.solve(residual.T.ravel()).reshape(-1, len(events)).T * self._unit
             step /= max(1, np.abs(step @ self.coefficients).max())
             self.multipliers += step
             events = self._events(prior, self.multipliers)
@@ -48,7 +54,7 @@ class YearlyBalance:
         weighted = prior * np.exp(np.clip(multipliers @ self.coefficients, -50, 50))[:, None]
         return self.totals * weighted / np.maximum(weighted.sum(axis=0), 1e-300)
 
-    def _newton_step(self, events: Floats) -> Floats:
+    def _factorized(self, events: Floats) -> SuperLU:
         years, relations = self.multipliers.shape
         by_year = events.sum(axis=1)
         shares = events / np.maximum(self.totals, 1e-300)
@@ -62,5 +68,4 @@ class YearlyBalance:
         hessian = self._design @ blocks.tocsr() @ self._design.T + 1e-9 * sparse.eye_array(
             years * relations
         )
-        residual = (self.target - by_year @ self.coefficients.T) * self._unit
-        return spsolve(hessian.tocsc(), residual.T.ravel()).reshape(relations, years).T * self._unit
+        return splu(hessian.tocsc())

@@ -1,0 +1,100 @@
+"""Log rates that are smooth over age and time. docs/methods/bridge.md has the equations.
+
+Each interval has a curve over age, the mean of its years. The years pass from one curve to the next
+as evenly as those means allow, and so have no freedom for a pattern of their own.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from ..data.space import Floats, Ints, Mask
+
+# A curve is a Gaussian process. Log rates differ by about 4 over 30 years of age, as mortality's do.
+AGE_SD, AGE_SPAN = 4.0, 30.0
+# One total says little about the open group's slope, so that wears off over this many years.
+OPEN_SPAN = 10.0
+# The relative error allowed in a flow's largest total. As for Poisson counts, the variance is
+# inverse to the total, so that a sliver of a cohort cannot bend its neighbours.
+TOTAL_SD = 3e-3
+# Of a greater change between two intervals, such as a scenario's, the rest is left as a step.
+LARGEST_CHANGE = np.log(3)
+
+
+def refitted(
+    curves: Floats, events: Floats, groups: Ints, totals: Floats, apart: Mask | None = None
+) -> Floats:
+    """One Gauss-Newton step towards the least rough curves that give the totals, by kriging.
+
+    Parameters
+    ----------
+    curves : logarithms by (single age, flow). NaN for a flow that has none.
+    events : what they give, by (year, single age, flow).
+    groups : the total that each (year, single age) counts towards.
+    totals : by (group, flow). Zero stands for unknown.
+    apart : the ages at which a flow has a level of its own, by (single age, flow).
+    """
+    bands, parts = [], []
+    for group in range(len(totals)):
+        ages = np.flatnonzero((groups == group).any(axis=0))
+        bands.append(band := slice(ages[0], ages[-1] + 1))
+        parts.append(np.einsum("ya,yaf->af", 1.0 * (groups[:, band] == group), events[:, band]))
+    expected = np.maximum([part.sum(axis=0) for part in parts], 1e-300)
+    shares = [
+        (part / whole, band) for part, whole, band in zip(parts, expected, bands, strict=True)
+    ]
+
+    def means(values: Floats) -> Floats:
+        """From (..., single age, flow) to (group, ..., flow), weighted by the events."""
+        return np.stack([np.einsum("af,...af->...f", of, values[..., at, :]) for of, at in shares])
+
+    kernel, pulls = _kernel(len(curves), bands[-1].start), np.empty((len(totals), *curves.shape))
+    for pull, (share, band) in zip(pulls, shares, strict=True):
+        np.matmul(kernel[:, band], share, out=pull)
+    if apart is not None:
+        own = apart.any(axis=0)
+        pulls[..., own] += AGE_SD**2 * apart[:, own] * means(1.0 * apart)[:, None, own]
+    weights = totals / np.maximum(totals.max(axis=0), 1e-300) * (expected > 1e-200)
+    covariance = np.ascontiguousarray(means(pulls).T)
+    np.einsum("fgg->gf", covariance)[...] += TOTAL_SD**2 / np.maximum(weights, 1e-15)
+    wanted = means(curves) + np.log(np.maximum(totals, 1e-300) / expected) * (weights > 0)
+    level = (weights * wanted).sum(axis=0) / np.maximum(weights.sum(axis=0), 1e-300)
+    multipliers = np.linalg.solve(covariance, (wanted - level).T[..., None])[..., 0]
+    fitted = level + np.einsum("gaf,gf->af", pulls, multipliers.T.copy())
+    return np.where(weights.any(axis=0), fitted, curves)
+
+
+def through_years(curves: list[Floats], last_year: Floats | None, step: int, index: int) -> Floats:
+    """One interval's log rates by (year, single age, flow), from its curve and its neighbours'."""
+    given = np.stack(curves if last_year is None else [last_year, *curves])
+    changes = (given - curves[index]).clip(-LARGEST_CHANGE, LARGEST_CHANGE)
+    changes[np.isnan(changes)] = 0
+    weights = _denton(step, len(curves), last_year is not None)[index * step :][:step]
+    return curves[index] + np.tensordot(weights, changes, 1)
+
+
+@cache
+def _denton(step: int, intervals: int, anchored: bool) -> Floats:
+    """The series of least squared yearly changes with given means, as weights by (year, given).
+
+    If `anchored`, the first thing given is the value in the year before.
+    """
+    given = np.kron(np.eye(intervals), np.full(step, 1 / step))
+    if anchored:
+        given = np.pad(given, ((1, 0), (1, 0)))
+        given[0, 0] = 1
+    count, years = given.shape
+    changes = np.diff(np.eye(years), axis=0)
+    system = np.block([[changes.T @ changes, given.T], [given, np.zeros((count, count))]])
+    return np.linalg.inv(system)[int(anchored) : years, years:]
+
+
+@cache
+def _kernel(count: int, first_open: int) -> Floats:
+    """Matern's covariance of order 3/2. Over short distances it acts as a cubic spline."""
+    beyond = np.maximum(np.arange(count) - first_open, 0)
+    ages = np.arange(count) - beyond + OPEN_SPAN * np.tanh(beyond / OPEN_SPAN)
+    distance = np.sqrt(3) * np.abs(ages[:, None] - ages) / AGE_SPAN
+    kernel: Floats = AGE_SD**2 * (1 + distance) * np.exp(-distance)
+    kernel[0, 0] += AGE_SD**2  # the first year of life is unlike the next
+    return kernel

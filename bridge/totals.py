@@ -1,0 +1,134 @@
+"""What one macro interval asks of its years: each cohort's events, within the age limits."""
+
+import numpy as np
+
+from ..data.space import Floats, Mask, StateSpace
+from ..data.states.limits import cohort_of_age, event_ages, within_cohorts
+from ..data.states.meanings import ADULT_AGE, CHILD, LODGER, Meanings
+from ..macro.engine import exposure
+from ..macro.inversion import newton_correction, newton_step
+from ..macro.links.widowhood import as_flows
+from ..macro.projection import Projection
+from .grid import Grid
+from .timing import YearlyBalance
+
+# A logarithm cannot reach zero. Beside a cohort without events, rates fall to this part of theirs.
+FADE = 0.01
+
+
+class Accounts:
+    """A macro interval's rates and events, by (sex, cohort, position, account)."""
+
+    def __init__(self, macro: Projection, index: int) -> None:
+        space, meanings, interval = macro.space, macro.model.meanings, macro.intervals[index]
+        # Children who age out are moved by force, and so are no part of the rates' events.
+        events = np.maximum(interval.rates * exposure(space, interval.person_years), 0)
+        self.interval = interval._replace(events=events)
+        self.rounding = min(1e-10 * interval.start.sum(), 1e-3)
+        widowed = np.zeros(events.shape)
+        if meanings:
+            widowed = as_flows(space, meanings, macro.widowed[index])
+        share = np.clip(widowed / np.maximum(events, 1e-300), 0, 1)
+        share[share > 1 - 1e-9] = 1
+        self.rates, self.events = (
+            np.concatenate([whole * (1 - share), (whole * share).sum(-1, keepdims=True)], axis=-1)
+            for whole in (interval.rates, events)
+        )
+        self.allowed = _allowed_ages(space, meanings, interval.rates)
+        self.free = _leaving_at_the_limit(macro)
+        self.correction = newton_correction(space, self.interval, ~self.free, macro.method)
+
+
+class Totals:
+    """The same on a grid, by (cohort, flow)."""
+
+    def __init__(self, accounts: Accounts, grid: Grid) -> None:
+        self.accounts, self.grid, self.rounding = accounts, grid, accounts.rounding
+        self.allowed = grid.flows_of(accounts.allowed)
+        self.levels = grid.accounts_of(accounts.rates).copy()
+        self.levels[:, grid.is_entry] /= (grid.members @ grid.arrivals).sum(axis=0)[:, None]
+        self.free = grid.flows_of(accounts.free) & (self.levels > 0)
+        self.events = grid.accounts_of(accounts.events) * ~self.free
+        self.faint = (self.events < self.rounding) & ~grid.is_entry & ~self.free
+        # No rate need be higher than if a cohort had all its events in one year.
+        highest = np.maximum(grid.spread(self.levels).max(axis=0), FADE * self.levels.max(axis=0))
+        self.ceiling = np.log(grid.space.step * highest + 1e-300)
+
+    def first_curves(self) -> Floats:
+        """Log rates by (single cohort, flow) to start from. NaN for a flow that has none."""
+        levels = np.maximum(self.levels, FADE**2 * self.levels.max(axis=0))
+        logs = np.log(np.where(levels > 0, levels, np.nan))
+        return self.grid.spread(logs).mean(axis=0)
+
+    def aims(self, at_risk: Floats) -> Floats:
+        """The events that the curves aim at. Zero stands for unknown."""
+        padded = np.pad(self.levels, ((1, 1), (0, 0)))
+        years = self.grid.gather(at_risk)
+        mean = self.events.sum(axis=0) / np.maximum(years.sum(axis=0), 1e-300)
+        beside = np.maximum(np.maximum(padded[:-2], padded[2:]), FADE * mean)
+        return np.where(self.levels > 0, self.events, FADE * beside * years)
+
+    def scaled(self, shape: Floats, years: Floats, balance: YearlyBalance | None = None) -> Floats:
+        """The rates of this shape that would give the right events at these person-years."""
+        grid, shape = self.grid, shape * self.allowed
+        expected = grid.members @ (shape * grid.at_risk(years))
+        if balance:
+            factors = balance.spread(expected, self.rounding) / np.maximum(expected, 1e-300)
+        else:
+            factors = self.events / np.maximum(expected.sum(axis=0), 1e-300)
+        # Where nobody is at risk the macro stage's rate stands, for a person may yet come there.
+        cells = grid.members.sum(axis=(0, 2))[:, None]
+        standing = self.levels * cells / np.maximum(grid.gather(shape), 1e-200)
+        faint = self.faint & (standing * expected.sum(axis=0) < self.rounding)
+        return shape * grid.spread(np.where(faint, standing, np.where(self.free, 1, factors)))
+
+    def given_by(self, rates: Floats, lived: Floats) -> Floats:
+        """The events that count towards the totals, by (year, cohort, flow)."""
+        return self.grid.members @ (rates * self.grid.at_risk(lived)) * ~self.free
+
+    def next_guess(self, events: Floats, lived: Floats, share: float = 1.0) -> Floats:
+        """The log person-years at the right rates, by a share of Newton's step from these."""
+        grid = self.grid
+        demand = grid.by_origin(self.events)
+        actual = np.maximum(grid.by_origin(events.sum(axis=0)), 1e-200)
+        gap = np.log(actual / np.maximum(demand, 1e-200)) * (demand > self.rounding)
+        further = newton_step(gap, self.accounts.correction) - gap
+        return np.log(lived) + grid.spread_cells(share * further)
+
+    def bounded(self, years: Floats, share: float = 1 / 30) -> Floats:
+        """At least a share of the macro stage's person-years in each cell.
+
+        Rates that ran away would not come back, for the events no longer respond to them.
+        """
+        short = share * self.accounts.interval.person_years / self.grid.gather_cells(years)
+        return years * self.grid.spread_cells(np.maximum(short, 1))
+
+
+def _leaving_at_the_limit(macro: Projection) -> Mask:
+    """The flow that ageing out completes, in the cohorts that reach the child limit.
+
+    None of them is a child at the end. So with the other flows' totals, the sum of this flow's
+    voluntary and forced moves is the macro stage's, whatever its rate.
+    """
+    space, meanings = macro.space, macro.model.meanings
+    free = np.zeros(space.flow_shape, dtype=bool)
+    if macro.ageing and meanings and space.step > 1:
+        reached = space.cohorts + space.step >= meanings.settings.child_limit
+        free[..., meanings.position_of[LODGER, 0, 0]] = np.outer(reached, meanings.role == CHILD)
+    return free
+
+
+def _allowed_ages(space: StateSpace, meanings: Meanings | None, rates: Floats) -> Mask:
+    """Whether a flow may happen, by (year of the interval, sex, single cohort, position, column).
+
+    Beyond the model's age limits, a move, birth or immigration that no cohort of young children
+    has is taken to be an adult's.
+    """
+    limits = np.repeat(event_ages(space, meanings)[None], 2, axis=0)
+    only_children = space.cohorts + 2 * space.step <= ADULT_AGE
+    adult = rates[:, only_children].sum(axis=1, keepdims=True) == 0
+    adult[..., space.leaving] = False
+    limits[:, :ADULT_AGE] &= ~adult
+    # A cohort whose events lie wholly outside the limits keeps them: the stocks must agree.
+    reached = np.stack([within_cohorts(space, of_sex) for of_sex in limits])
+    return limits | ~reached[:, cohort_of_age(space)].swapaxes(0, 1)
