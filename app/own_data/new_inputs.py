@@ -29,6 +29,7 @@ from .importing import import_persons
 
 BOYS_PER_GIRL = 1.05  # assumed, without a country
 FEWEST_PARTNERS = 40  # records, to measure the age gap
+COUNTS = {"births": "fertility", "deaths": "mortality"}  # and the rates that give them
 REWEIGHTED_AGES = np.arange(0, 71, 10)
 
 
@@ -118,10 +119,11 @@ def gather_demography(
     country: Country | None,
     size: float,
     sources: dict[str, TableSource | None],
-) -> tuple[Demography, list[str]]:
+) -> tuple[Demography, list[str], dict[str, Floats]]:
     """The user's tables in the years that they span, and the UN's series in the others.
 
-    `size` is the model's population as a share of the country's.
+    `size` is the model's population as a share of the country's. Also returned are notes, and the
+    UN's yearly births and deaths where its own rates give them, which are NaN elsewhere.
     """
     given = {name: open_table(s, name) for name, s in sources.items() if s is not None}
     if country:
@@ -156,11 +158,14 @@ def gather_demography(
         "migration": lambda table, years: tables.read_migration(table, years, migrant_profile()),
     }
     series = {name: getattr(base, name) for name in readers}
+    timing = {name: np.where(years > LAST_YEAR, np.nan, getattr(base, name)) for name in COUNTS}
     for name in filter(given.__contains__, readers):
         own, spanned = readers[name](given[name], years)
         series[name] = overlaid(name, name.capitalize(), own, spanned, series[name])
+        for count in (count for count, rates in COUNTS.items() if rates == name):
+            timing[count][spanned] = np.nan
     totals = tables.read_totals(given["totals"], years) if "totals" in given else {}
-    for name in ("births", "deaths"):
+    for name in COUNTS:
         series[name] = np.full(len(years), np.nan)
         if name in totals:
             own, spanned = totals[name]
@@ -182,4 +187,4 @@ def gather_demography(
         )
     elif not series["migration"].any():
         notes.append("There is no migration, for no table or country gives any.")
-    return replace(base, **series), notes
+    return replace(base, **series), notes, timing

@@ -1,7 +1,7 @@
 """A model folder for a country that has counts of households but no data on transitions."""
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
@@ -13,15 +13,14 @@ from ...data.folder_kinds import SETTINGS_FILE
 from ...data.inputs.age_bands import read_age_totals
 from ...data.inputs.demography import survivors
 from ...data.inputs.un_series import FIRST_YEAR, LAST_YEAR, find_country
-from ...data.model.loading import load_model
+from ...data.model.loading import load_model, model_of_files
 from ...data.model.model import Model
 from ...data.model.options import MacroOptions
-from ...data.model.tables import EventRules
 from ...data.progress import Progress, silent
 from ...data.reading.sources import TableSource, open_table
 from ...data.space import SEXES, Floats, StateSpace
-from ...data.states.meanings import CHILD, build_meanings
-from ...data.states.settings import parse_settings
+from ...data.states.frames import stock_frame
+from ...data.states.meanings import CHILD
 from ...data.states.templates import (
     DONOR,
     STEP,
@@ -36,10 +35,16 @@ from ...macro.fitting.coarse_counts import evened_couples, ratio
 from ...macro.fitting.components import Components, births_and_deaths, interval_components
 from ...macro.projection import Projection, project_model
 from .new_inputs import Start, gather_demography, start_from_persons, start_from_table
+from .new_totals import yearly_totals
 
 USUAL_HORIZON, LONGEST_HORIZON = 30, 100
 NOTED_MISS = 0.02  # the relative difference from the input that is worth a note
 HIGHEST_OTHER_SHARE = 0.25  # with more in OTHR, the positions say little about households
+NAMED_FILES = {
+    "single_ages": "single-ages.csv",
+    "persons": "persons.parquet",
+    "yearly_totals": "yearly-totals.csv",
+}
 BORROWED = (
     f"The rates of changing position are BORROWED from {DONOR}, and scaled so that the shares by "
     "sex and age stay near those observed. They are no estimates for this population, and hold no "
@@ -115,7 +120,7 @@ def new_model(
     years, donor = np.arange(start + 1, end + 1), _donor()
     sources = dict(mortality=mortality, fertility=fertility, migration=migration, totals=totals)  # noqa: C408
 
-    demography, origins = gather_demography(years, nation, 1.0, sources)
+    demography, origins, timing = gather_demography(years, nation, 1.0, sources)
     national = nation.population(start) if nation else survivors(demography.mortality[0])
     by_age = national if ages is None else read_age_totals(open_table(ages, "ages"), national)
     if population is not None:
@@ -135,21 +140,29 @@ def new_model(
             + ("" if reweight else " For the whole country, use --reweight.")
         )
 
-    model = _without_rates(path, (start, end), space, begin, notes)
+    files = _population_files(space, begin)
+
+    def with_files() -> Model:
+        """What is fitted and reported is thus what the folder will hold."""
+        keys = {key: file for key, file in NAMED_FILES.items() if file in files}
+        text = settings_text(path.resolve().name, (start, end), space, keys, begin.measured, notes)
+        return model_of_files(path, {SETTINGS_FILE: text.encode(), **files})
+
+    model = with_files()
     notes += _missing_children(model)
     wanted = [interval_components(demography, space, i) for i in range(model.interval_count)]
     try:
         borrowed = borrow_rates(model, donor, wanted, begin.records, progress)
-        projection = project_model(borrowed.model, MacroOptions())
+        files |= _rate_files(borrowed.model)
+        projection = project_model(with_files(), MacroOptions())
     except InputError as error:
         cause = f"no borrowed rates were found for this population: {error.cause}"
         raise InputError(f"{cause}. Fewer positions or a larger sample may help.") from None
     components = _components(projection, wanted)
     notes += _misses(components)
-    assert borrowed.model.meanings is not None
-    begin.measured["lingering"] = borrowed.model.meanings.settings.lingering
-    model = _without_rates(path, (start, end), space, begin, notes)
-    replace(model, files={**model.files, **_rate_files(projection.model)}).save(path)
+    if len(yearly := yearly_totals(demography, timing, components)):
+        files["yearly-totals.csv"] = _csv(yearly, "%.2f")
+    with_files().save(path)
     fit = _fit(model, borrowed=borrowed.unfitted, fitted=projection.stocks[1])
     return NewModel(load_model(path), fit, components, tuple(notes))
 
@@ -215,30 +228,20 @@ def _misses(components: pd.DataFrame) -> list[str]:
     return notes
 
 
-def _without_rates(
-    path: Path, years: tuple[int, int], space: StateSpace, begin: Start, notes: list[str]
-) -> Model:
-    stocks = np.add.reduceat(begin.persons, space.ages, axis=1) @ grouping(space)
-    is_table = begin.person_file is None
-    keys = {"single_ages": "single-ages.csv"} if is_table else {"persons": "persons.parquet"}
-    name = path.resolve().name
-    text = settings_text(name, years, space, keys, begin.measured, notes)
-    settings = parse_settings(text, SETTINGS_FILE)
-    assert settings.households is not None
-    meanings = build_meanings(settings.households, space.positions)
-    rules, files = EventRules(settings, space, meanings, None), {SETTINGS_FILE: text.encode()}
-    stocks = evened_couples(stocks, space).round(4) if is_table else stocks
-    inputs = np.zeros((1, *space.flow_shape))
-    model = Model(settings, space, meanings, stocks, inputs, None, files, str(path), rules, {})
+def _population_files(space: StateSpace, begin: Start) -> dict[str, bytes]:
+    """With a table of rates that has none yet."""
+    files = {"rates.csv": b"kind,sex,age,origin,destination,rate\nX,F,0,CHLD,DEAD,0\n"}
     if begin.person_file is not None:
-        files["persons.parquet"] = begin.person_file
-        return model
+        return files | {"persons.parquet": begin.person_file}
+    stocks = np.add.reduceat(begin.persons, space.ages, axis=1) @ grouping(space)
+    table = stock_frame(space, np.zeros(1, int), evened_couples(stocks, space).round(4)[None])
     totals = begin.persons.sum(axis=2)
     sex, age = np.indices(totals.shape).reshape(2, -1)
     single = pd.DataFrame({"sex": np.take(SEXES, sex), "age": age, "persons": totals.ravel()})
-    files["single-ages.csv"] = _csv(single, "%.4f")
-    files["population.csv"] = _csv(model.population.query("persons > 0"), "%.4f", space)
-    return model
+    return files | {
+        "single-ages.csv": _csv(single, "%.4f"),
+        "population.csv": _csv(table.drop(columns="year").query("persons > 0"), "%.4f", space),
+    }
 
 
 def _rate_files(model: Model) -> dict[str, bytes]:

@@ -63,6 +63,11 @@ def load_model(
     return _build(_Folder(str(locate_model(source)), None, given))
 
 
+def model_of_files(folder: Path, files: Mapping[str, bytes]) -> Model:
+    """The model that a folder would be if it held these files."""
+    return _build(_Folder(str(folder), files, {}))
+
+
 def load_space(source: ModelSource) -> StateSpace:
     """A model's state space, for which its folder need hold only model.toml."""
     if isinstance(source, Model):

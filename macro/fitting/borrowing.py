@@ -2,7 +2,9 @@
 
 The fit asks that each cohort should, after one interval, have the shares by position that the next
 older one has now. A rate from i to j is the donor's times exp(a[j] - a[i]), where a position's
-*attraction* a varies by sex and smoothly by age.
+*attraction* a varies by sex and smoothly by age. Closed consistency derives widowhood, the falls in
+parity and the men's side of couples' events, so the fit does not pull on the first two, and
+the men follow the women.
 """
 
 from collections.abc import Sequence
@@ -15,43 +17,45 @@ from scipy.linalg import block_diag
 from ...data.model.model import Model
 from ...data.model.options import MacroOptions
 from ...data.progress import Progress
-from ...data.space import FEMALE, Floats, Mask
-from ...data.states.meanings import ADULT_AGE, CHILD, INSTITUTION, OTHER, PARTNER
-from ...data.states.templates import INSTITUTION_AGE, grouping
-from ..engine import Interval, as_age_groups, as_cohorts, project_interval
-from ..projection import project_model
+from ...data.space import FEMALE, MALE, Floats, Mask
+from ...data.states.meanings import (
+    ADULT_AGE,
+    ALONE,
+    CHILD,
+    INSTITUTION,
+    LONE_PARENT,
+    OTHER,
+    PARTNER,
+)
+from ...data.states.templates import grouping
+from ..engine import Interval, as_cohorts, exposure, project_interval
+from ..links.consequences import Links
+from ..links.widowhood import as_flows
+from ..projection import Projection, project_scenario
 from .calibration import CORRELATION_YEARS
 from .coarse_counts import ratio
 from .components import Components, births_and_deaths, with_migration, with_vital_rates
 from .two_sexes import matched_by_age, widowhood
 
-FIT_ROUNDS, LEVEL_ROUNDS = 10, 8
-ATTRACTION_SD = 0.7  # of an attraction, before the fit
+FIT_ROUNDS, LEVEL_ROUNDS = 12, 8
+LEAST_GAIN = 0.01  # the share by which a round must change the misfit for another to follow
+ATTRACTION_SD = 1.0  # of an attraction, before the fit
 TOLERANCE = 0.004  # in the square root of a share, on top of sampling error
-LONGEST_STEP = 0.7
+LONGEST_STEP = 0.7  # in an attraction, in one round
 HIGHEST_MOVE = 0.8  # a year. Faster rates leave the bridge no room within five years.
 FAINTEST_RATE = 1e-7
 # Assumed, so that the fit has something to scale: families join and leave shared households.
 LEAST_SHARING = 0.003
 # Where widowhood explains all of the donor's rate, this share still counts as separation.
 LEAST_SEPARATION = 0.02
-VITAL_TOLERANCE = 0.002  # the relative miss in births and in deaths
+VITAL_TOLERANCE = 0.001  # the relative miss in births and in deaths
 
 
 class Borrowed(NamedTuple):
     """A model with the rates of another, the donor, fitted to its own shares."""
 
-    model: Model  # with the fitted inputs and lingering
+    model: Model  # with the fitted inputs
     unfitted: Floats  # stocks after one interval at the donor's transition rates
-
-
-class _Settled(NamedTuple):
-    """A round of the fit, after its rates were made consistent."""
-
-    pattern: Floats  # consistent moves without widowhood, and relative risks of births and deaths
-    inputs: Floats
-    interval: Interval
-    model: Model  # with the lingering at which they settled
 
 
 def borrow_rates(
@@ -63,17 +67,15 @@ def borrow_rates(
 ) -> Borrowed:
     """`records` is the effective sample size by (sex, age group), or infinite for a census."""
     template = _for_held_positions(model, collapsed_rates(donor, model))
-    unfitted = _settled(model, model.stocks, template, components[0], 1).interval
-    fitted, _, _, model = _fitted(model, template, components[0], records, progress)
-    stocks, inputs, task = model.stocks, [], "Deaths, births and migration"
+    first = _extended(model, None, template, components[0], 1)
+    pattern = _fitted(model, _consistent(template, first), first, components[0], records, progress)
+    projection, task = None, "Deaths, births and migration"
     for index, wanted in enumerate(components):
         progress(task, index, len(components))
-        settled = _settled(model, stocks, fitted, wanted, LEVEL_ROUNDS)
-        inputs.append(settled.inputs)
-        stocks = as_age_groups(np.maximum(settled.interval.end, 0))
+        projection = _extended(model, projection, pattern, wanted, LEVEL_ROUNDS)
     progress(task, len(components), len(components))
-    before = as_age_groups(np.maximum(unfitted.end, 0))
-    return Borrowed(replace(model, inputs=np.stack(inputs)), before)
+    assert projection is not None
+    return Borrowed(projection.model, first.stocks[1])
 
 
 def collapsed_rates(donor: Model, model: Model) -> Floats:
@@ -106,9 +108,6 @@ def _for_held_positions(model: Model, flows: Floats) -> Floats:
     young = space.cohorts < ADULT_AGE
     for way in ((child, other), (other, child)):
         flows[:, young, *way] = np.maximum(flows[:, young, *way], LEAST_SHARING)
-    # The donor admits nobody to an institution in the cohort that reaches its lowest age.
-    first, residents = INSTITUTION_AGE // space.step, np.flatnonzero(meanings.role == INSTITUTION)
-    flows[:, first][..., residents] = flows[:, first + 1][..., residents] / 4
     # Where the donor has no births at an age, mothers differ as they do at all ages together.
     births = flows[..., space.births.start]
     births += 0.02 * births.mean(axis=1, keepdims=True)
@@ -129,9 +128,17 @@ def _for_held_positions(model: Model, flows: Floats) -> Floats:
 
 
 def _fitted(
-    model: Model, template: Floats, wanted: Components, records: Floats, progress: Progress
-) -> _Settled:
-    """Take turns at a Gauss-Newton step towards the shares, and at closed consistency."""
+    model: Model,
+    flows: Floats,
+    first: Projection,
+    wanted: Components,
+    records: Floats,
+    progress: Progress,
+) -> Floats:
+    """Take turns at a Gauss-Newton step towards the shares, and at closed consistency.
+
+    The result is a *pattern*: moves without widowhood, and relative risks of births and deaths.
+    """
     space = model.space
     start, count = as_cohorts(model.stocks), len(space.positions)
     # Each cohort should come to resemble the age group that it enters.
@@ -146,44 +153,76 @@ def _fitted(
         / ATTRACTION_SD**2
     )
     attraction = np.zeros(start.shape)
-    flows, _, interval, _ = _settled(model, model.stocks, template, wanted, 1)
+    prior = block_diag(prior, prior)
+    interval, pulls = first.intervals[0], _Pulls(model)
 
     def attracted(flows: Floats, change: Floats) -> Floats:
-        assert model.meanings is not None
-        flows = flows.copy()
-        pull = change[..., None, :] - change[..., None]
-        # Fewer residents come of fewer admissions, and not of sending them home again.
-        pull[..., model.meanings.role == INSTITUTION, :] = 0
-        flows[..., space.moves] *= np.exp(pull)
-        raised = change[FEMALE][:, model.meanings.after_birth] - change[FEMALE]
-        flows[..., space.births] *= np.exp(raised)[..., None]
-        return with_vital_rates(model, flows, interval.person_years, wanted)
+        return with_vital_rates(model, pulls.applied(flows, change), interval.person_years, wanted)
 
     def reached(flows: Floats) -> Floats:
         inputs = flows + widowhood(model, flows, interval.person_years)
         inputs[..., space.immigrants] = interval.rates[..., space.immigrants]
         return _roots(project_interval(space, start, inputs, "exponential").end)
 
+    misfit = np.inf
     for done in range(FIT_ROUNDS):
         progress("Fitting to the shares", done, FIT_ROUNDS)
-        flows = _with_shared_births(model, flows, interval)
         misses = (_roots(interval.end) - target) * precision[..., None]
+        before, misfit = misfit, (misses**2).sum()
+        if abs(before - misfit) < LEAST_GAIN * misfit:
+            break
+        flows = _with_shared_births(model, flows, interval)
         base = reached(attracted(flows, 0 * attraction))
         # Cohorts hardly affect one another, so one run gives a derivative for them all.
-        nudges = [np.broadcast_to(1e-4 * unit, start.shape) for unit in np.eye(count)]
+        nudges = 1e-4 * np.eye(2 * count).reshape(-1, 2, 1, count) + 0 * attraction
         slopes = np.stack([reached(attracted(flows, nudge)) - base for nudge in nudges], axis=-1)
-        slopes *= 1e4 * precision[..., None, None]
-        step = np.zeros_like(attraction)
-        for sex in range(2):
-            jacobian = block_diag(*slopes[sex])
-            gradient = jacobian.T @ misses[sex].ravel() + prior @ attraction[sex].ravel()
-            step[sex].flat = -np.linalg.solve(jacobian.T @ jacobian + prior, gradient)
-        step /= np.maximum(np.abs(step).max(axis=2, keepdims=True) / LONGEST_STEP, 1)
+        slopes = (slopes * 1e4 * precision[..., None, None]).reshape(*start.shape, 2, count)
+        # By (sex, the attraction's sex, cohort, the attraction's cohort)
+        sources = np.tile(np.eye(len(space.cohorts)), (2, 2, 1, 1))
+        sources[MALE, FEMALE] = pulls.partners
+        jacobian = np.einsum("scptq,stcd->scptdq", slopes, sources).reshape(start.size, -1)
+        gradient = jacobian.T @ misses.ravel() + prior @ attraction.ravel()
+        step = -np.linalg.solve(jacobian.T @ jacobian + prior, gradient).reshape(start.shape)
+        step = step.clip(-LONGEST_STEP, LONGEST_STEP)
         attraction += step
-        settled = _settled(model, model.stocks, attracted(flows, step), wanted, 1)
-        flows, interval = settled.pattern, settled.interval
+        flows = attracted(flows, step)
+        projection = _extended(model, None, flows, wanted, 1)
+        flows, interval = _consistent(flows, projection), projection.intervals[0]
     progress("Fitting to the shares", FIT_ROUNDS, FIT_ROUNDS)
-    return settled
+    return flows
+
+
+class _Pulls:
+    """What a change in the attractions does to the rates.
+
+    Attributes
+    ----------
+    partners : the shares of each cohort of men by their partners' cohort.
+    """
+
+    def __init__(self, model: Model) -> None:
+        links = Links(model, "exponential")
+        self.space, self.meanings, role = model.space, links.meanings, links.meanings.role
+        couples = links.at_start(None, as_cohorts(model.stocks)).couples.sum(axis=2).T
+        self.partners = ratio(couples, couples.sum(axis=1, keepdims=True))
+        self._shared = np.outer(role == PARTNER, role != INSTITUTION)
+        self._free = np.ones((len(role), len(role)), dtype=bool)
+        self._free[links.parents, links.fallen] = False
+        # Fewer residents come of fewer admissions, and not of sending them home again.
+        self._free[role == INSTITUTION] = False
+
+    def applied(self, flows: Floats, change: Floats) -> Floats:
+        space, meanings, flows = self.space, self.meanings, flows.copy()
+        logs = (change[..., None, :] - change[..., None]) * self._free
+        # Whoever keeps the children, he separates when she does.
+        hers, single = logs[FEMALE].copy(), meanings.has_role(ALONE, LONE_PARENT)
+        ends = flows[FEMALE][..., space.moves] * single
+        hers[..., single] = ratio((ends * hers).sum(axis=-1), ends.sum(axis=-1))[..., None]
+        logs[MALE] = np.where(self._shared, np.tensordot(self.partners, hers, 1), logs[MALE])
+        flows[..., space.moves] *= np.exp(logs)
+        raised = change[FEMALE][:, meanings.after_birth] - change[FEMALE]
+        flows[..., space.births] *= np.exp(raised)[..., None]
+        return flows
 
 
 def _roots(persons: Floats) -> Floats:
@@ -204,39 +243,55 @@ def _with_shared_births(model: Model, flows: Floats, interval: Interval) -> Floa
     return flows
 
 
-def _settled(
-    model: Model,
-    stocks: Floats,
-    pattern: Floats,
-    wanted: Components,
-    rounds: int,
-) -> _Settled:
-    """Inputs with these components, and their interval under closed consistency.
+def _extended(
+    model: Model, begun: Projection | None, pattern: Floats, wanted: Components, rounds: int
+) -> Projection:
+    """One more interval under closed consistency, from inputs that have these components.
 
-    Consistency moves deaths and births too. Each round puts them back and keeps its other changes.
+    Consistency changes the years lived in each position, and keeps only about all of the births
+    and deaths that the inputs give in them. Each round allows for what the last one found.
     """
-    space, start, pattern = model.space, as_cohorts(stocks), pattern.copy()
-    options = MacroOptions(end=model.start + space.step, consistency="closed")
+    space = model.space
+    start = as_cohorts(begun.stocks[-1] if begun else model.stocks)
+    earlier = list(begun.model.inputs) if begun else []
+    tables = begun.origin.tables if begun and begun.origin else None
+    options = MacroOptions(end=model.year_of(len(earlier) + 1), consistency="closed")
     years = space.step * (start + 1e-6)
     for done in range(7):
         inputs = _with_components(model, pattern, years, wanted)
         lived = project_interval(space, start, inputs, "exponential").person_years
         # Births make the mothers who have the next ones, so full steps can swing for ever.
         years = lived if done < 2 else (years + lived) / 2
+    kept = np.ones(2)
     for _ in range(rounds):
-        inputs = _with_components(model, pattern, years, wanted)
-        one_interval = replace(model, stocks=stocks, inputs=inputs[None])
-        interval = project_model(one_interval, options).intervals[0]
-        # A rate in a cell that is empty now must stay, for those who come there later.
-        change = np.where(interval.events > 0, ratio(interval.rates, inputs), 1)
-        moves = np.minimum(pattern[..., space.moves], HIGHEST_MOVE)
-        pattern[..., space.moves] = moves * change[..., space.moves]
-        lived = interval.person_years
-        years = (years + lived) / 2
-        found, meant = births_and_deaths(space, interval.events), wanted.expected(lived)
+        births, deaths = wanted.expected(years) / kept
+        inputs = _with_components(
+            model, pattern, years, wanted._replace(births=births, deaths=deaths)
+        )
+        longer = replace(model, inputs=np.stack([*earlier, inputs]))
+        projection = project_scenario(longer, options, None, tables=tables, begun=begun)
+        interval = projection.intervals[-1]
+        found = births_and_deaths(space, interval.events)
+        meant = wanted.expected(interval.person_years)
         if np.allclose(found, meant, rtol=VITAL_TOLERANCE):
             break
-    return _Settled(pattern, inputs, interval, model)
+        years = interval.person_years
+        unadjusted = births_and_deaths(space, inputs * exposure(space, years))
+        kept = np.where(found > 0, ratio(found, unadjusted), 1)
+    return projection
+
+
+def _consistent(pattern: Floats, projection: Projection) -> Floats:
+    """The pattern with the first interval's consistent moves, of which widowhood is no part."""
+    model, space, interval = projection.model, projection.space, projection.intervals[0]
+    assert model.meanings is not None
+    widowed = ratio(projection.widowed[0], interval.person_years)
+    own = (interval.rates - as_flows(space, model.meanings, widowed))[..., space.moves]
+    pattern = pattern.copy()
+    # A rate in a cell that is empty now must stay, for those who come there later.
+    happens = interval.events[..., space.moves] * (own > FAINTEST_RATE) > 0
+    pattern[..., space.moves] = np.where(happens, own, pattern[..., space.moves])
+    return pattern
 
 
 def _with_components(model: Model, pattern: Floats, years: Floats, wanted: Components) -> Floats:

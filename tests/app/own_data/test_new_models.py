@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import kinfold
+from kinfold.app.own_data.new_totals import benchmarked
 from kinfold.data.inputs.un_series import find_country
 from support.person_files import public
 
@@ -59,7 +60,35 @@ def test_the_fit_brings_the_shares_nearer_and_is_that_of_the_written_model(emigr
     assert misses["fitted"] < misses["borrowed"] / 2
     start, later = kinfold.project(emigration.model.folder).stocks[:2]
     at_same_ages = (later / later.sum(2, keepdims=True) * start.sum(2, keepdims=True)).sum((0, 1))
-    assert 100 * at_same_ages / start.sum() == pytest.approx(fit["fitted"].to_numpy(), abs=0.01)
+    assert 100 * at_same_ages / start.sum() == pytest.approx(fit["fitted"].to_numpy(), abs=1e-9)
+
+
+def test_the_components_are_those_of_the_written_model_and_near_the_wanted(emigration):
+    events, made = kinfold.project(emigration.model.folder).events, emigration.components
+    for name, which in {"births": "kind == 'B'", "deaths": "destination == 'DEAD'"}.items():
+        found = events.query(which).groupby("start")["events"].sum().tolist()
+        assert found == pytest.approx(made[name].tolist(), rel=1e-9)
+        assert found == pytest.approx(made[f"wanted_{name}"].tolist(), rel=0.002)
+
+
+def test_the_yearly_totals_have_the_uns_timing_and_the_models_level(emigration):
+    yearly = pd.read_csv(f"{emigration.model.folder}/yearly-totals.csv", index_col="year")
+    assert yearly.index.tolist() == list(range(2005, 2015))
+    un = find_country("Latvia").demography(yearly.index.to_numpy())
+    for name in ("births", "deaths"):
+        sums = yearly[name].to_numpy().reshape(2, 5).sum(axis=1)
+        assert sums == pytest.approx(emigration.components[name].to_numpy(), abs=0.1)
+        assert np.abs(np.diff(yearly[name] / getattr(un, name))).max() < 0.01
+    assert yearly["net_migration"].to_numpy() == pytest.approx(un.migration.sum((1, 2)), abs=0.01)
+    assert len(emigration.model.yearly_totals.births) == 2
+
+
+def test_benchmarking_meets_the_totals_without_a_step_and_leaves_gaps_empty():
+    series = np.array([*[10.0] * 10, 10, np.nan, 10, 10, 10, 1, 2, 3, 4, 5])
+    result = benchmarked(series, np.array([50, 75, 50, 30]))
+    assert result.reshape(4, 5).sum(axis=1) == pytest.approx([50, 75, np.nan, 30], nan_ok=True)
+    assert 0 < result[5] - result[4] < 2
+    assert result[15:] == pytest.approx(2 * series[15:])
 
 
 def test_the_folder_says_that_rates_are_borrowed_and_its_scenario_runs(emigration):
@@ -80,6 +109,7 @@ def test_own_rates_give_the_closed_form_and_the_table_is_kept(tmp_path, year):
     women = stocks[:, 0, 3:10].sum() / 2
     assert made.components["births"][0] == pytest.approx(5 * 0.06 * women, rel=0.01)
     assert any("no migration" in note for note in made.notes)
+    assert made.model.yearly_totals is None
     alone = made.model.population.query("sex == 'F' and position == 'SIN0' and 30 <= age < 65")
     given = census().query("sex == 'F' and position == 'Alone' and age == 30")
     assert alone["persons"].sum() == pytest.approx(given["persons"].item())
@@ -92,7 +122,9 @@ def test_official_totals_are_met_and_an_interval_may_have_no_immigrants(tmp_path
     made = make(tmp_path, end=2000, totals=totals, **own_tables())
     found = made.components[["births", "deaths", "net_migration"]].to_numpy()
     wanted = [[250_000, 200_000, 100_000], [250_000, 200_000, -25_000]]
-    assert found == pytest.approx(np.array(wanted), rel=0.01)
+    assert found == pytest.approx(np.array(wanted), rel=0.002)
+    assert made.model.yearly_totals.net_migration[0] == pytest.approx(np.linspace(1e4, 3e4, 5))
+    assert made.model.yearly_totals.births[1] == pytest.approx([50_000] * 5)
 
 
 @pytest.mark.slow
@@ -128,6 +160,15 @@ def test_more_emigrants_than_there_are_people_are_noted(tmp_path):
     made = make(tmp_path, migration=migration, **own_tables())
     assert "cannot give the wanted net migration" in made.notes[-1]
     assert "against -1,000,000" in made.model.text_of("model.toml").replace("\n#  ", "")
+
+
+def test_a_person_files_own_links_are_those_of_the_fit(tmp_path):
+    persons = kinfold.import_persons(public("person-files/eusilc13_synthetic.csv")).persons
+    made = make(tmp_path, population=None, persons=persons, country="Austria", start=2013, end=2023)
+    births = kinfold.project(made.model.folder).events.query("kind == 'B'").groupby("start")
+    found = births["events"].sum().tolist()
+    assert found == pytest.approx(made.components["births"].tolist(), rel=1e-9)
+    assert found == pytest.approx(made.components["wanted_births"].tolist(), rel=0.002)
 
 
 def changed(row, **cells):
@@ -185,7 +226,7 @@ def test_unlike_countries_run_with_the_rules_intact(tmp_path, country, start, po
     options = {"country": country, "start": start, "end": start + 20, "positions": positions}
     model = make(tmp_path, reweight=True, **options).model
     scale = 20_000 / model.stocks.sum()
-    run = kinfold.run(model, out=tmp_path / "run", scale=scale, pilots=0, report=False)
+    run = kinfold.run(model, out=tmp_path / "run", scale=scale, report=False)
     assert kinfold.check_run(run).empty
     wanted = find_country(country).population(model.end).sum()
     assert run.persons(model.end)["weight"].sum() == pytest.approx(wanted, rel=0.03)
@@ -199,6 +240,5 @@ def test_the_pakistani_roster_keeps_its_couples_and_is_warned_about(tmp_path):
     married = made.model.population.query("position in ['MAR0', 'MARC']")["persons"].sum()
     assert married == persons["position"].str.startswith("MAR").sum() > 6000
     assert any("are OTHR" in note for note in made.notes)
-    assert made.model.meanings.settings.lingering > 0.5  # few parents are ever left alone
-    run = kinfold.run(made.model, out=tmp_path / "run", pilots=0, report=False)
+    run = kinfold.run(made.model, out=tmp_path / "run", report=False)
     assert kinfold.check_run(run).empty
