@@ -14,6 +14,7 @@ from ...data.states.meanings import (
     INSTITUTION,
     LODGER,
     LONE_PARENT,
+    MARRIED,
     OTHER,
     PARTNER,
     Meanings,
@@ -64,6 +65,9 @@ KINDS = {
 # A couple has these together. They are drawn on the woman.
 OF_COUPLES = (Phase.FAMILY_MERGER, Phase.MARRIAGE, Phase.EMIGRATION, Phase.SEPARATION)
 
+# Marriages count apart from cohabitations, and those who keep children apart from those who do not.
+ACCOUNTS = 4
+
 
 class Drawn(NamedTuple):
     """A phase's flows, each a position and a column, in the order of their origins."""
@@ -73,7 +77,7 @@ class Drawn(NamedTuple):
     firsts: Ints  # (position + 1): where each origin's flows begin
     drawable: Mask  # (sex, age, flow): the rest follow from other people's events
     outcome: Ints  # (code of a change, flow): the column of flows that it stands for
-    counted: Mask  # (position, column): the changes that count as the phase's events
+    account: Ints  # (position, column): among which of the phase's events a change counts, or -1
 
     def of(self, flows: np.ndarray) -> np.ndarray:
         """From the shape of flows to (sex, age, flow)."""
@@ -81,7 +85,7 @@ class Drawn(NamedTuple):
 
     def by_origin(self, values: Floats) -> Floats:
         """From (..., flow) to (..., position)."""
-        return values @ np.eye(len(self.counted))[self.origin]
+        return values @ np.eye(len(self.account))[self.origin]
 
 
 class Phases:
@@ -155,8 +159,13 @@ class Phases:
         if phase == Phase.BIRTH:
             drawable[MALE] = False
         firsts = np.searchsorted(origin, np.arange(len(origins) + 1))
-        counted = self.counted[phase.cause] & origins[:, None]
-        return Drawn(origin, column, firsts, drawable, self._outcomes(column), counted)
+        account, married = np.zeros(allowed.shape[1:], np.int64), meanings.union == MARRIED
+        if phase == Phase.UNION:
+            account[:, self.space.moves] = married
+        if phase == Phase.SEPARATION:
+            account[:, self.space.moves] = np.add.outer(married, 2 * (meanings.role == LONE_PARENT))
+        account[~(self.counted[phase.cause] & origins[:, None])] = -1
+        return Drawn(origin, column, firsts, drawable, self._outcomes(column), account)
 
     def _outcomes(self, column: Ints) -> Ints:
         meanings, is_move = self.meanings, column < self.space.moves.stop

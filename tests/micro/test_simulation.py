@@ -8,7 +8,6 @@ import pytest
 
 import kinfold
 from kinfold.data.model.options import MicroOptions
-from kinfold.micro.alignment import raking
 from kinfold.micro.alignment.plan import Planner
 from kinfold.micro.numerics import threads
 from kinfold.micro.simulation import Microsimulation
@@ -145,7 +144,6 @@ def test_threads_change_nothing(norway_bridge, monkeypatch, mode):
     planner = Planner(norway_bridge)
     alone = records_after(planner, 5, mode=mode)
     monkeypatch.setattr(threads, "FEWEST_ROWS", 500)
-    monkeypatch.setattr(raking, "FEWEST_FOR_THREADS", 10)
     pd.testing.assert_frame_equal(records_after(planner, 5, mode=mode, threads=3), alone)
     assert not records_after(planner, 5, mode=mode, seed=1).equals(alone)
 

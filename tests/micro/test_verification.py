@@ -9,10 +9,9 @@ from kinfold.data.model.options import MicroOptions
 from kinfold.data.states.meanings import MARRIED
 from kinfold.micro.alignment.phases import Phase
 from kinfold.micro.alignment.plan import Planner
-from kinfold.micro.alignment.raking import lowest_ranks
+from kinfold.micro.alignment.ranking import lowest_ranks
 from kinfold.micro.numerics.chance import Chance
 from kinfold.micro.numerics.rounding import round_in_order, round_table
-from kinfold.micro.numerics.threads import Threads
 from kinfold.micro.simulation import Microsimulation
 from kinfold.micro.year import Year
 from support import reference
@@ -149,10 +148,11 @@ def test_the_lowest_ranks_are_those_that_sorting_finds():
         generator.gamma(1, size=3000) * (generator.random(3000) > 0.1),
     )
     expected = np.zeros(3000, dtype=bool)
+    ranks = np.where(odds > 0, luck / (1 - luck) / (odds + 1e-300), np.inf)
     for cell, number in enumerate(numbers):
         members = np.flatnonzero((cells == cell) & (odds > 0))
         expected[members[np.argsort((luck / (1 - luck))[members] / odds[members])[:number]]] = True
-    assert (lowest_ranks(cells, luck, odds, numbers, Threads(1)) == expected).all()
+    assert (lowest_ranks(cells, ranks, numbers) == expected).all()
 
 
 def as_reference(simulation):
@@ -192,7 +192,7 @@ def test_the_kernels_do_what_the_reference_does(norway_bridge, monkeypatch):
             return person.partner and simulation.people.couple_sex[ids.index(key)] == 0
 
         chosen, column = [], labels.index("SIN0")
-        if phase == Phase.MOVE:
+        if phase == Phase.MOVING_OUT:
             for key in (
                 chosen := some(lambda _, person: person.age >= 15 and person.home is not None)
             ):

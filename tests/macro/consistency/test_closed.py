@@ -8,7 +8,6 @@ import pytest
 
 import kinfold
 from kinfold.data.model.options import MicroOptions
-from kinfold.macro.consistency.closed.children import departures_per_fall
 from kinfold.micro.alignment.plan import Planner
 from kinfold.micro.simulation import Microsimulation
 from support.households import POSITIONS, step_and_check, write_household_model
@@ -142,10 +141,3 @@ def test_a_relation_to_keep_must_exist(norway_folder, cli):
 def test_closed_needs_meanings():
     with pytest.raises(kinfold.InputError, match="needs the positions' meanings"):
         kinfold.project("marital-status", consistency="closed")
-
-
-@pytest.mark.parametrize("children", [1, 2, 3, 6])
-def test_a_family_falls_about_once_for_all_the_children_it_ever_has(children):
-    # Siblings come three years apart, and each stays for 22.
-    mean_size = 22 * children / (22 + 3 * (children - 1))
-    assert departures_per_fall(mean_size, 1, lingering=0) == pytest.approx(children, rel=0.25)

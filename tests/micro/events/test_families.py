@@ -73,7 +73,7 @@ def test_a_teenage_mother_at_home_makes_everyone_other(year):
     assert set(town["position"].values()) == {"OTHR"}
     assert town.together("anne", "siri", "baby")
     assert (town["guardian_id"]["baby"], town["guardian_id"]["siri"]) == ("siri", None)
-    year(town, move={"siri": "SIN1"})
+    year(town, moving_out={"siri": "SIN1"})
     assert town["position"] == {"anne": "MAR2", "per": "MAR2", "siri": "SIN1"} | dict.fromkeys(
         ("kari", "ola", "baby"), "CHLD"
     )
@@ -142,7 +142,7 @@ def test_two_lone_parents_join_their_families(year):
         "kari": child("F", 4, 1, "anne"),
     }
     town = Town(persons | {"per": person("M", 38, 2), "nils": child("M", 12, 2, father="per")})
-    year(town, move={"anne": "COH3", "per": "COH3"})
+    year(town, union={"anne": "COH3", "per": "COH3"})
     assert town["position"]["anne"] == "COH3"
     assert town.together(*town.ids)
     year(town, marriage=["anne"], birth={"anne": "CHLD"})
@@ -159,7 +159,7 @@ def test_half_siblings_are_not_matched(year):
             "nils": person("M", 27, 3, father="dad"),
         }
     )
-    year(town, move={"siri": "COH0", "nils": "COH0"})
+    year(town, union={"siri": "COH0", "nils": "COH0"})
     assert set(town["position"].values()) == {"SIN0"}
     assert town.simulation.unmatched.sum() == 2
 
