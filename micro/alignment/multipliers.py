@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from numpy.typing import ArrayLike
 
 from ...data.space import SEXES, Floats, Ints, StateSpace
-from .phases import Phase
+from .phases import ACCOUNTS, Phase
 
 TARGETS = ("persons", "population", "events", "relative_risk", "rounding")
 NONE = -999  # in place of a label
@@ -85,7 +85,7 @@ def _labels(space: StateSpace) -> tuple[Ints, Ints]:
     of_targets = [
         grid("persons", cohorts, positions),
         grid("population", cohorts, [NONE]),
-        grid("events", [NONE], [NONE]),
+        grid("events", [NONE], [NONE] * ACCOUNTS),
     ]
     ages = np.arange(len(space.annual.cohorts))
     return np.concatenate(of_targets, axis=1), grid("relative_risk", ages, positions)

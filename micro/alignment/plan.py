@@ -17,7 +17,7 @@ from ...macro.engine import Interval, inflow, outflow
 from ...macro.links.observed import Observed
 from ...macro.links.widowhood import attributed, loss_rates
 from ...macro.projection import Projection
-from .phases import Phase, Phases
+from .phases import ACCOUNTS, Phase, Phases
 
 # This lets the rate take over where the bridge has nobody at risk.
 TRACE_OF_EXPOSURE = 1e-9
@@ -28,7 +28,7 @@ class PhasePlan(NamedTuple):
     risks: Floats  # (sex, age, flow), for a person who is there when the phase begins
     persons: Floats  # (sex, cohort, position), when it begins
     change: Floats  # what it adds to them, its consequences included
-    events: Floats  # (sex)
+    events: Floats  # (sex, account)
     drawn: Floats  # (sex, cohort, origin): the events that are drawn, and do not follow from others
 
 
@@ -41,6 +41,7 @@ class YearPlan(NamedTuple):
     immigrants: Floats  # (sex, age, position)
     girls: float  # their share of the births
     causes: dict[str, float]  # the events of each
+    is_closed: bool  # whether real households can have the stocks
 
 
 class Planner:
@@ -83,13 +84,14 @@ class Planner:
             events, rates = flows.of(accounts[phase.cause]), flows.of(year.rates)
             if phase == Phase.SEPARATION:  # the rate holds widowhood too
                 rates = rates * (flows.of(accounts["widowhood"]) == 0)
-            totals = (accounts[phase.cause] * flows.counted).sum(axis=(1, 2, 3))
+            in_account = flows.account[..., None] == np.arange(ACCOUNTS)
+            totals = np.tensordot(accounts[phase.cause].sum(axis=1), in_account)
             change = following[phase] + self._change(events, flows.origin, flows.column)
             if phase == Phase.BIRTH:  # drawn on the mother, whatever the child's sex
                 events, rates = (
                     v.sum(axis=0) * np.eye(2)[FEMALE, :, None, None] for v in (events, rates)
                 )
-                totals = events.sum(axis=(1, 2))
+                totals = totals.sum(axis=0) * np.eye(2)[FEMALE, :, None]
             expected = (events + TRACE_OF_EXPOSURE * rates) * flows.drawable
             drawn = flows.by_origin(expected)
             at_risk = np.maximum(np.maximum(persons, 0) + TRACE_OF_EXPOSURE, drawn / HIGHEST_RISK)
@@ -115,6 +117,7 @@ class Planner:
             immigrants,
             girls,
             causes,
+            self.bridge.ageing is not None,
         )
 
     def _with_over_age_folded(self, accounts: dict[str, Floats]) -> dict[str, Floats]:

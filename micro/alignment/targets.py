@@ -1,26 +1,27 @@
 """A phase's targets, and what each option does to them.
 
 The targets lie in one vector: the persons by (sex, cohort, position), then by (sex, cohort), then
-the phase's events by sex. A target is the change that the phase should make, in records.
+the phase's events by (sex, account). A target is the change that the phase should make, in records.
 """
 
 import numpy as np
 
-from ...data.space import Floats, Ints, Mask
+from ...data.space import Floats, Ints
 from ..events.effects import CODES, MOST_CHANGES
 from ..numerics.jit import inner, kernel
 from ..population.people import NOBODY
-from .phases import Drawn, Phase
+from .phases import ACCOUNTS, Drawn, Phase
 from .plan import YearPlan
 
 # What matters most. A target's variance is this share of its Poisson variance: that of its events,
 # or of all who enter or leave its cell in the year, but at most that of the cell's stock.
 BIRTHS_AND_DEATHS, OTHER_EVENTS, STOCKS = 1e-6, 1e-2, 1e-1
+STOCKS_NOT_CLOSED = 1.0
 
 
 def target_count(shape: tuple[int, ...]) -> int:
     sexes, cohorts, positions = shape
-    return sexes * (cohorts * (positions + 1) + 1)
+    return sexes * (cohorts * (positions + 1) + ACCOUNTS)
 
 
 def targets(plan: YearPlan, phase: Phase, scale: float, persons: Floats) -> tuple[Floats, Floats]:
@@ -35,8 +36,14 @@ def targets(plan: YearPlan, phase: Phase, scale: float, persons: Floats) -> tupl
     cohorts = scale * own.change.sum(axis=2) + np.clip(gaps.sum(axis=2), -exits, exits)
     priority = BIRTHS_AND_DEATHS if phase in (Phase.BIRTH, Phase.DEATH) else OTHER_EVENTS
     # Who dies is a matter of mortality alone, and never a way to mend positions.
-    softness = 1 / BIRTHS_AND_DEATHS if phase == Phase.DEATH else STOCKS
-    events = scale * own.events
+    softness = (
+        1 / BIRTHS_AND_DEATHS
+        if phase == Phase.DEATH
+        else STOCKS
+        if plan.is_closed
+        else STOCKS_NOT_CLOSED
+    )
+    events = scale * own.events.ravel()
     return (
         np.concatenate([cells.ravel(), cohorts.ravel(), events]),
         np.concatenate(
@@ -49,7 +56,7 @@ def changes_in_targets(
     effects: Ints, group: Ints, flow: Ints, flows: Drawn, shape: tuple[int, ...], is_birth: bool
 ) -> tuple[Ints, Ints, Floats, Floats]:
     """For options, each an effect and a flow: their changes as in `Options`, and their events."""
-    room = len(group) * (2 * MOST_CHANGES + 2)
+    room = len(group) * (3 * MOST_CHANGES + 1)
     firsts, target = np.zeros(len(group) + 1, np.int32), np.empty(room, np.int32)
     amount, events = np.empty(room), np.empty(len(group))
     _list_changes(
@@ -57,7 +64,7 @@ def changes_in_targets(
         group,
         flow,
         flows.outcome,
-        flows.counted,
+        flows.account,
         shape[1],
         is_birth,
         (firsts, target, amount),
@@ -72,25 +79,31 @@ def _list_changes(
     group: Ints,
     flow: Ints,
     outcome: Ints,
-    counted: Mask,
+    account: Ints,
     cohorts: int,
     is_birth: bool,
     listed: tuple[Ints, Ints, Floats],
     events: Floats,
 ) -> None:
-    positions = len(counted)
+    positions = len(account)
     cells = 2 * cohorts * positions
+    first_account = cells + 2 * cohorts
     for option in range(len(group)):
         listed[0][option + 1], events[option] = listed[0][option], 0
         if is_birth:
-            _change(listed, option, cells + 2 * cohorts, 1.0)
+            _change(listed, option, first_account, 1.0)
         for change in effects[group[option]]:
             if change == NOBODY:
                 break
             cell, column = change // CODES, outcome[change % CODES, flow[option]]
             cohort, origin = cell // positions, cell % positions
-            if counted[origin, column]:
-                _change(listed, option, cells + 2 * cohorts + cohort // cohorts, 1.0)
+            if account[origin, column] >= 0:
+                _change(
+                    listed,
+                    option,
+                    first_account + cohort // cohorts * ACCOUNTS + account[origin, column],
+                    1.0,
+                )
                 events[option] += 1
             if column != origin:
                 _change(listed, option, cell, -1.0)
