@@ -26,7 +26,7 @@ RETURN_WEIGHTS = (1, 0.9, 0.7, 0.4, 0.1, 0)
 # at home has no rate for that move. To other positions it is fitted, from this start.
 RETURN_TO_COUPLE, RETURN_TO_OTHERS = 0.1, 1.0
 # About the share of the rate of entry that relations 64 and 65 leave in 1990-1995.
-ADMITTED = {"F": 0.85, "M": 0.6}
+ADMITTED = {"F": 0.9, "M": 0.75}
 # Assumed: an older parent's children leave at no more than about this rate.
 FALL_LIMIT = 0.2
 NET_IMMIGRATION = 42_997  # relation 68 in the first interval
