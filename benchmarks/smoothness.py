@@ -2,7 +2,7 @@
 
 python benchmarks/smoothness.py [MODEL[:CONSISTENCY] ...]
 
-A series' sawtooth is the range of its mean log residuals from a cubic trend, by year of the interval.
+The sawtooth is the range of the mean log residuals from a cubic trend, by year of the interval.
 """
 
 import sys

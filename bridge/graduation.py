@@ -131,7 +131,8 @@ def _attempt(macro: Projection, index: int, smooth: Smoothed, attempt: Attempt) 
         if missed.max() < tolerance and balance.holds(events.sum(axis=1), tolerance):
             return _Scaling(rates, lived, None, notes)
         proposal = totals.next_guess(events, lived)
-        change = (proposal - np.log(assumed)) * np.sqrt(smooth.lived)
+        # With the usual square root for a weight, slivers of a person would set the last digits.
+        change = (proposal - np.log(assumed)) * np.minimum(lived, assumed) ** 0.75
         history = [*history[-MEMORY:], (proposal, change)]
         assumed = totals.bounded(np.exp(_anderson(history)))
     return _Scaling(rates, lived, missed, notes)
@@ -154,6 +155,9 @@ def _anderson(history: list[tuple[Floats, Floats]]) -> Floats:
     proposals = np.array([proposal.ravel() for proposal, _ in history])
     changes = np.array([change.ravel() for _, change in history])
     differences = np.diff(changes, axis=0)
-    mix = np.linalg.lstsq(differences @ differences.T, differences @ changes[-1], rcond=1e-13)[0]
+    products = differences @ differences.T
+    unit = 1 / np.sqrt(products.diagonal() + 1e-300)  # or the early, large ones would hide the rest
+    wanted = unit * (differences @ changes[-1])
+    mix = unit * np.linalg.lstsq(unit[:, None] * products * unit, wanted, rcond=1e-10)[0]
     shift = np.clip(mix @ np.diff(proposals, axis=0), -0.5, 0.5)
     return (proposals[-1] - shift).reshape(history[-1][0].shape)

@@ -25,7 +25,7 @@ from ..macro.links.widowhood import survivors
 from ..macro.projection import Projection
 
 # Up to this rate of leaving, a year is solved by uniformization with this many terms (to 1e-11).
-FASTEST, TERMS = 1.5, 16
+FASTEST, TERMS = 2.0, 18
 _WEIGHTS_OF_STOCK = pdtrc(np.arange(TERMS), FASTEST) / FASTEST
 _WEIGHTS_OF_ENTRIES = (np.cumsum(_WEIGHTS_OF_STOCK[::-1])[::-1] - _WEIGHTS_OF_STOCK) / FASTEST
 _WEIGHTS = np.column_stack([_WEIGHTS_OF_STOCK, _WEIGHTS_OF_ENTRIES])
@@ -50,7 +50,7 @@ class Grid:
         self.sex_at_risk = np.where(self.is_birth, FEMALE, self.sex)
         self.cohort = cohort_of_age(space)
         self.members = 1.0 * (self.cohort[:, None] == np.arange(len(space.cohorts))[:, None])
-        # The open group's immigrants come to its first ages, and the year's newborn have half a year.
+        # The open group's immigrants come to its first ages. The year's newborn have half a year.
         self.arrivals = 1.0 * (space.annual.cohorts < space.open_age + space.step)
         self.arrivals[0] = 0.5
 
@@ -164,8 +164,8 @@ def _by_sex(values: Floats) -> Floats:
 
 def _uniformized(intensities: Floats, start: Floats, entries: Floats) -> Floats:
     """One year's person-years, from products with vectors only, as a Poisson mix of jumps."""
-    stiff = np.einsum("sapp->sap", intensities).min(axis=-1) < -FASTEST
-    jumps = np.moveaxis(intensities, 1, -1) * (~stiff / FASTEST)[:, None, None]
+    too_fast = np.einsum("sapp->sap", intensities) < -FASTEST
+    jumps = np.moveaxis(intensities, 1, -1) * (~too_fast / FASTEST).swapaxes(1, 2)[:, :, None]
     np.einsum("sppa->spa", jumps)[...] += 1
     sources = np.tensordot(_WEIGHTS, np.stack([start, entries]).swapaxes(-1, -2), 1)
     years = sources[-1]
@@ -173,6 +173,8 @@ def _uniformized(intensities: Floats, start: Floats, entries: Floats) -> Floats:
         source += np.einsum("spa,spqa->sqa", years, jumps)
         years = source
     years = years.swapaxes(1, 2).copy()
+    # Most positions with such rates are empty, and so spoil nothing.
+    stiff = (years * too_fast).sum(axis=-1) > 1e-15 * years.sum(axis=-1)
     if stiff.any():
         years[stiff] = person_years(
             intensities[stiff], start[stiff], entries[stiff], 1, "exponential"

@@ -10,10 +10,9 @@ import numpy as np
 
 from ..data.space import Floats, Ints, Mask
 
-# A curve is a Gaussian process. Log rates differ by about 4 over 30 years of age, as mortality's do.
-AGE_SD, AGE_SPAN = 4.0, 30.0
-# One total says little about the open group's slope, so that wears off over this many years.
-OPEN_SPAN = 10.0
+# A curve is a Gaussian process over log(age + AGE_SHIFT), for lives change faster in youth than in
+# old age. Log rates differ by about 4 over one unit of that, as mortality's do from 25 to 85.
+AGE_SD, AGE_SHIFT = 4.0, 10.0
 # The relative error allowed in a flow's largest total. As for Poisson counts, the variance is
 # inverse to the total, so that a sliver of a cohort cannot bend its neighbours.
 TOTAL_SD = 3e-3
@@ -48,7 +47,7 @@ def refitted(
         """From (..., single age, flow) to (group, ..., flow), weighted by the events."""
         return np.stack([np.einsum("af,...af->...f", of, values[..., at, :]) for of, at in shares])
 
-    kernel, pulls = _kernel(len(curves), bands[-1].start), np.empty((len(totals), *curves.shape))
+    kernel, pulls = _kernel(len(curves)), np.empty((len(totals), *curves.shape))
     for pull, (share, band) in zip(pulls, shares, strict=True):
         np.matmul(kernel[:, band], share, out=pull)
     if apart is not None:
@@ -90,11 +89,10 @@ def _denton(step: int, intervals: int, anchored: bool) -> Floats:
 
 
 @cache
-def _kernel(count: int, first_open: int) -> Floats:
+def _kernel(count: int) -> Floats:
     """Matern's covariance of order 3/2. Over short distances it acts as a cubic spline."""
-    beyond = np.maximum(np.arange(count) - first_open, 0)
-    ages = np.arange(count) - beyond + OPEN_SPAN * np.tanh(beyond / OPEN_SPAN)
-    distance = np.sqrt(3) * np.abs(ages[:, None] - ages) / AGE_SPAN
+    logs = np.log(np.arange(count) + AGE_SHIFT)
+    distance = np.sqrt(3) * np.abs(logs[:, None] - logs)
     kernel: Floats = AGE_SD**2 * (1 + distance) * np.exp(-distance)
     kernel[0, 0] += AGE_SD**2  # the first year of life is unlike the next
     return kernel

@@ -34,7 +34,7 @@ class YearlyBalance:
         """Events by (year, cohort, flow), from a prior with those axes."""
         events = self._events(prior, self.multipliers)
         for steps in range(40):
-            if self.holds(events.sum(axis=1), rounding / 10, share=1e-10):
+            if self.holds(events.sum(axis=1), rounding / 100, share=1e-11):
                 break
             if self._hessian is None or steps > 2:  # the events differ little from call to call
                 self._hessian = self._factorized(events)

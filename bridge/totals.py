@@ -6,7 +6,7 @@ from ..data.space import Floats, Mask, StateSpace
 from ..data.states.limits import cohort_of_age, event_ages, within_cohorts
 from ..data.states.meanings import ADULT_AGE, CHILD, LODGER, Meanings
 from ..macro.engine import exposure
-from ..macro.inversion import newton_correction, newton_step
+from ..macro.inversion import newton_correction
 from ..macro.links.widowhood import as_flows
 from ..macro.projection import Projection
 from .grid import Grid
@@ -92,8 +92,10 @@ class Totals:
         demand = grid.by_origin(self.events)
         actual = np.maximum(grid.by_origin(events.sum(axis=0)), 1e-200)
         gap = np.log(actual / np.maximum(demand, 1e-200)) * (demand > self.rounding)
-        further = newton_step(gap, self.accounts.correction) - gap
-        return np.log(lived) + grid.spread_cells(share * further)
+        # A cell that is far off takes the plain step, and does not hold up its cohort's others.
+        gap *= np.abs(gap) < 0.7
+        further = ((gap[..., None, :] @ self.accounts.correction)[..., 0, :] - gap) * (gap != 0)
+        return np.log(lived) + grid.spread_cells(share * further.clip(-1, 1))
 
     def bounded(self, years: Floats, share: float = 1 / 30) -> Floats:
         """At least a share of the macro stage's person-years in each cell.

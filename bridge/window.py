@@ -77,7 +77,7 @@ def smoothed(
 
 
 def _over_age(macro: Projection, grid: Grid) -> Mask | None:
-    """Where no children are moved by force, their rate of becoming "other" may leap at the limit."""
+    """Unless children are moved by force, their rate of becoming "other" leaps at the limit."""
     if (meanings := macro.model.meanings) is None or macro.ageing:
         return None
     over = np.arange(len(grid.arrivals))[:, None] > meanings.age_limits[1][grid.position]
