@@ -171,7 +171,8 @@ def _leaving_home(sex: str) -> Rates:
 def _new_unions(sex: str) -> Rates:
     """Assumed. Partners mostly bring no children, and those who do are older."""
     childless = _of_sex(sex, _bump(0.15 if sex == "F" else 0.11, 24, 5, 9))
-    joins_parent = _bump(0.002 if sex == "F" else 0.016, 37, 8, 9)
+    # The women's level is not fitted: the relations would let it make families with no children.
+    joins_parent = _bump(0.01 if sex == "F" else 0.016, 37, 8, 9)
     lone_parent = _bump(0.1, 26 if sex == "F" else 30, 6, 11)
     for family, level in ((COHABITING, 1), (MARRIED, 0.18)):
         for origin, factor in (("SIN0", 1), ("OTHR", 0.7)):

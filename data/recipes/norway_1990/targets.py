@@ -53,7 +53,7 @@ def targets(model: kinfold.Model) -> pd.DataFrame:
 def closed_targets() -> pd.DataFrame:
     """The households as printed, for closed consistency. It derives the parities for itself."""
     cells = _households().query("year > 1990")
-    share = cells["of"].map({"": 0.003, "SIN0": 0.01}).fillna(0.1)
+    share = cells["of"].map({"": 0.003, "SIN0": 0.005}).fillna(0.1)
     return cells.assign(tolerance=(share * cells["value"]).clip(lower=3_000))
 
 
@@ -65,7 +65,8 @@ def _long(table: pd.DataFrame, keys: list[str], unit: float = 1) -> pd.DataFrame
 
 def _households() -> pd.DataFrame:
     cells = _long(read("basic-households"), ["year"], 1000)
-    tolerance = np.where(cells["of"] == "", 0.002, 0.008) * cells["value"]
+    # The relations leave more persons alone than closed consistency does, so SIN0 needs room.
+    tolerance = cells["of"].map({"": 0.0025, "SIN0": 0.02}).fillna(0.008) * cells["value"]
     return cells.assign(measure="households", tolerance=tolerance.clip(lower=600))
 
 
