@@ -290,6 +290,7 @@ def _consistent(pattern: Floats, projection: Projection) -> Floats:
     pattern = pattern.copy()
     # A rate in a cell that is empty now must stay, for those who come there later.
     happens = interval.events[..., space.moves] * (own > FAINTEST_RATE) > 0
+    happens[:, :, model.meanings.role == INSTITUTION] = False  # returns stay the donor's
     pattern[..., space.moves] = np.where(happens, own, pattern[..., space.moves])
     return pattern
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...data.model.model import Model
 from ...data.space import Floats, Ints
-from ...data.states.meanings import PARTNER
+from ...data.states.meanings import INSTITUTION, PARTNER
 from ..links.widowhood import as_flows, at_mean_age_gap
 from .coarse_counts import with_partners
 
@@ -21,9 +21,10 @@ def matched_by_age(model: Model, flows: Floats, years: Floats) -> Floats:
     space, meanings, flows = model.space, model.meanings, flows.copy()
     assert meanings is not None
     singles, gap = ~meanings.has_role(PARTNER), meanings.settings.age_gap_mean
+    free = singles & ~meanings.has_role(INSTITUTION)  # a resident's return is no choice of partner
     for couple in np.flatnonzero(~singles):
         unions = (flows[..., couple] * years)[..., singles].sum(axis=2)
-        flows[..., singles, couple] *= _matching(unions, space.cohorts, gap)[..., None]
+        flows[..., free, couple] *= _matching(unions, space.cohorts, gap)[..., None]
     return flows
 
 

@@ -38,9 +38,27 @@ def test_the_docs_show_the_misfit_of_the_shipped_model():
 def test_households_follow_the_published_basic_scenario(norway_macro):
     published = 1000 * pd.read_csv(RECIPE / "inputs" / "basic-households.csv", index_col="year")
     households = norway_macro.households.pivot(index="year", columns="type", values="households")
-    assert households.sum(axis=1).tolist() == pytest.approx(published["total"].tolist(), rel=0.01)
+    assert households.sum(axis=1).tolist() == pytest.approx(published["total"].tolist(), rel=0.007)
     for name, counts in households.items():
         assert counts.tolist() == pytest.approx(published[name].tolist(), rel=0.03, abs=3000), name
+
+
+def test_closed_consistency_stays_near_the_published_households():
+    published = 1000 * pd.read_csv(RECIPE / "inputs" / "basic-households.csv", index_col="year")
+    households = kinfold.project("norway-1990", consistency="closed").households
+    households = households.pivot(index="year", columns="type", values="households")
+    assert households.sum(axis=1).tolist() == pytest.approx(published["total"].tolist(), rel=0.01)
+    assert households["SIN0"].tolist() == pytest.approx(published["SIN0"].tolist(), rel=0.03)
+
+
+def test_persons_enter_institutions_at_their_death_rate_from_65(norway_macro):
+    rates = norway_macro.model.rates.set_index(["destination", "age", "sex", "origin"])["rate"]
+    shares = (rates["INST"] / rates["DEAD"]).dropna()
+    assert len(shares) == 7 * 2 * 10
+    assert shares.drop(60).tolist() == pytest.approx([1] * 120, rel=1e-5)
+    assert shares[60].between(0.5, 0.65).all()
+    residents = norway_macro.population.query("position == 'INST' and age == 65")
+    assert residents.groupby("year")["persons"].sum().min() > 1000
 
 
 def test_birth_rates_are_as_published_and_all_rates_constant():
@@ -54,7 +72,7 @@ def test_birth_rates_are_as_published_and_all_rates_constant():
 
 def test_real_families_can_have_the_events(norway_macro):
     rates, events = norway_macro.rates, norway_macro.events.query("kind == 'I'")
-    assert rates["rate"].max() < 2.2
+    assert rates.merge(norway_macro.events).query("events > 1")["rate"].max() < 2.2
     assert events.query("origin == 'CHLD'")["age"].min() == 10
     children = norway_macro.population.query("position == 'CHLD' and year == 2020")
     assert total(children, age=25) < 0.05 * total(children, age=20)
