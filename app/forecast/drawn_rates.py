@@ -20,7 +20,7 @@ from ...data.progress import Progress
 from ...data.runs.forecast_folder import run_folder
 from ...data.space import Floats
 from ...macro.forecast.paths import in_years
-from ...macro.forecast.rates import RateDraw, draw_rates
+from ...macro.forecast.rates import RateDraw, carried_inputs, draw_rates
 from ...macro.projection import Projection
 from ..run.cluster import Scheduler, task_runner
 from ..run.pipeline import run
@@ -72,11 +72,7 @@ def run_paths(
 
 def drawn_model(model: Model, scenario: str | None, draw: RateDraw) -> Model:
     """A model that stands alone, with the drawn inputs and a scenario for the drawn totals."""
-    chosen = model.scenario_named(scenario)
-    chain = chosen.chain if chosen else ()
-    choices = [model.settings.carry_rates, *(step.carry_rates for step in chain)]
-    carry = [choice for choice in choices if choice][-1]
-    given = model.inputs[:1] if carry == "constant" else model.inputs
+    given, carry = carried_inputs(model, model.scenario_named(scenario))
     intervals = np.arange(max(len(draw.flows), model.interval_count))
     inputs = given.take(intervals, 0, mode="clip") * draw.flows.take(intervals, 0, mode="clip")
     inputs[..., :-1] = np.minimum(inputs[..., :-1], HIGHEST_RATE)

@@ -8,10 +8,14 @@ import numpy as np
 
 from ...data.inputs.forecast_errors import Walk
 from ...data.inputs.forecast_labels import Positions
+from ...data.model.model import Model
+from ...data.model.scenarios import Scenario
 from ...data.space import FEMALE, MALE, Floats, Mask, StateSpace
 from ...data.states.meanings import PARTNER
+from ...data.states.settings import CarryRates
 from ..consistency.formulas import Variable
 from ..consistency.relations import leaves, names_events
+from ..links import widowhood
 from ..projection import Projection
 from .population import CohortComponent, Shocks, ratio_or_zero
 from .walks import PATHS_PER_BLOCK, RandomStreams, factor_of, interval_errors
@@ -59,7 +63,37 @@ def draw_rates(
                     (births, deaths, exits * fewer, more),
                 )
             )
-            yield RateDraw(of_rates, _totals(projection, of_rates, of_events))
+            totals = _totals(projection, of_rates, of_events)
+            yield RateDraw(_with_widowhood_following(projection, of_rates), totals)
+
+
+def carried_inputs(model: Model, scenario: Scenario | None) -> tuple[Floats, CarryRates]:
+    """The model's inputs that a scenario starts from, and how it carries rates on."""
+    chain = scenario.chain if scenario else ()
+    choices = [model.settings.carry_rates, *(step.carry_rates for step in chain)]
+    carry = [choice for choice in choices if choice][-1]
+    return model.inputs[:1] if carry == "constant" else model.inputs, carry
+
+
+def _with_widowhood_following(projection: Projection, factors: Floats) -> Floats:
+    """Closed consistency takes separation to be a couple's end less the inputs' own widowhood.
+
+    So that flow gets the drawn deaths' widowhood, and its own factor acts on separation alone.
+    """
+    space, meanings, origin = projection.space, projection.model.meanings, projection.origin
+    if meanings is None or origin is None or origin.options.consistency != "closed":
+        return factors
+    inputs, _ = carried_inputs(projection.model, origin.scenario)
+    ends, factors = (..., *widowhood.survivors(meanings)), factors.copy()
+    for index, (interval, factor) in enumerate(zip(projection.intervals, factors, strict=True)):
+        own = inputs[min(index, len(inputs) - 1)]
+        usual, drawn = (
+            widowhood.at_mean_age_gap(space, meanings, rates, interval.person_years)[ends[:2]]
+            for rates in (own, own * factor)
+        )
+        flow = np.maximum((own[ends] - usual) * factor[ends] + drawn, 0)
+        factor[ends] = np.divide(flow, own[ends], out=factor[ends], where=own[ends] > 0)
+    return factors
 
 
 def _positive_factor(change: Floats) -> Floats:

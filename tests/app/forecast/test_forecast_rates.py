@@ -22,10 +22,22 @@ def projections(model, walks, paths, scenario=None, **options):
     return base, [kinfold.project(drawn, scenario=SCENARIO, **options) for drawn in models]
 
 
-@pytest.mark.parametrize("scenario", [None, "high"])
-def test_without_errors_the_drawn_model_is_the_model(scenario):
-    base, (drawn,) = projections("norway-1990", NO_ERRORS, 1, scenario, end=2000)
+@pytest.mark.parametrize(
+    ("scenario", "consistency"), [(None, None), ("high", None), ("high-divorce", "closed")]
+)
+def test_without_errors_the_drawn_model_is_the_model(scenario, consistency):
+    options = {"end": 2000, "consistency": consistency}
+    base, (drawn,) = projections("norway-1990", NO_ERRORS, 1, scenario, **options)
     np.testing.assert_allclose(drawn.stocks, base.stocks, rtol=1e-6, atol=0.01)
+
+
+def test_drawn_deaths_change_widowhood_and_not_separation():
+    walks = NO_ERRORS | {"mortality": Walk(0.1)}
+    base, drawn = projections("norway-1990", walks, 3, end=1995, consistency="closed")
+    usual, *paths = (one.causes.groupby("cause")["events"].sum() for one in (base, *drawn))
+    changes = (pd.DataFrame(paths) - usual).abs().sum()
+    assert changes["widowhood"] > 0.02 * usual["widowhood"]
+    assert changes["separation"] < 0.15 * changes["widowhood"]
 
 
 def test_fixed_totals_move_with_their_rates():
