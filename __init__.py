@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from .app.own_data.new_models import NewModel as NewModel
     from .app.own_data.new_models import new_model as new_model
     from .app.own_data.people_rates import rates_from_people as rates_from_people
+    from .app.query.comparisons import effects as effects
     from .app.query.tables import sql as sql
     from .app.query.tables import table as table
     from .app.query.tables import variables as variables
@@ -74,6 +75,7 @@ _MODULES = {
     "check_model": "app.run.checks",
     "check_run": "app.run.checks",
     "compare": "app.analysis.comparison",
+    "effects": "app.query.comparisons",
     "estimate_share_errors": "app.forecast.forecasts",
     "export": "app.exports.exporting",
     "forecast": "app.forecast.forecasts",

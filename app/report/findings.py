@@ -1,7 +1,7 @@
 """A run in a few numbers, several runs side by side, and where they came from."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import pandas as pd
@@ -9,6 +9,7 @@ import pandas as pd
 from ...data.runs.run_folder import Run
 from ...data.states.meanings import ALONE, COHABITING, INSTITUTION, MARRIED, PARTNER
 from .page import Finding, Section
+from .policies import baseline_words
 from .style import axis, figure, nth_colour, plain, position_looks, with_choices, year_axis
 
 ELDERLY = 65
@@ -69,7 +70,9 @@ def findings(run: Run) -> Section:
         if indicator.form == COUNT and first > 0:
             remark = f"{last / first - 1:+z.1%} since {start}"
         cards.append(Finding(label, indicator.text(end), remark))
-    text = " ".join(["On 31 December, by the macro stage.", *run.info["notes"]])
+    text = " ".join(
+        [f"On 31 December, by the macro stage.{_without_risks([run])}", *run.info["notes"]]
+    )
     return Section(f"The projection for {end}", text, findings=cards)
 
 
@@ -85,7 +88,8 @@ def side_by_side(runs: Mapping[str, Run]) -> Section:
         )
     table = pd.concat(columns, axis=1, sort=False).fillna("\N{EN DASH}")
     title = f"The projections for {max(shared)}" if shared else "The projections at their ends"
-    return Section(title, "On 31 December, by the macro stage.", table=table)
+    text = f"On 31 December, by the macro stage.{_without_risks(runs.values())}"
+    return Section(title, text, table=table)
 
 
 def scenarios(runs: Mapping[str, Run]) -> Section:
@@ -113,7 +117,7 @@ def scenarios(runs: Mapping[str, Run]) -> Section:
     base = figure(
         traces, xaxis=year_axis(years) | {"range": span}, hovermode="x unified", showlegend=True
     )
-    text = "By the macro stage. The vertical axis need not start at zero."
+    text = f"By the macro stage.{_without_risks(runs.values())} The axis need not start at zero."
     return Section("The runs over time", text, with_choices(base, frames, slider=False))
 
 
@@ -121,11 +125,14 @@ def provenance(run: Run) -> Section:
     info, options = run.info, run.info["options"]
     scenario = run.model.settings.scenarios.get(options["scenario"])
     chosen = {name: value for name, value in options.items() if value is not None}
+    if baseline := info.get("baseline"):
+        chosen["mode"] = "the baseline's multipliers"
     facts = {
         "Model": ": ".join(filter(None, [info["model"], run.model.settings.description])),
         "Scenario": ": ".join(
             filter(None, [options["scenario"], scenario and scenario.description])
         ),
+        "Baseline": baseline and f"{baseline_words(run)}, with the hash {baseline['hash']}",
         "Made by": f"kinfold {info['version']}",
         "Options": ", ".join(f"{name} = {value}" for name, value in chosen.items()),
         "Snapshots": ", ".join(map(str, run.snapshots)),
@@ -134,6 +141,11 @@ def provenance(run: Run) -> Section:
     rows = [(name, fact) for name, fact in facts.items() if fact] + list(info["inputs"].items())
     text = "The run folder keeps a copy of the model. Its files are listed with their SHA-256."
     return Section("Provenance", text, table=pd.DataFrame(rows).set_index(0))
+
+
+def _without_risks(runs: Iterable[Run]) -> str:
+    has_risks = any(run.info.get("baseline") and run.info["life_course"] for run in runs)
+    return " It knows nothing of a policy's relative risks." if has_risks else ""
 
 
 def _by_type(run: Run) -> dict[str, Indicator]:

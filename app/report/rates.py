@@ -31,6 +31,8 @@ from .style import (
 )
 
 EVENT = ["kind", "sex", "origin", "destination"]
+ENDS = ("widowhood", "separation")  # they share a flow, and get a curve each
+CURVE = [*EVENT, "ending"]
 MOST_ADJUSTMENTS = 12
 MOST_INTERVALS = 30
 MOST_CURVES = {"I": 12, "B": 2, "X": 4}
@@ -109,6 +111,8 @@ def consistency(run: Run) -> Section:
         f"{len(names)} events whose numbers changed most. In all, the adjustments add or remove "
         f"{sizes.sum() / table['events'].sum():.1%} of the events.{caveat}"
     )
+    if run.model.meanings:
+        text += " A couple's end has one input rate, for separation and widowhood together."
     return Section(title, text, with_choices(base, frames, slider=True), narrow=True)
 
 
@@ -116,12 +120,15 @@ def bridge(database: Database) -> Section:
     run = database.run
     space, start = run.model.space, run.info["start"]
     step, looks = space.step, position_looks(run.model)
-    rates = run.read("macro/rates").query("start == @start and 0 <= age < @space.open_age")
+    rates = _first_rates(run)
+    # Runs of kinfold 0.1 have no causes, and those of a model without meanings are empty.
+    has_causes = "bridge/causes" in run.tables and run.model.meanings
+    table, end = ("causes", f"if(cause IN {ENDS}, cause, '')") if has_causes else ("events", "''")
     # The whole table is large, and only its first interval is needed.
-    query = f"""SELECT {", ".join(EVENT)}, age, sum(events) AS events
-        FROM {read_files([run.path / "bridge/events.parquet"])}
+    query = f"""SELECT {", ".join(EVENT)}, {end} AS ending, age, sum(events) AS events
+        FROM {read_files([run.path / f"bridge/{table}.parquet"])}
         WHERE start < {start + step} AND age >= 0 GROUP BY ALL ORDER BY ALL"""
-    annual = as_frame(database.batches(query)).set_index([*EVENT, "age"])["events"]
+    annual = as_frame(database.batches(query)).set_index([*CURVE, "age"])["events"]
     stocks = run.read("bridge/population").query("year <= @start + @step")
     opening, closing = (
         stocks[stocks["year"] != left_out].groupby(["sex", "position", "age"])["persons"].sum()
@@ -130,12 +137,16 @@ def bridge(database: Database) -> Section:
     # Those aged x when a year opens are x + 1 when it closes.
     exposures = (opening + closing.groupby(["sex", "position"]).shift(-1)) / 2
 
-    steps = rates.groupby(EVENT).indices
+    steps, rated = (rates.groupby(keys).indices for keys in (CURVE, EVENT))
     sizes = annual.groupby(EVENT).sum().sort_values(ascending=False)
     frames = {}
     for kind, most in MOST_CURVES.items():
-        for event in [key for key in sizes.index if key[0] == kind and key in steps][:most]:
-            _, sex, origin, _ = event
+        flows = [flow for flow in sizes.index if flow[0] == kind and flow in rated][:most]
+        curves = [
+            (*flow, ending) for flow in flows for ending in annual[flow].index.unique("ending")
+        ]
+        for event in filter(steps.__contains__, curves):
+            _, sex, origin, _, ending = event
             exposure = exposures["F" if kind == "B" else sex, origin]
             exposure = exposure[exposure > THIN_EXPOSURE * exposure.max()].loc[: space.open_age]
             curve = annual[event].reindex(exposure.index, fill_value=0) / exposure
@@ -145,7 +156,7 @@ def bridge(database: Database) -> Section:
             middles = levels.index + step
             levels = levels[(middles > curve.index.min()) & (middles <= curve.index.max() + 1)]
             top = 1.05 * np.nanmax([*curve, *levels, 1e-9])
-            frames[_event_words(looks, *event)] = {
+            frames[_event_words(looks, *event[:-1]) + (f", by {ending}" if ending else "")] = {
                 "data": [
                     {"x": (levels.index + step).tolist(), "y": levels.round(6).tolist()},
                     {"x": (curve.index + 1).tolist(), "y": curve.round(6).tolist()},
@@ -170,6 +181,20 @@ def bridge(database: Database) -> Section:
     )
     drawn = with_choices(figure(traces, height=500), frames, slider=False)
     return Section(title, text, drawn, narrow=True)
+
+
+def _first_rates(run: Run) -> pd.DataFrame:
+    """The first interval's macro rates. That of a couple's end is shared out among its causes."""
+    first = f"start == {run.info['start']} and 0 <= age < {run.model.space.open_age}"
+    rates, cell = run.read("macro/rates").query(first), [*EVENT, "age"]
+    if "macro/causes" not in run.tables or not run.model.meanings:
+        return rates.assign(ending="")
+    causes = run.read("macro/causes").query(first)
+    causes["ending"] = causes["cause"].where(causes["cause"].isin(ENDS), "")
+    shares = causes.groupby([*cell, "ending"])["events"].sum()
+    shares = (shares / shares.groupby(cell).transform("sum")).reset_index(name="share")
+    rates = rates.merge(shares, how="left", on=cell).fillna({"ending": "", "share": 1})
+    return rates.assign(rate=rates["rate"] * rates["share"])
 
 
 def _unadjusted(run: Run) -> pd.DataFrame:

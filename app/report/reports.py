@@ -1,16 +1,16 @@
 """The HTML report of one run, several runs or a forecast, and its figures for Python."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...data.errors import InputError, unknown
 from ...data.runs.forecast_folder import is_forecast
-from ...data.runs.run_folder import Run
+from ...data.runs.run_folder import Run, run_hash
 from ..query.database import RunSource, as_run
 from ..query.forecast_results import Forecast, open_forecast
-from . import fans, findings
+from . import fans, findings, policies
 from .contents import NEEDS, figure_makers
 from .page import Section, build_page, check_destination, save_page
 from .style import plain
@@ -29,7 +29,8 @@ def report(
 
     Parameters
     ----------
-    runs : a run or its folder, or a list of them to compare; or a forecast or its folder.
+    runs : a run or its folder, or a list of them to compare; or a forecast or its folder. A
+        run with a baseline is shown against it.
     out : the file. By default report.html, in the run's folder or, for several runs, in the
         current one. An earlier report is replaced, and no other file.
     """
@@ -50,9 +51,10 @@ def plot(run: RunSource | Sequence[RunSource] | Forecast, *, name: str | None = 
 
     Parameters
     ----------
-    run : a run or its folder. The figure ``scenarios`` takes a list of them.
+    run : a run or its folder. The figure ``scenarios`` and the effects take a list of them.
     name : households, positions, pyramid, sizes, oldest_youngest, couples, macro_micro,
         consistency, bridge, families or scenarios. By default the first of these that suits `run`.
+        A run with a baseline begins with household_effects, person_effects and event_effects.
         A forecast has households, persons, mean_size and variance.
     """
     if forecast := _as_forecast(run):
@@ -61,12 +63,17 @@ def plot(run: RunSource | Sequence[RunSource] | Forecast, *, name: str | None = 
             raise InputError(unknown("figure", str(name), figures))
         return _standalone(figures[name or next(iter(figures))]())
     runs = _opened(run)
-    if name not in (None, COMPARISON, *NEEDS):
-        raise InputError(unknown("figure", str(name), [*NEEDS, COMPARISON]))
-    if name == COMPARISON or (name is None and len(runs) > 1):
+    if name not in (None, *(names := [*NEEDS, COMPARISON, *policies.FIGURES])):
+        raise InputError(unknown("figure", str(name), names))
+    shown = _policies(_labelled(runs))
+    if name in policies.FIGURES or (name is None and shown):
+        if not shown:
+            raise InputError(f"the figure {name} needs a run with a baseline, alone or beside it")
+        section = policies.over_time(shown, name or next(iter(policies.FIGURES)))
+    elif name == COMPARISON or (name is None and len(runs) > 1):
         section = findings.scenarios(_labelled(runs))
     elif len(runs) > 1:
-        raise InputError(f"the figure {name} shows one run. Only {COMPARISON} takes several.")
+        raise InputError(f"the figure {name} shows one run. To compare several, see {COMPARISON}.")
     else:
         with figure_makers(runs[0]) as makers:
             name = name or next(iter(makers))
@@ -99,24 +106,40 @@ def write_report(runs: Sequence[Run], path: Path) -> None:
     if len(runs) == 1:
         run, options = runs[0], runs[0].info["options"]
         title += f", {options['scenario']}" if options["scenario"] else ""
+        title += ", against a baseline" if run.info.get("baseline") else ""
         page = build_page(title, _subtitle(run), _sections(run))
     else:
         labelled = _labelled(runs)
-        shared = {
-            "comparison": findings.side_by_side(labelled),
-            COMPARISON: findings.scenarios(labelled),
-        }
-        tabs = {label: _sections(run) for label, run in labelled.items()}
+        shown = _policies(labelled)
+        shared = policies.sections(shown) if shown else {}
+        # A baseline and its policies of one scenario have the same macro stage.
+        if len(shown) < len(runs) - 1 or len({r.info["options"]["scenario"] for r in runs}) > 1:
+            shared["comparison"] = findings.side_by_side(labelled)
+            shared[COMPARISON] = findings.scenarios(labelled)
+        tabs = {label: _sections(run, [label] != list(shown)) for label, run in labelled.items()}
         page = build_page(title, f"{len(runs)} runs compared", shared, tabs)
     save_page(page, path)
 
 
-def _sections(run: Run) -> dict[str, Section]:
+def _sections(run: Run, with_effects: bool = True) -> dict[str, Section]:
+    is_policy = with_effects and run.info.get("baseline")
+    first = policies.sections({"policy": run}) if is_policy else {}
     with figure_makers(run) as makers:
         if "households" in makers:
             del makers["positions"]  # the pyramid shows them
         figures = {name: make() for name, make in makers.items()}
-    return {"findings": findings.findings(run), **figures, "provenance": findings.provenance(run)}
+    last = {"provenance": findings.provenance(run)}
+    return first | {"findings": findings.findings(run)} | figures | last
+
+
+def _policies(runs: Mapping[str, Run]) -> dict[str, Run]:
+    """Those whose baseline is among the runs, wherever it lies now, or a policy that is alone."""
+    hashes = {run_hash(run.info) for run in runs.values()}
+    return {
+        label: run
+        for label, run in runs.items()
+        if (baseline := run.info.get("baseline")) and (len(runs) == 1 or baseline["hash"] in hashes)
+    }
 
 
 def _subtitle(run: Run) -> str:
@@ -148,13 +171,20 @@ def _opened(runs: Any) -> list[Run]:
 
 
 def _labelled(runs: Sequence[Run]) -> dict[str, Run]:
-    """Name runs by scenario, or else by folder, or else by number as well."""
+    """Name runs by role and scenario, or else by folder, or else by number as well."""
     one_model = len({run.info["model"] for run in runs}) == 1
     names = []
     for run in runs:
         model, scenario = run.info["model"], run.info["options"]["scenario"]
         parts = [scenario or "no scenario"] if one_model else [model, scenario]
         names.append(", ".join(filter(None, parts)))
+    hashes = {(run.info.get("baseline") or {}).get("hash") for run in runs}
+    for index, run in enumerate(runs):
+        scenario = run.info["options"]["scenario"]
+        if run_hash(run.info) in hashes:
+            names[index] = ", ".join(filter(None, ["baseline", scenario]))
+        elif run.info.get("baseline"):
+            names[index] = ", ".join(filter(None, ["policy", scenario]))
     folders = [run.path.resolve().name for run in runs]
     numbered = [f"{number}: {name}" for number, name in enumerate(names, start=1)]
     labels = next(c for c in (names, folders, numbered) if len(set(c)) == len(runs))

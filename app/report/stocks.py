@@ -4,6 +4,7 @@ import numpy as np
 
 from ...data.runs.run_folder import Run
 from ...data.states.meanings import OTHER
+from ..query.comparisons import simulated_households
 from .page import Section
 from .style import (
     BLUE,
@@ -23,12 +24,8 @@ OLDEST_SHOWN = 100
 
 
 def households(run: Run) -> Section:
-    meanings = run.model.meanings
-    assert meanings is not None
-    other = position_looks(run.model)[meanings.positions[list(meanings.role).index(OTHER)]]
     text = (
-        "Private households, by the macro stage. It counts a household for every "
-        f"{meanings.settings.other_size:g} persons in the position \u201c{other.words}\u201d."
+        f"Private households, by the macro stage. It counts a household for every {_others(run)}."
     )
     return _over_time(run, "households", "type", "Households by type", text)
 
@@ -148,7 +145,29 @@ def macro_micro(run: Run) -> Section:
     )
     if replicates > 1:
         text += f" Micro is the mean of {replicates} replicates."
-    if options["consistency"] != "closed":
+    if run.info.get("baseline"):
+        text += " This run is not aligned, and is not meant to follow its macro stage."
+    elif options["consistency"] != "closed":
         text += " Some must differ, as this run's macro events need not fit real families."
+    text += f" {_households_of_both(run)}"
     drawn = with_choices(base, frames, slider=True)
     return Section("Macro against micro", text, drawn, narrow=True)
+
+
+def _households_of_both(run: Run) -> str:
+    end = run.info["options"]["end"]
+    macro, micro = (
+        table[table["year"] == end].sum(numeric_only=True)
+        for table in (run.read("macro/households"), simulated_households(run))
+    )
+    return (
+        f"With one for every {_others(run)}, the households are {macro['households']:,.0f} in "
+        f"macro and {micro['households']:,.0f} in micro. The real ones are {micro['real']:,.0f}."
+    )
+
+
+def _others(run: Run) -> str:
+    meanings = run.model.meanings
+    assert meanings is not None
+    other = position_looks(run.model)[meanings.positions[list(meanings.role).index(OTHER)]]
+    return f"{meanings.settings.other_size:g} persons in the position \u201c{other.words}\u201d"

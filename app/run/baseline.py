@@ -1,24 +1,29 @@
 """A finished aligned run whose multipliers another run holds fixed."""
 
-import os
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
 
 from ...data.errors import InputError
 from ...data.model.loading import SETTINGS_FILE
 from ...data.model.model import Model
 from ...data.model.options import MacroOptions, MicroOptions
 from ...data.runs.folders import Folder
-from ...data.runs.run_folder import Run, open_run, partition, read_parquet
+from ...data.runs.run_folder import Run, open_run, partition, read_parquet, run_hash
 from ...data.space import StateSpace
-from .fingerprints import input_hashes, run_hash
+from ...data.version import __version__
+from ..query.comparisons import measured
+from ..query.database import RunSource, as_run
+from .fingerprints import input_hashes
 
 if TYPE_CHECKING:
     from ...micro.life_course.definition import LifeCourse
     from ...micro.simulation import YearlyMultipliers
 
-BaselineSource = Run | str | os.PathLike[str]
 WHO_NOT_HOW_MANY = (
     "These relative risks change who has an event, and not how many do. To let them change the "
     "totals, give an aligned run as the baseline."
@@ -57,23 +62,43 @@ class Baseline:
         paired = self.shares_draws(options, shards) and replicate < own["replicates"]
 
         def of_year(year: int) -> Any:
-            place = partition("multipliers", replicate % own["replicates"], year)
-            table = read_parquet(
-                [place / f"part-{shard % own['shards']}.parquet"], None, self.folder
-            )
-            return from_table(self.space, table, paired=paired)
+            return from_table(self.space, self._table(replicate, year, shard), paired=paired)
 
         return of_year
 
+    def check_files(self, replicates: Iterable[int], shards: int, end: int) -> None:
+        """Read all that a run will need, so that it does not fail after hours."""
+        own = self.info["options"]
+        needed = {replicate % own["replicates"] for replicate in replicates}
+        years, parts = range(self.info["start"] + 1, end + 1), range(min(shards, own["shards"]))
+        try:
+            for replicate, year, shard in product(sorted(needed), years, parts):
+                self._table(replicate, year, shard)
+            measured(Run(self.folder, self.info))
+        except InputError as error:
+            cause = f"the baseline is damaged. Run it again. {error.cause}"
+            raise InputError(cause, error.file) from None
 
-def open_baseline(source: BaselineSource, model: Model, mode: str) -> Baseline:
-    run = source if isinstance(source, Run) else open_run(source)
+    def reopened(self) -> Run:
+        run = open_run(self.folder)
+        if run_hash(run.info) != run_hash(self.info):
+            raise InputError("the baseline was replaced during the run", str(self.folder))
+        return run
+
+    def _table(self, replicate: int, year: int, shard: int) -> pa.Table:
+        own = self.info["options"]
+        place = partition("multipliers", replicate % own["replicates"], year)
+        name = place / f"part-{shard % own['shards']}.parquet"
+        if not (file := self.folder / name).has():
+            raise InputError("This file is missing.", str(file))
+        return read_parquet([name], ["phase", "target", "key", "multiplier"], self.folder)
+
+
+def open_baseline(source: RunSource, model: Model, mode: str) -> Baseline:
+    run = as_run(source)
     options, place = run.info["options"], str(run.folder)
     if mode != "aligned":
         raise InputError("a run with a baseline has that run's multipliers, and so cannot be free")
-    if difference := _difference(run, model):
-        cause = f"the baseline is a run of another model: {difference}."
-        raise InputError(f"{cause} Write a change of rates as a scenario.", place)
     if not run.info.get("multipliers"):
         why = (
             f"it stopped after the {options['stop_after']} stage"
@@ -85,6 +110,11 @@ def open_baseline(source: BaselineSource, model: Model, mode: str) -> Baseline:
             else f"kinfold {run.info['version']} stored none in this older format. Run it again"
         )
         raise InputError(f"a baseline needs an aligned run's multipliers, but {why}.", place)
+    if (version := run.info["version"]) != __version__:
+        cause = f"the baseline's multipliers are for kinfold {version}, not {__version__}."
+        raise InputError(f"{cause} Run it again.", place)
+    if difference := _difference(run, model):
+        raise InputError(f"the baseline is a run of another model: {difference}.", place)
     return Baseline(run.folder, model.space, run.info)
 
 
@@ -120,7 +150,11 @@ def _difference(run: Run, model: Model) -> str | None:
         old, new = (one.settings.model_dump() for one in (run.model, model))
         if keys := [k for k in new if k not in ("scenarios", "description") and old[k] != new[k]]:
             return f"{keys[0]} differs in {SETTINGS_FILE}"
-    formulas = {scenario.formulas for scenario in model.settings.scenarios.values()}
-    names = (theirs.keys() & ours.keys()) - {SETTINGS_FILE} - formulas
-    changed = sorted(name for name in names if theirs[name] != ours[name])
-    return f"{changed[0]} differs" if changed else None
+    formulas = {
+        scenario.formulas
+        for one in (run.model, model)
+        for scenario in one.settings.scenarios.values()
+    }
+    names = (theirs.keys() | ours.keys()) - {SETTINGS_FILE} - formulas
+    changed = sorted(name for name in names if theirs.get(name) != ours.get(name))
+    return f"{changed[0]} differs. Write a change of rates as a scenario" if changed else None

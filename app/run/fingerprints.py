@@ -1,7 +1,6 @@
 """Hashes that tell whether a run's inputs are still the same."""
 
 import hashlib
-import json
 from collections.abc import Mapping
 from dataclasses import is_dataclass
 from functools import partial
@@ -18,13 +17,6 @@ if TYPE_CHECKING:
 
 def input_hashes(model: Model) -> dict[str, str]:
     return {name: hashlib.sha256(content).hexdigest() for name, content in model.files.items()}
-
-
-def run_hash(info: Mapping[str, Any]) -> str:
-    """Of the entries of run.json that decide a run's records."""
-    deciding = {key: info.get(key) for key in ("version", "inputs", "life_course", "baseline")}
-    deciding["options"] = info["options"] | {"threads": None}
-    return hashlib.sha256(json.dumps(deciding, sort_keys=True).encode()).hexdigest()
 
 
 def life_course_hash(life_course: "LifeCourse | None") -> str | None:

@@ -32,7 +32,9 @@ from ...data.states.settings import Method
 from ...data.version import __version__
 from ..analysis.projecting import pilots_for
 from ..machine import available_cores, available_memory, refuse_oversized, workers_that_fit
-from .baseline import Baseline, BaselineSource, following, open_baseline, warn_of_scaled_risks
+from ..query.comparisons import EFFECTS, effect_table
+from ..query.database import RunSource
+from .baseline import Baseline, following, open_baseline, warn_of_scaled_risks
 from .cluster import LOCAL, Scheduler, TaskRunner, check_scheduler, task_runner
 from .cohort_stages import run_cohort_stages, timed
 from .fingerprints import input_hashes, life_course_hash
@@ -75,7 +77,7 @@ def run(  # type: ignore[misc]
     checkpoint_every: float | None = None,
     filesystem: Any = None,
     life_course: "LifeCourse | None" = None,
-    baseline: BaselineSource | None = None,
+    baseline: RunSource | None = None,
     progress: Progress = silent,
 ) -> Run | list[Run]:
     """Project a model through all its stages, and write a run folder.
@@ -120,6 +122,10 @@ def run(  # type: ignore[misc]
     if last_stage == "micro" and not model.meanings:
         cause = "the micro stage needs the positions' meanings, under [households]"
         raise InputError(cause, model.path_of("model.toml"))
+    if held and last_stage != "micro":
+        raise InputError(
+            f"a baseline is for the micro stage, and this run stops after {last_stage}"
+        )
     check_scheduler(scheduler)
     if shards < 1:
         raise InputError(f"shards must be at least 1, not {shards}")
@@ -144,8 +150,10 @@ def run(  # type: ignore[misc]
         progress(f"{remark} and not {shards}", 0, 0)
 
     folders = _folders(model, scenario, out, filesystem)
-    if held and held.folder.root in {folder.root for folder in folders.values()}:
-        raise InputError("this is the baseline. Give the run another folder.", str(held.folder))
+    if held:
+        if held.folder.root in {folder.root for folder in folders.values()}:
+            raise InputError("this is the baseline. Choose another --out.", str(held.folder))
+        held.check_files(range(replicates), request.shards, options.end)
     plans = {name: request.plan(name) for name in folders}
     for name, folder in folders.items():
         if resume and is_finished(folder, plans[name], force):
@@ -274,8 +282,11 @@ def _simulate(
     seconds: dict[str, float] = {}
     with timed(seconds, "micro"):
         run_replicates(tasks, request.model, len(request.years), runner, progress)
-    for _, info in runs:
+    for writer, info in runs:
         info["seconds"] |= seconds
+        if request.baseline:
+            table = effect_table(Run(writer.folder, info), request.baseline.reopened())
+            writer.write_table(EFFECTS, table)
     if request.report and runs[0][0].folder.is_local:
         runner(_write_report, runs, label="Report")  # a task, because it reads person records
 

@@ -16,7 +16,8 @@ from ...micro.records import event_batch, person_batches
 from ...micro.simulation import Microsimulation
 from ..analysis.projecting import macro_stage
 from ..machine import available_cores, refuse_oversized
-from .baseline import BaselineSource, following, open_baseline, warn_of_scaled_risks
+from ..query.database import RunSource
+from .baseline import following, open_baseline, warn_of_scaled_risks
 
 
 class Simulation:
@@ -46,7 +47,7 @@ class Simulation:
         seed: int = 0,
         replicate: int = 0,
         threads: int | None = None,
-        baseline: BaselineSource | None = None,
+        baseline: RunSource | None = None,
     ) -> None:
         options = MicroOptions(
             scale, mode, seed, threads=available_cores() if threads is None else threads
@@ -58,6 +59,8 @@ class Simulation:
         held = None if baseline is None else open_baseline(baseline, loaded, mode)
         if held:
             macro_options, pilots = following(held, loaded, macro_options, None)
+            assert macro_options.end is not None
+            held.check_files([replicate], 1, macro_options.end)
         else:
             warn_of_scaled_risks(life_course)
         if not isinstance(model, Projection):

@@ -1,5 +1,6 @@
 """Read a run folder."""
 
+import hashlib
 import json
 import os
 import tempfile
@@ -162,6 +163,14 @@ def open_run(path: str | os.PathLike[str] | Folder, *, filesystem: Any = None) -
     return Run(folder, info)
 
 
+def run_hash(info: dict[str, Any]) -> str:
+    """Of the entries of run.json that decide a run's records, so it is the same in any folder."""
+    deciding = {key: info.get(key) for key in ("version", "inputs", "life_course")}
+    deciding["baseline"] = (info.get("baseline") or {}).get("hash")
+    deciding["options"] = info["options"] | {"threads": None}
+    return hashlib.sha256(json.dumps(deciding, sort_keys=True).encode()).hexdigest()
+
+
 def model_copy(run_folder: Folder) -> Model:
     folder = run_folder / MODEL_COPY
     if folder.is_local:
@@ -187,7 +196,10 @@ def read_parquet(
     for name in files:
         path = folder / name if folder else locate(name)
         try:
-            with path.open("") as source, pq.ParquetFile(source) as file:
+            with (
+                path.open("") as source,
+                pq.ParquetFile(source, page_checksum_verification=True) as file,
+            ):
                 if missing := [
                     column for column in columns or () if column not in file.schema_arrow.names
                 ]:

@@ -91,6 +91,7 @@ class RunWriter:
                 batch.schema,
                 use_dictionary=[column for column in batch.schema.names if column not in ids],
                 column_encoding=dict.fromkeys(ids, "DELTA_BINARY_PACKED"),
+                write_page_checksum=kind == "multipliers",  # damage would pass for an effect
                 write_statistics=["person_id", "age"],
                 store_schema=False,  # so that labels are read back as text, not as categories
             ) as writer:

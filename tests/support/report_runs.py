@@ -1,6 +1,7 @@
 """Small runs for the report's tests."""
 
 import json
+from html.parser import HTMLParser
 
 import kinfold
 from support.households import POSITIONS
@@ -9,6 +10,35 @@ from support.models import write_model
 # Markup for the page, for Plotly, for its hover templates and for MathJax
 AWKWARD = '</script><b>bold</b><img src=x> &amp; "it\'s" %{x} $5 or $6 <!-- Tromsø'
 AWKWARD_POSITION = "<i>'&lt"
+
+
+class Page(HTMLParser):
+    """A page's tags, sections, visible text and figures."""
+
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.sections, self.text, self.figures, self.inside = set(), [], [], [], None
+        self.feed(html.partition("</main>")[0])  # the rest is Plotly's code and ours
+
+    def handle_starttag(self, tag, attributes):
+        attributes = dict(attributes)
+        self.tags.add(tag)
+        self.inside = attributes.get("type", tag)
+        if tag == "section":
+            self.sections.append(attributes["data-name"])
+
+    def handle_endtag(self, tag):
+        self.inside = None
+
+    def handle_data(self, data):
+        if self.inside == "application/json":
+            self.figures.append(json.loads(data))
+        elif self.inside not in ("script", "style"):
+            self.text.append(data)
+
+
+def report_of(runs, folder):
+    return Page(kinfold.report(runs, out=folder / "page.html").read_text(encoding="utf-8"))
 
 
 def household_run(folder, positions, *, name="toy", label=None, alone="SIN0", **options):
@@ -43,3 +73,10 @@ def household_run(folder, positions, *, name="toy", label=None, alone="SIN0", **
 def awkward_run(folder):
     folder = folder / "it's [a] year=1 *"
     return household_run(folder, 7, name=AWKWARD, label=AWKWARD, alone=AWKWARD_POSITION)
+
+
+def policy_run(baseline, out, **options):
+    """A `household_run` with five times its risks of death."""
+    life_course = kinfold.LifeCourse(risks={"death": lambda persons: 5})
+    options |= {"scenario": "same", "life_course": life_course, "report": False}
+    return kinfold.run(baseline.model, out=out, baseline=baseline, **options)

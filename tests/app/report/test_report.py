@@ -1,9 +1,7 @@
 """The report's numbers against plain pandas and closed forms, and its page as text."""
 
-import json
 import shutil
 from html import escape, unescape
-from html.parser import HTMLParser
 
 import numpy as np
 import pandas as pd
@@ -20,38 +18,16 @@ from kinfold.app.report.reports import write_report
 from kinfold.app.report.style import position_looks
 from support.households import POSITIONS, empty_model
 from support.models import total, write_model
-from support.report_runs import AWKWARD, AWKWARD_POSITION, awkward_run, household_run
+from support.report_runs import (
+    AWKWARD,
+    AWKWARD_POSITION,
+    Page,
+    awkward_run,
+    household_run,
+    report_of,
+)
 
 RECORD_FIGURES = ["sizes", "oldest_youngest", "couples"]
-
-
-class Page(HTMLParser):
-    """A page's tags, sections, visible text and figures."""
-
-    def __init__(self, html):
-        super().__init__()
-        self.tags, self.sections, self.text, self.figures, self.inside = set(), [], [], [], None
-        self.feed(html.partition("</main>")[0])  # the rest is Plotly's code and ours
-
-    def handle_starttag(self, tag, attributes):
-        attributes = dict(attributes)
-        self.tags.add(tag)
-        self.inside = attributes.get("type", tag)
-        if tag == "section":
-            self.sections.append(attributes["data-name"])
-
-    def handle_endtag(self, tag):
-        self.inside = None
-
-    def handle_data(self, data):
-        if self.inside == "application/json":
-            self.figures.append(json.loads(data))
-        elif self.inside not in ("script", "style"):
-            self.text.append(data)
-
-
-def report_of(runs, folder):
-    return Page(kinfold.report(runs, out=folder / "page.html").read_text(encoding="utf-8"))
 
 
 def households_of(run, year):
@@ -171,6 +147,33 @@ def test_macro_against_micro_averages_the_replicates(small_run):
     assert macro.x[row] == pytest.approx(expected, rel=1e-4)
     assert micro.x[row] == pytest.approx(np.mean(simulated), abs=0.1)
     assert micro.customdata[row] == pytest.approx(np.ptp(simulated) / 2, abs=0.1)
+
+
+def test_households_are_counted_alike_in_macro_and_micro(small_run):
+    real = total(small_run.read("micro/households"), year=2000) / 2
+    persons = small_run.read("micro/population").query("year == 2000").groupby("position")
+    meanings = small_run.model.meanings
+    alike = persons["persons"].sum()[list(meanings.positions)] @ meanings.households_per_person / 2
+    with figure_makers(small_run) as makers:
+        text = makers["macro_micro"]().text
+    assert f"{alike:,.0f} in micro. The real ones are {real:,.0f}." in text
+
+
+def test_the_bridge_shows_widowhood_apart_from_separation(small_run):
+    figure = kinfold.plot(small_run, name="bridge")
+    labels = [button.label for button in figure.layout.updatemenus[0].buttons]
+    flow = "Women: married, no children → living alone"
+    assert flow not in labels
+    widowhood, separation = (
+        [dict(zip(line.x, line.y, strict=True)) for line in figure.frames[index].data]
+        for index in (labels.index(f"{flow}, by {end}") for end in ("widowhood", "separation"))
+    )
+    rates = small_run.read("macro/rates").query("start == 1990 and sex == 'F' and age == 55")
+    both = total(rates, origin="MAR0", destination="SIN0")
+    assert widowhood[0][60] + separation[0][60] == pytest.approx(both, abs=2e-6)
+    for stage in (0, 1):
+        assert widowhood[stage][75] > 3 * separation[stage][75]
+        assert separation[stage][30] > 3 * widowhood[stage][30]
 
 
 def test_sample_families_are_the_records(small_run):

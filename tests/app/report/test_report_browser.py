@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import pytest
 
 import kinfold
-from support.report_runs import AWKWARD, awkward_run, household_run
+from support.report_runs import AWKWARD, awkward_run, household_run, policy_run
 
 pytestmark = pytest.mark.browser
 
@@ -105,6 +105,20 @@ def test_the_page_fits_a_phone_and_follows_a_resize(browser, full_report):
         for width in (1000, 400):
             page.set_viewport_size({"width": width, "height": 900})
             page.wait_for_function(FITS)
+
+
+def test_a_policys_effects_follow_the_menu_and_fit_a_phone(browser, tmp_path):
+    base = household_run(tmp_path, 7, label=AWKWARD, replicates=2, report=False)
+    runs = [base, policy_run(base, tmp_path / "policy", replicates=2)]
+    with opened(browser, kinfold.report(runs, out=tmp_path / "report.html"), width=360) as page:
+        assert page.evaluate(FITS)
+        section(page, "person_effects").locator("select").select_option(label=AWKWARD)
+        events = section(page, "event_effects")
+        events.locator("select").select_option(label="death")
+        wait_until(
+            events, "plot.data[2].y[0] > 0 && plot.layout.yaxis.range[1] > plot.data[1].y[0]"
+        )
+        assert page.locator("main img, main b").count() == 0
 
 
 def test_runs_switch_and_users_text_stays_text(browser, tmp_path):

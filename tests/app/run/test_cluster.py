@@ -99,6 +99,12 @@ def test_workers_read_the_person_file_from_another_file_system(client, small_run
     assert 0 < max(sent) < 3000 < len(loaded.files["persons.parquet"])
 
 
+def test_workers_read_the_baselines_multipliers(client, tmp_path):
+    base = kinfold.run(MODEL, out=tmp_path / "base", **SMALL)
+    policy = kinfold.run(MODEL, out=tmp_path / "run", baseline=base, scheduler=client, **SMALL)
+    assert policy.persons(1995).equals(base.persons(1995))
+
+
 def test_a_killed_workers_task_is_redone(client, in_process, tmp_path):
     marker, years = tmp_path / "killed", tmp_path / "years"
 

@@ -33,6 +33,14 @@ def test_the_run_opens_whole(folder):
     assert kinfold.report(run).stat().st_size > 0
 
 
+def test_resuming_the_finished_run_prints_its_overview(folder, cli):
+    info = kinfold.open_run(folder / "run").info
+    options = [f"--{key}={info['options'][key]}" for key in ("end", "scale")]
+    outcome = cli("run", folder / "run/model", "--out", folder / "run", "--resume", *options)
+    assert (outcome.code, "nothing to resume" in outcome.err) == (0, True)
+    assert "Persons in 2005" in outcome.out
+
+
 def test_the_forecast_opens_whole(folder):
     result = kinfold.open_forecast(folder / "forecast")
     stored = pd.read_parquet(folder / "forecast" / "households.parquet")
@@ -45,6 +53,12 @@ def test_a_runs_model_gives_the_stored_projection(folder, name):
     run = kinfold.open_run(folder / name)
     options = {key: run.info["options"][key] for key in ("end", "scenario")}
     again = kinfold.project(folder / name / "model", **options)
-    np.testing.assert_allclose(
-        again.population["persons"], run.read("macro/population")["persons"], atol=0.05
-    )
+    stored = run.read("macro/population")
+    gaps = stored.assign(gap=again.population["persons"] - stored["persons"])
+    if run.info["options"]["consistency"] == "closed" and run.info["version"] == "0.1.0":
+        # The link tables came later. They move persons between positions, and hardly otherwise.
+        last = gaps.query("year == year.max()")
+        assert last["gap"].abs().sum() / 2 < 0.04 * last["persons"].sum()
+        assert last.groupby(["sex", "age"])["gap"].sum().abs().sum() < 0.001 * last["persons"].sum()
+        gaps = gaps.query("year == year.min()")
+    np.testing.assert_allclose(gaps["gap"], 0, atol=0.05)
