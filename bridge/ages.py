@@ -27,7 +27,7 @@ def split_stocks(model: Model, moves: Floats | None = None) -> Floats:
     totals = shape * _ratio(sizes, np.add.reduceat(shape, space.ages, axis=1))[:, group]
     totals += 1e-12 * sizes[:, group]
 
-    persons = totals[..., None] * position_ages(space, model.meanings)
+    persons: Floats = totals[..., None] * position_ages(space, model.meanings)
     if moves is not None:
         observed = _ratio(stocks, sizes[..., None])
         persons *= _life_table_shares(observed[:, 0], moves) + EVEN * observed[:, group]
@@ -52,7 +52,7 @@ def _bent_to(space: StateSpace, persons: Floats, stocks: Floats) -> Floats:
     """Persons times a smooth factor over age, so that little is left to jump between groups."""
     group = np.minimum(space.annual.ages, space.open_age) // space.step
     at_risk, totals = (np.hstack(list(values)) for values in (persons, stocks))
-    logs = np.zeros(at_risk.shape)
+    logs: Floats = np.zeros(at_risk.shape)
     for _ in range(3):
         logs = refitted(logs, (at_risk * np.exp(logs))[None], group[None], totals)
     return persons * np.exp(np.stack(np.hsplit(logs, 2)))

@@ -25,7 +25,7 @@ class Accounts:
         events = np.maximum(interval.rates * exposure(space, interval.person_years), 0)
         self.interval = interval._replace(events=events)
         self.rounding = min(1e-10 * interval.start.sum(), 1e-3)
-        widowed = np.zeros(events.shape)
+        widowed: Floats = np.zeros(events.shape)
         if meanings:
             widowed = as_flows(space, meanings, macro.widowed[index])
         share = np.clip(widowed / np.maximum(events, 1e-300), 0, 1)

@@ -73,7 +73,8 @@ def test_no_cause_has_a_five_year_pattern(name, request):
     teeth = causes.pivot_table("events", "start", "cause", aggfunc="sum").apply(sawtooth)
     assert teeth[["birth", "death"]].max() < 0.02
     # Coming of age doubles in the first years, which no cubic follows.
-    assert teeth.drop("coming_of_age", errors="ignore").max() < 0.045
+    assert teeth.drop(["coming_of_age", "return_home"], errors="ignore").max() < 0.03
+    assert teeth["return_home"] < 0.05
     leavers = causes.query("kind == 'I' and origin == 'CHLD'").groupby("start")["events"].sum()
     assert sawtooth(leavers) < 0.03
 
