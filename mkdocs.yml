@@ -58,6 +58,7 @@ nav:
           - how-to/calibration.md
       - Explore other futures:
           - how-to/scenarios.md
+          - how-to/policies.md
           - how-to/sensitivity.md
           - how-to/forecasts.md
       - Read the results:
