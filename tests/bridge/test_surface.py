@@ -3,6 +3,7 @@ import pytest
 from scipy.optimize import minimize
 
 import kinfold
+from kinfold.bridge.ages import split_stocks
 from kinfold.bridge.surface import through_years
 from support.models import write_model
 
@@ -47,19 +48,18 @@ def test_a_surface_with_a_hump_and_a_trend_is_recovered(tmp_path):
 
 
 def test_the_jump_off_is_split_as_the_rates_imply(tmp_path):
-    # At a constant rate of leaving A, its share falls by the same factor at each age.
-    shares = np.exp(-0.15 * np.arange(45))
-    groups = 200 * shares.reshape(-1, 5).sum(axis=1)
+    # Nobody leaves A before 18, and then a fifth in each year. The groups hide that kink.
+    shares = 0.8 ** np.maximum(np.arange(95) - 17, 0)
     population = [
         f"F,{5 * group},{position},{persons:.6f}"
-        for group, in_a in enumerate(groups)
+        for group, in_a in enumerate(200 * shares.reshape(-1, 5).sum(axis=1))
         for position, persons in (("A", in_a), ("B", 1000 - in_a))
     ]
-    rates = [f"I,F,{age},A,B,0.15" for age in ["newborn", *range(0, 45, 5)]]
-    write_model(tmp_path, population=population, rates=rates)
-    stocks = kinfold.graduate(kinfold.project(tmp_path)).stocks[0, 0]
-    # The life table starts from the first group's shares, which are not the newborn's here.
-    np.testing.assert_allclose(stocks[10:35, 0], 200 * shares[10:35], rtol=0.02)
+    write_model(tmp_path, population=population, rates=["I,F,20,A,B,0.2"], open_age=90)
+    moves = np.tile(np.eye(2), (2, 112, 1, 1))
+    moves[:, 18:, 0] = 0.8, 0.2
+    stocks = split_stocks(kinfold.load_model(tmp_path), moves)[0]
+    np.testing.assert_allclose(stocks[:35, 0], 200 * shares[:35], rtol=0.02)
 
 
 @pytest.fixture(scope="module")
