@@ -116,9 +116,12 @@ def test_staying_may_be_left_out_of_probabilities_and_exits_may_be_named():
 
 
 def test_norways_rates_come_back_from_its_probabilities_newborns_too(norway_macro):
-    probabilities = norway_macro.probabilities.query("start == 1990")
+    # At 90+ the relations empty a sliver of a cell, whose probabilities no longer tell its rates.
+    probabilities = norway_macro.probabilities.query("start == 1990 and age < 90")
     found = kinfold.rates_from_transitions(probabilities, years=5)
-    truth = norway_macro.rates.query("start == 1990 and kind != 'B' and origin != destination")
+    truth = norway_macro.rates.query("start == 1990 and age < 90").query(
+        "kind != 'B' and origin != destination"
+    )
     both = found.merge(truth, on=FLOW, how="outer").fillna(0)
     np.testing.assert_allclose(both["rate_x"], both["rate_y"], atol=1e-6)
     # Rounding must not invent events that the model refuses.
