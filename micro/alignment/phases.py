@@ -164,7 +164,7 @@ class Phases:
             account[:, self.space.moves] = married
         if phase == Phase.SEPARATION:
             account[:, self.space.moves] = np.add.outer(married, 2 * (meanings.role == LONE_PARENT))
-        account[~(self.counted[phase.cause] & origins[:, None])] = -1
+        account[~self.counted[phase.cause]] = -1
         return Drawn(origin, column, firsts, drawable, self._outcomes(column), account)
 
     def _outcomes(self, column: Ints) -> Ints:

@@ -85,6 +85,8 @@ class Planner:
             if phase == Phase.SEPARATION:  # the rate holds widowhood too
                 rates = rates * (flows.of(accounts["widowhood"]) == 0)
             in_account = flows.account[..., None] == np.arange(ACCOUNTS)
+            if phase.cause == "moving_in":  # which two phases share
+                in_account &= (np.diff(flows.firsts) > 0)[:, None, None]
             totals = np.tensordot(accounts[phase.cause].sum(axis=1), in_account)
             change = following[phase] + self._change(events, flows.origin, flows.column)
             if phase == Phase.BIRTH:  # drawn on the mother, whatever the child's sex

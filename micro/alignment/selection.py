@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ...data.space import Floats, Ints, Mask
-from ...data.states.meanings import LODGER, OTHER
+from ...data.states.meanings import ALONE, INSTITUTION, LODGER, OTHER
 from ..events.effects import CODES
 from ..numerics.chance import Chance
 from ..numerics.jit import kernel
@@ -26,9 +26,13 @@ from .shortlist import Shortlist, shortlist
 from .targets import changes_in_targets, target_count, targets
 
 # The shortlist has this many times the planned events, which is the most that odds can be raised.
-# It has everybody where few of those at risk can have the event.
 OVERSAMPLING = 3.0
-FEW_CAN = (Phase.RETURN_HOME, Phase.REUNION)
+# It has everybody with these roles: few of them can have the event, or their homes differ greatly.
+LISTED_WHOLE = {
+    Phase.MOVING_OUT: (LODGER, OTHER),
+    Phase.RETURN_HOME: (ALONE, LODGER, OTHER),
+    Phase.REUNION: (INSTITUTION,),
+}
 
 
 class Groups(NamedTuple):
@@ -162,10 +166,10 @@ class Selection:
 
     def _oversampling(self, phase: Phase) -> Floats:
         """By a record's cell. A cell with few events lists some more, for its rounding to pick."""
-        if phase in FEW_CAN:
-            return np.full(len(self.cell_of), 1e100)
         planned = self.scale * self.plan.phases[phase].drawn.ravel()[self.cell_of] + 1e-100
-        return OVERSAMPLING + 4 * np.sqrt(OVERSAMPLING / planned) + 5 / planned
+        times = OVERSAMPLING + 4 * np.sqrt(OVERSAMPLING / planned) + 5 / planned
+        everybody = self.planner.meanings.has_role(*LISTED_WHOLE.get(phase, ()))
+        return np.where(everybody[self.cell_of % len(everybody)], 1e100, times)
 
     def _groups(self, phase: Phase, flows: Drawn, found: Shortlist, stands_for: Floats) -> Groups:
         """`stands_for` is the expected events behind a listed person, by a record's cell."""
