@@ -76,4 +76,10 @@ def by_cause(
     accounts["union"][:, :, single, couples] -= waiting
     accounts["widowhood"] = as_flows(space, meanings, widowed)
     accounts["separation"] = np.maximum(accounts["separation"] - accounts["widowhood"], 0)
-    return accounts | {"coming_of_age": interval.events - by_rates}
+    accounts["coming_of_age"] = interval.events - by_rates
+    if space.step > 1:  # an interval cannot tell a move just before the limit from reaching it
+        reaches = space.cohorts + space.step >= meanings.settings.child_limit
+        at_limit = np.outer(reaches, meanings.role == CHILD)[..., None]
+        accounts["coming_of_age"] += accounts["moving_in"] * at_limit
+        accounts["moving_in"] *= ~at_limit
+    return accounts

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..data.errors import InputError
 from ..data.model.options import MicroOptions
-from ..data.space import Floats
 from .alignment.multipliers import Multipliers
 from .alignment.phases import Phase
 from .alignment.plan import Planner
@@ -60,7 +59,6 @@ class Microsimulation(Population):
             threads=Threads(options.threads),
             follows_kin=life_course is not None,
         )
-        self._side_effects: Floats = np.zeros(self.unmatched.shape)
         self.multipliers: dict[Phase, Multipliers] = {}
         persons = self.bridge.model.person_table
         if persons is None:
@@ -93,13 +91,12 @@ class Microsimulation(Population):
         self.new_year()
         given = self.baseline(self.year) if self.baseline else None
         aligned = self.options.mode == "aligned" and given is None
-        selection = Selection(self, self.planner, self._scale, aligned, given, self._side_effects)
+        selection = Selection(self, self.planner, self._scale, aligned, given)
         year, self.multipliers = Year(self, selection, self.hooks), selection.multipliers
         yield "planning"
         for name in STEPS:
             getattr(year, name)()
             yield name
-        self._side_effects = self.planner.phases.side_effects(self.ledger.by_cause)
 
     def state(self) -> dict[str, Array]:
         """All that changes from year to year, as arrays. They hold until the next step."""
@@ -110,7 +107,6 @@ class Microsimulation(Population):
             "simulation": {
                 "year": np.array([self.year]),
                 "persons": self.ledger.persons,
-                "side_effects": self._side_effects,
             },
         }
         return {
@@ -130,7 +126,6 @@ class Microsimulation(Population):
             }
 
         self.register.restore(part("register/"))
-        self._side_effects = state["simulation/side_effects"]
         self.ancestors = [Departed(**part("ancestors/"))]
         self.year, self.ledger.persons[...] = (
             int(state["simulation/year"][0]),

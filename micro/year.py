@@ -23,8 +23,9 @@ from .population.state import Population
 
 # The methods of Year, in the order in which they run
 STEPS = (
-    *("birthdays", "immigration", "moving_out", "moving_in", "returns", "unions", "marriages"),
-    *("births", "institutions", "emigration", "deaths", "separations", "coming_of_age", "closing"),
+    *("birthdays", "immigration", "unions", "marriages", "births", "institutions", "emigration"),
+    *("deaths", "separations", "leaving_home", "moving_in", "returns", "coming_of_age"),
+    *("moving_out", "closing"),
 )
 YEARS_BETWEEN_REGROUPINGS = 8
 
@@ -54,25 +55,6 @@ class Year:
             rows = synthesize(self.register, self.rules, self.meanings, counts, chance)
             self._settle("immigration")
             self.hooks.fill("immigrant", rows)
-
-    def moving_out(self) -> None:
-        leavers, _ = self._draw(Phase.MOVING_OUT)
-        move_out(self.people, self.rules, leavers)
-        self._settle("moving_out", leavers)
-
-    def moving_in(self) -> None:
-        joiners, wishes = self._draw(Phase.MOVING_IN)
-        chance = self.chance.of("other")
-        house_others(self.people, self.rules, self.meanings, joiners, wishes, chance)
-        self._settle("moving_in", joiners)
-        heads, _ = self._draw(Phase.FAMILY_MERGER)
-        merge_families(self.people, self.rules, heads, self.chance.of("host family"))
-        self._settle("moving_in", heads)
-
-    def returns(self) -> None:
-        rows, _ = self._draw(Phase.RETURN_HOME)
-        return_home(self.people, self.rules, rows)
-        self._settle("return_home", rows)
 
     def unions(self) -> None:
         seekers, wishes = self._draw(Phase.UNION)
@@ -138,10 +120,34 @@ class Year:
         separate(self.people, self.rules, women, custody[positions])
         self._settle("separation", women)
 
+    def leaving_home(self) -> None:
+        leavers, _ = self._draw(Phase.LEAVING_HOME)
+        move_out(self.people, self.rules, leavers)
+        self._settle("moving_out", leavers)
+
+    def moving_in(self) -> None:
+        joiners, wishes = self._draw(Phase.MOVING_IN)
+        chance = self.chance.of("other")
+        house_others(self.people, self.rules, self.meanings, joiners, wishes, chance)
+        self._settle("moving_in", joiners)
+        heads, _ = self._draw(Phase.FAMILY_MERGER)
+        merge_families(self.people, self.rules, heads, self.chance.of("host family"))
+        self._settle("moving_in", heads)
+
+    def returns(self) -> None:
+        rows, _ = self._draw(Phase.RETURN_HOME)
+        return_home(self.people, self.rules, rows)
+        self._settle("return_home", rows)
+
     def coming_of_age(self) -> None:
         limit = self.meanings.settings.child_limit
         self.threads.map(lambda run: come_of_age(self.people, *run, limit), self._runs())
         self._settle("coming_of_age")
+
+    def moving_out(self) -> None:
+        leavers, _ = self._draw(Phase.MOVING_OUT)
+        move_out(self.people, self.rules, leavers)
+        self._settle("moving_out", leavers)
 
     def closing(self) -> None:
         self.population.note_departed(

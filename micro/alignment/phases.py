@@ -24,34 +24,37 @@ from ..events import effects
 
 
 class Phase(IntEnum):
-    """In the order in which they run. Immigrants come first, and children age out last.
+    """In the order in which they run. Immigrants come first, and children age out before the last.
 
     A return follows its departure, so that the first year has returns although the jump-off tells
-    nobody where to.
+    nobody where to. Moving out comes last, to answer what all else did to shared homes.
     """
 
-    MOVING_OUT = 0
-    MOVING_IN = 1
-    FAMILY_MERGER = 2
-    RETURN_HOME = 3
-    UNION = 4
-    MARRIAGE = 5
-    BIRTH = 6
-    INSTITUTION = 7
-    REUNION = 8
-    EMIGRATION = 9
-    DEATH = 10
-    SEPARATION = 11
+    UNION = 0
+    MARRIAGE = 1
+    BIRTH = 2
+    INSTITUTION = 3
+    REUNION = 4
+    EMIGRATION = 5
+    DEATH = 6
+    SEPARATION = 7
+    LEAVING_HOME = 8
+    MOVING_IN = 9
+    FAMILY_MERGER = 10
+    RETURN_HOME = 11
+    MOVING_OUT = 12
 
     @property
     def cause(self) -> str:
-        return "moving_in" if self == Phase.FAMILY_MERGER else self.name.lower()
+        shared = {Phase.FAMILY_MERGER: "moving_in", Phase.LEAVING_HOME: "moving_out"}
+        return shared.get(self, self.name.lower())
 
 
 KINDS = {
     Phase.RETURN_HOME: effects.RETURNS,
     Phase.REUNION: effects.REUNITES,
     Phase.MOVING_OUT: effects.MOVES_OUT,
+    Phase.LEAVING_HOME: effects.MOVES_OUT,
     Phase.MOVING_IN: effects.MOVES,
     Phase.FAMILY_MERGER: effects.MOVES,
     Phase.UNION: effects.UNITES,
@@ -143,6 +146,8 @@ class Phases:
         origins = np.ones(len(meanings.role), dtype=bool)
         if phase.cause == "moving_in":
             origins = meanings.has_role(PARTNER, LONE_PARENT) == (phase == Phase.FAMILY_MERGER)
+        if phase.cause == "moving_out":
+            origins = (meanings.role == CHILD) == (phase == Phase.LEAVING_HOME)
         if phase == Phase.BIRTH:
             origins = meanings.role != INSTITUTION
         origin, column = np.nonzero(
@@ -165,6 +170,8 @@ class Phases:
         if phase == Phase.SEPARATION:
             account[:, self.space.moves] = np.add.outer(married, 2 * (meanings.role == LONE_PARENT))
         account[~self.counted[phase.cause]] = -1
+        if phase != Phase.MOVING_IN:  # where a parent left with a lodger is logged as moving in
+            account[~origins] = -1
         return Drawn(origin, column, firsts, drawable, self._outcomes(column), account)
 
     def _outcomes(self, column: Ints) -> Ints:

@@ -74,18 +74,21 @@ class Planner:
         persons = year.start.copy()
         phases.fold_over_age(persons)
         if self.bridge.ageing is None:
-            accounts = self._with_over_age_folded(accounts)
+            for events in accounts.values():
+                phases.fold_over_age(events)
         immigrants = accounts["immigration"][..., space.immigrants]
         born = accounts["birth"][..., space.births].sum(axis=(1, 2))
         persons += immigrants
 
-        plans, following = {}, self._consequences(year, accounts)
+        plans, (following, by_coming_of_age) = {}, self._consequences(year, accounts)
         for phase, flows in phases.drawn.items():
+            if phase == Phase.MOVING_OUT:
+                persons = persons + by_coming_of_age
             events, rates = flows.of(accounts[phase.cause]), flows.of(year.rates)
             if phase == Phase.SEPARATION:  # the rate holds widowhood too
                 rates = rates * (flows.of(accounts["widowhood"]) == 0)
             in_account = flows.account[..., None] == np.arange(ACCOUNTS)
-            if phase.cause == "moving_in":  # which two phases share
+            if phase == Phase.MOVING_IN:  # the families have a phase of their own
                 in_account &= (np.diff(flows.firsts) > 0)[:, None, None]
             totals = np.tensordot(accounts[phase.cause].sum(axis=1), in_account)
             change = following[phase] + self._change(events, flows.origin, flows.column)
@@ -122,18 +125,15 @@ class Planner:
             self.bridge.ageing is not None,
         )
 
-    def _with_over_age_folded(self, accounts: dict[str, Floats]) -> dict[str, Floats]:
-        for events in accounts.values():
-            self.phases.fold_over_age(events)
-        return accounts
-
     def _change(self, events: Floats, origin: Ints, column: Ints) -> Floats:
         """What events by (sex, age, flow) do to their own cohorts' stocks."""
         space, unit = self.space, np.eye(self.space.flow_shape[-1])[:, self.space.moves]
         return events @ (unit[column] - unit[origin] * (column < space.leaving.stop)[:, None])
 
-    def _consequences(self, year: Interval, accounts: dict[str, Floats]) -> dict[Phase, Floats]:
-        """The changes in stocks that follow from each phase's events, but are not its own."""
+    def _consequences(
+        self, year: Interval, accounts: dict[str, Floats]
+    ) -> tuple[dict[Phase, Floats], Floats]:
+        """The changes in stocks that follow from each phase's events; and from coming of age."""
         space, meanings = self.space, self.meanings
 
         def change(account: str, moves: np.ndarray) -> Floats:
@@ -150,7 +150,7 @@ class Planner:
         following[Phase.FAMILY_MERGER] = change("family", np.outer(is_child, is_other))
 
         # Parents fall as their children go, by whichever way.
-        ways = (Phase.RETURN_HOME, Phase.MOVING_OUT, Phase.MOVING_IN, Phase.UNION, Phase.DEATH)
+        ways = (Phase.RETURN_HOME, Phase.LEAVING_HOME, Phase.MOVING_IN, Phase.UNION, Phase.DEATH)
         gone = [accounts[phase.cause][:, :, is_child].sum() for phase in ways]
         gone[0] = -accounts["return_home"].sum()
         everyone = max(sum(gone) + accounts["coming_of_age"].sum(), -gone[0], 1e-300)
@@ -171,4 +171,5 @@ class Planner:
         widowed = change("widowhood", np.outer(couple, single))
         following[Phase.DEATH] = following[Phase.DEATH] + widowed * by_death[..., None]
         following[Phase.INSTITUTION] = widowed * (1 - by_death[..., None])
-        return following
+        of_age = change("coming_of_age", np.outer(is_child, ~is_child))
+        return following, of_age + falls * accounts["coming_of_age"].sum() / everyone

@@ -60,11 +60,9 @@ class Selection:
         scale: float,
         aligned: bool,
         baseline: Mapping[Phase, Multipliers] | None,
-        side_effects: Floats,
     ) -> None:
         self.population, self.planner, self.scale = population, planner, scale
         self.aligned, self.baseline = aligned, baseline
-        self._side_effects = np.roll(side_effects, 1, axis=1)
         self.index = population.year - population.first_year - 1
         self.plan, self.multipliers = planner.plan(self.index), dict[Phase, Multipliers]()
         self.shape = sexes, cohorts, positions = self.plan.turnover.shape
@@ -221,7 +219,8 @@ class Selection:
     def _net_of_side_effects(self, expected: Floats) -> Floats:
         """Factors on the risk of moving out. The bridge's moves include those whom others free."""
         shares = self.planner.meanings.has_role(LODGER, OTHER)
-        more = self._by_cohort(self._side_effects) / (expected @ shares)
+        side_effects = self.planner.phases.side_effects(self.population.ledger.by_cause)
+        more = self._by_cohort(side_effects) / (expected @ shares)
         return 1 + np.clip(more, -1, OVERSAMPLING - 1)[..., None] * shares
 
     def _rounded(

@@ -13,10 +13,9 @@ from ..population.people import NOBODY
 from .phases import ACCOUNTS, Drawn, Phase
 from .plan import YearPlan
 
-# What matters most. A target's variance is this share of its Poisson variance: that of its events,
-# or of all who enter or leave its cell in the year, but at most that of the cell's stock.
+# What matters most: a target's variance is this share of its Poisson variance.
 BIRTHS_AND_DEATHS, OTHER_EVENTS, STOCKS = 1e-6, 1e-2, 1e-1
-STOCKS_NOT_CLOSED = 1.0
+STOCKS_NOT_CLOSED, NO_TARGET = 1.0, 1e9
 
 
 def target_count(shape: tuple[int, ...]) -> int:
@@ -28,27 +27,19 @@ def targets(plan: YearPlan, phase: Phase, scale: float, persons: Floats) -> tupl
     """The wanted changes and their variances, given the records by (sex, cohort, position)."""
     own = plan.phases[phase]
     gaps = scale * own.persons - persons
-    # One more record, so that a cell with hardly any events does not chase its own rounding
-    turnover, exits = scale * plan.turnover + 1, scale * plan.exits + 1
-    spread = np.minimum(turnover, scale * plan.end + 1)
-    # A gap that households cannot close must not drive the odds without limit.
-    cells = scale * own.change + np.clip(gaps, -turnover, turnover)
-    cohorts = scale * own.change.sum(axis=2) + np.clip(gaps.sum(axis=2), -exits, exits)
-    priority = BIRTHS_AND_DEATHS if phase in (Phase.BIRTH, Phase.DEATH) else OTHER_EVENTS
-    # Who dies is a matter of mortality alone, and never a way to mend positions.
-    softness = (
-        1 / BIRTHS_AND_DEATHS
-        if phase == Phase.DEATH
-        else STOCKS
-        if plan.is_closed
-        else STOCKS_NOT_CLOSED
-    )
-    events = scale * own.events.ravel()
+    # A cell's Poisson variance, with one more record so that it does not chase its own rounding. A
+    # gap that households cannot close counts too, and so cannot drive the odds without limit.
+    of_cells = np.maximum(scale * np.minimum(plan.turnover, plan.end) + 1, np.abs(gaps))
+    of_cohorts = np.maximum(scale * plan.exits + 1, np.abs(gaps.sum(axis=2)))
+    cells, events = scale * own.change + gaps, scale * own.events.ravel()
+    for_cells = STOCKS if plan.is_closed else STOCKS_NOT_CLOSED
+    if phase == Phase.DEATH:  # who dies is a matter of mortality, and no way to mend positions
+        for_cells = NO_TARGET
+    for_events = BIRTHS_AND_DEATHS if phase in (Phase.BIRTH, Phase.DEATH) else OTHER_EVENTS
+    variances = (for_cells * of_cells, STOCKS * of_cohorts, for_events * (events + 1e-9))
     return (
-        np.concatenate([cells.ravel(), cohorts.ravel(), events]),
-        np.concatenate(
-            [softness * spread.ravel(), STOCKS * exits.ravel(), priority * (events + 1e-9)]
-        ),
+        np.concatenate([cells.ravel(), cells.sum(axis=2).ravel(), events]),
+        np.concatenate([part.ravel() for part in variances]),
     )
 
 
