@@ -66,6 +66,7 @@ def run_cohort_stages(
     if last_stage != "macro":
         with timed(seconds, "bridge"):
             bridge = graduate(macro, progress=progress)
+            info["notes"] = list(bridge.notes)
             write("bridge", bridge, ("population", "events", "causes", "probabilities"))
     if last_stage == "micro":
         arrays = {

@@ -70,6 +70,9 @@ OF_COUPLES = (Phase.FAMILY_MERGER, Phase.MARRIAGE, Phase.EMIGRATION, Phase.SEPAR
 
 # Marriages count apart from cohabitations, and those who keep children apart from those who do not.
 ACCOUNTS = 4
+# These have one total, in the women's place. Side effects make one sex move out more than the
+# bridge has it, and the other less.
+BOTH_SEXES = (Phase.BIRTH, Phase.MOVING_OUT)
 
 
 class Drawn(NamedTuple):

@@ -17,7 +17,7 @@ from ...macro.engine import Interval, inflow, outflow
 from ...macro.links.observed import Observed
 from ...macro.links.widowhood import attributed, loss_rates
 from ...macro.projection import Projection
-from .phases import ACCOUNTS, Phase, Phases
+from .phases import ACCOUNTS, BOTH_SEXES, Phase, Phases
 
 # This lets the rate take over where the bridge has nobody at risk.
 TRACE_OF_EXPOSURE = 1e-9
@@ -96,6 +96,7 @@ class Planner:
                 events, rates = (
                     v.sum(axis=0) * np.eye(2)[FEMALE, :, None, None] for v in (events, rates)
                 )
+            if phase in BOTH_SEXES:
                 totals = totals.sum(axis=0) * np.eye(2)[FEMALE, :, None]
             expected = (events + TRACE_OF_EXPOSURE * rates) * flows.drawable
             drawn = flows.by_origin(expected)

@@ -200,7 +200,7 @@ class Selection:
         group, flow, shares = group[shares > 0], flow[shares > 0], shares[shares > 0]
         firsts = np.searchsorted(group, np.arange(len(cell) + 1))
         first_change, target, amount, events = changes_in_targets(
-            found.effects, group, flow, flows, self.shape, phase == Phase.BIRTH
+            found.effects, group, flow, flows, self.shape, phase
         )
         if phase == Phase.MOVING_OUT:  # of two who share a home, either's move leaves both alone
             weight[group] = weight[group] / np.maximum(events, 1)

@@ -10,7 +10,7 @@ from ...data.space import Floats, Ints
 from ..events.effects import CODES, MOST_CHANGES
 from ..numerics.jit import inner, kernel
 from ..population.people import NOBODY
-from .phases import ACCOUNTS, Drawn, Phase
+from .phases import ACCOUNTS, BOTH_SEXES, Drawn, Phase
 from .plan import YearPlan
 
 # What matters most: a target's variance is this share of its Poisson variance.
@@ -44,7 +44,7 @@ def targets(plan: YearPlan, phase: Phase, scale: float, persons: Floats) -> tupl
 
 
 def changes_in_targets(
-    effects: Ints, group: Ints, flow: Ints, flows: Drawn, shape: tuple[int, ...], is_birth: bool
+    effects: Ints, group: Ints, flow: Ints, flows: Drawn, shape: tuple[int, ...], phase: Phase
 ) -> tuple[Ints, Ints, Floats, Floats]:
     """For options, each an effect and a flow: their changes as in `Options`, and their events."""
     room = len(group) * (3 * MOST_CHANGES + 1)
@@ -57,7 +57,8 @@ def changes_in_targets(
         flows.outcome,
         flows.account,
         shape[1],
-        is_birth,
+        phase == Phase.BIRTH,
+        phase not in BOTH_SEXES,
         (firsts, target, amount),
         events,
     )
@@ -73,6 +74,7 @@ def _list_changes(
     account: Ints,
     cohorts: int,
     is_birth: bool,
+    by_sex: bool,
     listed: tuple[Ints, Ints, Floats],
     events: Floats,
 ) -> None:
@@ -92,7 +94,9 @@ def _list_changes(
                 _change(
                     listed,
                     option,
-                    first_account + cohort // cohorts * ACCOUNTS + account[origin, column],
+                    first_account
+                    + by_sex * (cohort // cohorts) * ACCOUNTS
+                    + account[origin, column],
                     1.0,
                 )
                 events[option] += 1

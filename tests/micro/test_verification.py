@@ -192,7 +192,7 @@ def test_the_kernels_do_what_the_reference_does(norway_bridge, monkeypatch):
             return person.partner and simulation.people.couple_sex[ids.index(key)] == 0
 
         chosen, column = [], labels.index("SIN0")
-        if phase == Phase.MOVING_OUT:
+        if phase == Phase.LEAVING_HOME:
             for key in (
                 chosen := some(lambda _, person: person.age >= 15 and person.home is not None)
             ):
