@@ -42,7 +42,7 @@ def fit() -> pd.DataFrame:
         return np.concatenate([misses, closed.misfit(logs)])
 
     knots = [(curve.name, knot) for curve in CURVES for knot in curve.knots]
-    logs = np.zeros(len(knots))
+    logs: Floats = np.zeros(len(knots))
     if FACTORS.exists():
         logs = read_factors(open_table(FACTORS, "factors"), CURVES)
     with progress_bars() as progress:
