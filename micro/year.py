@@ -126,13 +126,13 @@ class Year:
         self._settle("moving_out", leavers)
 
     def moving_in(self) -> None:
+        heads, _ = self._draw(Phase.FAMILY_MERGER)
+        merge_families(self.people, self.rules, heads, self.chance.of("host family"))
+        self._settle("moving_in", heads)
         joiners, wishes = self._draw(Phase.MOVING_IN)
         chance = self.chance.of("other")
         house_others(self.people, self.rules, self.meanings, joiners, wishes, chance)
         self._settle("moving_in", joiners)
-        heads, _ = self._draw(Phase.FAMILY_MERGER)
-        merge_families(self.people, self.rules, heads, self.chance.of("host family"))
-        self._settle("moving_in", heads)
 
     def returns(self) -> None:
         rows, _ = self._draw(Phase.RETURN_HOME)

@@ -39,8 +39,8 @@ class Phase(IntEnum):
     DEATH = 6
     SEPARATION = 7
     LEAVING_HOME = 8
-    MOVING_IN = 9
-    FAMILY_MERGER = 10
+    FAMILY_MERGER = 9
+    MOVING_IN = 10
     RETURN_HOME = 11
     MOVING_OUT = 12
 

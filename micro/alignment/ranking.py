@@ -31,6 +31,26 @@ def lowest_ranks(strata: Ints, ranks: Floats, numbers: Ints) -> Mask:
     return winners
 
 
+def turn_to(winners: Mask, ranks: Floats, keys: Ints) -> tuple[Ints, Floats]:
+    """Give just the winners ranks under 1. Returns whose rank changed, and the log of its divisor.
+
+    A rank is mirrored about 1, which keeps the draws even on both sides of their thresholds.
+    """
+    turned = np.flatnonzero(winners != (ranks < 1))
+    turned = turned[np.argsort(keys[turned], kind="stable")]
+    logs = 2 * np.log(ranks[turned])
+    ranks[turned] /= np.exp(logs)
+    return keys[turned], logs
+
+
+def turn_again(known: Ints, logs: Floats, ranks: Floats, keys: Ints) -> None:
+    """Do what `turn_to` did in another run, to those who have the same keys here."""
+    if len(known):
+        place = np.minimum(np.searchsorted(known, keys), len(known) - 1)
+        turned = np.flatnonzero(known[place] == keys)
+        ranks[turned] /= np.exp(logs[place[turned]])
+
+
 @kernel
 def _pick(
     strata: Ints,

@@ -5,25 +5,23 @@ takes that run's.
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ...data.space import Floats, Ints, Mask
-from ...data.states.meanings import ALONE, INSTITUTION, LODGER, OTHER
-from ..events.effects import CODES
+from ...data.states.meanings import ADULT_AGE, ALONE, CHILD, INSTITUTION, LODGER, OTHER
 from ..numerics.chance import Chance
 from ..numerics.jit import kernel
 from ..population.people import GONE_CELL, NOBODY, Array
 from ..population.state import Population
+from .groups import Grouping, Groups
 from .multipliers import Multipliers
-from .phases import KINDS, OF_COUPLES, Drawn, Phase
+from .phases import ACCOUNTS, KINDS, OF_COUPLES, Phase
 from .plan import HIGHEST_RISK, Planner
-from .ranking import lowest_ranks, whole_numbers
-from .scaling import Options, scaled, solve
+from .ranking import lowest_ranks, turn_again, turn_to, whole_numbers
+from .scaling import scaled, solve
 from .shortlist import Shortlist, shortlist
-from .targets import changes_in_targets, target_count, targets
+from .targets import target_count, targets
 
 # The shortlist has this many times the planned events, which is the most that odds can be raised.
 OVERSAMPLING = 3.0
@@ -33,16 +31,6 @@ LISTED_WHOLE = {
     Phase.RETURN_HOME: (ALONE, LODGER, OTHER),
     Phase.REUNION: (INSTITUTION,),
 }
-
-
-class Groups(NamedTuple):
-    """The shortlist's candidates by effect."""
-
-    options: Options
-    cell: Ints  # (group): the candidate's own, by (sex, cohort, position)
-    weight: Floats  # (group): a factor on the cell's risk
-    group: Ints  # (option)
-    flow: Ints  # (option)
 
 
 class Selection:
@@ -65,21 +53,14 @@ class Selection:
         self.aligned, self.baseline = aligned, baseline
         self.index = population.year - population.first_year - 1
         self.plan, self.multipliers = planner.plan(self.index), dict[Phase, Multipliers]()
-        self.shape = sexes, cohorts, positions = self.plan.turnover.shape
-        bands = np.add.outer(np.arange(sexes) * cohorts, self.plan.cohort)
-        self.cell_of = (
-            np.add.outer(bands * positions, np.arange(positions)).ravel().astype(np.int32)
-        )
-        self._members = sparse.csr_array(1.0 * (np.arange(cohorts)[:, None] == self.plan.cohort))
+        self.grouping = Grouping(planner.phases, self.plan, population.ledger)
+        self.shape, self.cell_of = self.grouping.shape, self.grouping.cell_of
 
     def draw(self, phase: Phase, relative_risks: Floats | None) -> tuple[Ints, Ints]:
         """Who has the phase's event, and the column of flows that each is bound for."""
         population, flows = self.population, self.planner.phases.drawn[phase]
-        risks, chance = (
-            self.plan.phases[phase].risks,
-            population.chance.of(population.year).of(phase.name),
-        )
-        risk = flows.by_origin(risks).ravel()
+        risks = self.plan.phases[phase].risks
+        risk, chance = flows.by_origin(risks).ravel(), self._chance(phase)
         if not risk.any():
             return np.zeros(0, np.int32), np.zeros(0, np.int64)
         given, cells = self.baseline[phase] if self.baseline else None, self._cells(phase)
@@ -88,58 +69,53 @@ class Selection:
         found = shortlist(
             population, KINDS[phase], cells, self.cell_of, listed, factors, chance.key
         )
-        groups = self._groups(phase, flows, found, risk / np.maximum(listed, 1e-300))
+        groups = self.grouping.groups(phase, found, (risk / (listed + 1e-300))[found.cells])
 
         if self.aligned:
-            persons = self._by_cohort(population.ledger.persons)
-            multipliers = solve(groups.options, *targets(self.plan, phase, self.scale, persons))
+            multipliers = self._solved(phase, groups)
         else:
             multipliers = given.of_targets if given else np.zeros(target_count(self.shape))
         tilts, events = scaled(groups.options, multipliers)
-        prior = np.bincount(groups.group, groups.options.odds, len(groups.cell)) + 1e-300
-        tilt = np.bincount(groups.group, groups.options.odds * tilts, len(groups.cell)) / prior
-        ranks = np.empty(len(found.rows))
+        prior, tilted = (
+            np.bincount(groups.group, groups.options.odds * each, len(groups.cell))
+            for each in (1, tilts)
+        )
+        ranks, tilt = np.empty(len(found.rows)), tilted / (prior + 1e-300)
         _rank(found.cells, found.draws, found.effect, risk, groups.weight, tilt, ranks)
 
+        keys = population.people.stream[found.rows].astype(np.int64) * (GONE_CELL + 1) + found.cells
         if self.aligned:
-            turned = np.flatnonzero(
-                self._rounded(phase, groups, events, found, ranks, chance) != (ranks < 1)
+            winners = self._rounded(phase, groups, events, found, ranks)
+            self.multipliers[phase] = Multipliers(
+                multipliers, of_risks, *turn_to(winners, ranks, keys)
             )
-            keys = self._keys(found, turned)
-            order = np.argsort(keys, kind="stable")
-            # The rank is mirrored about 1, which keeps the draws even around their thresholds.
-            given = Multipliers(
-                multipliers, of_risks, keys[order], 2 * np.log(ranks[turned[order]])
-            )
-            self.multipliers[phase] = given
-            ranks[turned] /= np.exp(2 * np.log(ranks[turned]))
-        elif given and len(given.rounded):
-            keys = self._keys(found, slice(None))
-            place = np.minimum(np.searchsorted(given.rounded, keys), len(given.rounded) - 1)
-            turned = np.flatnonzero(given.rounded[place] == keys)
-            ranks[turned] /= np.exp(given.of_rounded[place[turned]])
-        chosen = np.flatnonzero(
-            self._matched(found, ranks, chance) if phase == Phase.UNION else ranks < 1
-        )
+        elif given:
+            turn_again(given.rounded, given.of_rounded, ranks, keys)
+        chosen = np.flatnonzero(self._matched(found, ranks) if phase == Phase.UNION else ranks < 1)
 
         rows, flow = found.rows[chosen], np.empty(len(chosen), np.int64)
-        draws = chance.of("destination").uniforms(population.people.stream[rows])
-        bands = found.cells[chosen] // self.shape[2]
-        by_band = risks.reshape(-1, risks.shape[2])
         _choose_flows(
             groups.options.first_option,
             groups.flow,
             tilts,
-            by_band,
-            bands,
+            risks.reshape(-1, risks.shape[2]),
+            found.cells[chosen] // self.shape[2],
             found.effect[chosen],
-            draws,
+            chance.of("destination").uniforms(population.people.stream[rows]),
             flow,
         )
         return rows, flows.column[flow]
 
-    def _by_cohort(self, values: np.ndarray) -> Floats:
-        return np.stack([self._members @ of_sex for of_sex in values])
+    def _chance(self, phase: Phase) -> Chance:
+        return self.population.chance.of(self.population.year).of(phase.name)
+
+    def _solved(self, phase: Phase, groups: Groups) -> Floats:
+        ledger, done = self.population.ledger, np.zeros((2, ACCOUNTS))
+        if phase == Phase.MOVING_IN and (so_far := ledger.by_cause.get(phase.cause)) is not None:
+            # Grown children have just moved in along with their families.
+            done[:, 0] = so_far[:, ADULT_AGE:, self.planner.meanings.role == CHILD].sum((1, 2, 3))
+        persons = self.grouping.by_cohort(ledger.persons)
+        return solve(groups.options, *targets(self.plan, phase, self.scale, persons, done))
 
     def _cells(self, phase: Phase) -> Array:
         """A couple's event is drawn on one partner, as on a woman, whatever their sexes."""
@@ -169,60 +145,6 @@ class Selection:
         everybody = self.planner.meanings.has_role(*LISTED_WHOLE.get(phase, ()))
         return np.where(everybody[self.cell_of % len(everybody)], 1e100, times)
 
-    def _groups(self, phase: Phase, flows: Drawn, found: Shortlist, stands_for: Floats) -> Groups:
-        """`stands_for` is the expected events behind a listed person, by a record's cell."""
-        size, positions = int(np.prod(self.shape)), self.shape[2]
-        persons, risks = self.population.ledger.persons, self.plan.phases[phase].risks
-        by_flow = self._by_cohort(risks * persons[..., flows.origin]).reshape(-1, len(flows.origin))
-        risk = flows.by_origin(risks)
-        expected = self._by_cohort(risk * persons).ravel() + 1e-300
-        mean_risk = self._by_cohort(risk**2 * persons).ravel() / expected
-
-        cell = found.effects[:, 0] // CODES
-        sums = np.bincount(found.effect + 1, stands_for[found.cells], len(cell) + 1)[1:]
-        if phase in OF_COUPLES:  # as they were drawn, whatever their sex
-            cell = np.zeros(len(cell) + 1, np.int32)
-            cell[found.effect] = self.cell_of[found.cells]
-            cell = cell[:-1]
-        listed = np.bincount(self.cell_of[found.cells], stands_for[found.cells], size)
-        # Those who can have the event bear the risk of those who cannot.
-        weight = listed[cell] / np.bincount(cell, sums, size)[cell]
-
-        origin = cell % positions
-        counts = np.diff(flows.firsts)[origin]
-        group = np.repeat(np.arange(len(cell)), counts)
-        flow = (
-            flows.firsts[origin][group]
-            + np.arange(len(group))
-            - (np.cumsum(counts) - counts)[group]
-        )
-        shares = by_flow[cell[group] // positions, flow] / expected[cell[group]]
-        group, flow, shares = group[shares > 0], flow[shares > 0], shares[shares > 0]
-        firsts = np.searchsorted(group, np.arange(len(cell) + 1))
-        first_change, target, amount, events = changes_in_targets(
-            found.effects, group, flow, flows, self.shape, phase
-        )
-        if phase == Phase.MOVING_OUT:  # of two who share a home, either's move leaves both alone
-            weight[group] = weight[group] / np.maximum(events, 1)
-            weight *= self._net_of_side_effects(expected.reshape(self.shape)).ravel()[cell]
-        chance = np.minimum(mean_risk[cell] * weight, HIGHEST_RISK)
-        candidates = expected[cell] * sums / listed[cell] / (mean_risk[cell] + 1e-300) + 1e-300
-        odds = shares * (chance / (1 - chance))[group]
-        return Groups(
-            Options(candidates, firsts, odds, first_change, target, amount),
-            cell,
-            weight,
-            group,
-            flow,
-        )
-
-    def _net_of_side_effects(self, expected: Floats) -> Floats:
-        """Factors on the risk of moving out. The bridge's moves include those whom others free."""
-        shares = self.planner.meanings.has_role(LODGER, OTHER)
-        side_effects = self.planner.phases.side_effects(self.population.ledger.by_cause)
-        more = self._by_cohort(side_effects) / (expected @ shares)
-        return 1 + np.clip(more, -1, OVERSAMPLING - 1)[..., None] * shares
-
     def _rounded(
         self,
         phase: Phase,
@@ -230,14 +152,13 @@ class Selection:
         events: Floats,
         found: Shortlist,
         ranks: Floats,
-        chance: Chance,
     ) -> Mask:
         """The lowest ranks, in each cell as many as are expected there."""
         # Deaths are rounded by cohort, so that a change of position seldom changes who dies.
         width = self.shape[2] if phase == Phase.DEATH else 1
         size = int(np.prod(self.shape)) // width
         expected = np.bincount(groups.cell[groups.group] // width, events, size).reshape(2, -1)
-        draws = chance.of("rounding").generator().random(expected.shape)
+        draws = self._chance(phase).of("rounding").generator().random(expected.shape)
         # The offset moves on with the planned events, so that the years' roundings do not add up.
         before = sum(
             self.planner.plan(year).phases[phase].drawn.sum(axis=(1, 2))
@@ -247,17 +168,14 @@ class Selection:
         numbers = whole_numbers(expected.astype(float), draws, np.reshape(offset % 1, (-1, 1)))
         return lowest_ranks(self.cell_of[found.cells] // width, ranks, numbers.ravel())
 
-    def _matched(self, found: Shortlist, ranks: Floats, chance: Chance) -> Mask:
+    def _matched(self, found: Shortlist, ranks: Floats) -> Mask:
         """It takes two: each sex sends the harmonic mean of their numbers to the market."""
         sex = found.cells // (len(self.cell_of) // 2)
         women, men = np.bincount(sex[ranks < 1], minlength=2)
-        mean = 2 * women * men / max(women + men, 1) + chance.of("mean").generator().random()
+        mean = (
+            2 * women * men / max(women + men, 1) + self._chance(Phase.UNION).generator().random()
+        )
         return ranks < 1 if women == men else lowest_ranks(sex, ranks, np.full(2, int(mean)))
-
-    def _keys(self, found: Shortlist, which: Ints | slice) -> Ints:
-        """Numbers by which another run with the same seed knows these persons."""
-        streams = self.population.people.stream[found.rows[which]].astype(np.int64)
-        return streams * (GONE_CELL + 1) + found.cells[which]
 
 
 @kernel

@@ -14,7 +14,7 @@ from .phases import ACCOUNTS, BOTH_SEXES, Drawn, Phase
 from .plan import YearPlan
 
 # What matters most: a target's variance is this share of its Poisson variance.
-BIRTHS_AND_DEATHS, OTHER_EVENTS, STOCKS = 1e-6, 1e-2, 1e-1
+BIRTHS_AND_DEATHS, OTHER_EVENTS, STOCKS = 1e-6, 0.05, 0.1
 STOCKS_NOT_CLOSED, NO_TARGET = 1.0, 1e9
 
 
@@ -23,15 +23,20 @@ def target_count(shape: tuple[int, ...]) -> int:
     return sexes * (cohorts * (positions + 1) + ACCOUNTS)
 
 
-def targets(plan: YearPlan, phase: Phase, scale: float, persons: Floats) -> tuple[Floats, Floats]:
-    """The wanted changes and their variances, given the records by (sex, cohort, position)."""
+def targets(
+    plan: YearPlan, phase: Phase, scale: float, persons: Floats, done: Floats
+) -> tuple[Floats, Floats]:
+    """The wanted changes and their variances, given the records by (sex, cohort, position).
+
+    `done` are those of the phase's events that have come about already.
+    """
     own = plan.phases[phase]
     gaps = scale * own.persons - persons
     # A cell's Poisson variance, with one more record so that it does not chase its own rounding. A
     # gap that households cannot close counts too, and so cannot drive the odds without limit.
     of_cells = np.maximum(scale * np.minimum(plan.turnover, plan.end) + 1, np.abs(gaps))
     of_cohorts = np.maximum(scale * plan.exits + 1, np.abs(gaps.sum(axis=2)))
-    cells, events = scale * own.change + gaps, scale * own.events.ravel()
+    cells, events = scale * own.change + gaps, np.maximum(scale * own.events - done, 0).ravel()
     for_cells = STOCKS if plan.is_closed else STOCKS_NOT_CLOSED
     if phase == Phase.DEATH:  # who dies is a matter of mortality, and no way to mend positions
         for_cells = NO_TARGET

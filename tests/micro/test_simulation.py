@@ -85,11 +85,9 @@ def test_aligned_events_follow_the_bridge(history, norway_bridge, selection, tol
 
 @pytest.mark.parametrize("union", ["MAR", "COH"])
 def test_separations_do_not_make_up_for_widows_who_live_with_others(history, norway_bridge, union):
-    partners = norway_bridge.events.query(f"origin.str.match('{union}')")
-    single = partners.query("kind == 'I' and destination.str.match('SIN')")["events"].sum()
-    widowed = partners.query("destination in ['DEAD', 'INST']")["events"].sum()
-    separated = history[2].query(f"cause == 'separation' and origin.str.match('{union}')")
-    assert len(separated) == pytest.approx(SCALE * (single - widowed), rel=0.01)
+    chosen = f"cause == 'separation' and origin.str.match('{union}')"
+    planned = norway_bridge.causes.query(chosen)["events"].sum()
+    assert len(history[2].query(chosen)) == pytest.approx(SCALE * planned, rel=0.01)
 
 
 @pytest.mark.parametrize("snapshot", [0, 1])
@@ -148,16 +146,17 @@ def test_threads_change_nothing(norway_bridge, monkeypatch, mode):
     assert not records_after(planner, 5, mode=mode, seed=1).equals(alone)
 
 
-def test_scenarios_share_their_random_numbers(norway_bridge):
+@pytest.mark.parametrize("mode", ["aligned", "free"])
+def test_scenarios_share_their_random_numbers(norway_bridge, mode):
     other = kinfold.graduate(kinfold.project("norway-1990", scenario="high-divorce", end=1995))
 
     def dead(bridge, seed):
-        simulation = kinfold.Simulation(bridge, scale=0.01, mode="free", seed=seed)
+        simulation = kinfold.Simulation(bridge, scale=0.01, mode=mode, seed=seed)
         simulation.step()
         return set(simulation.events().query("kind == 'X'")["person_id"])
 
     basic = dead(norway_bridge, 0)
-    assert len(basic & dead(other, 0)) > 0.85 * len(basic)
+    assert len(basic & dead(other, 0)) > 0.95 * len(basic)
     assert len(basic & dead(norway_bridge, 1)) < 0.2 * len(basic)
 
 

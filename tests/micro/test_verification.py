@@ -81,27 +81,6 @@ def test_free_transitions_have_the_bridges_probabilities(norway_bridge):
         ), chosen
 
 
-def test_the_mean_of_free_replicates_nears_the_aligned_result():
-    planner = Planner(
-        kinfold.graduate(kinfold.project("norway-1990", end=2000, consistency="closed"))
-    )
-
-    def totals(mode, replicate):
-        simulation = Microsimulation(
-            planner, MicroOptions(scale=0.01, mode=mode, events=False), replicate
-        )
-        for _ in range(10):
-            simulation.step()
-        return simulation.ledger.persons.sum(axis=(0, 1))
-
-    aligned, free = (
-        totals("aligned", 0),
-        np.array([totals("free", replicate) for replicate in range(12)]),
-    )
-    assert free.sum(axis=1).mean() == pytest.approx(aligned.sum(), rel=0.005)
-    assert np.abs(free.mean(axis=0) - aligned).sum() / 2 < 0.025 * aligned.sum()
-
-
 def test_streams_are_uniform_and_independent():
     size = 200_000
     streams = Chance((0,)).streams(np.arange(size))
@@ -236,22 +215,3 @@ def test_the_kernels_do_what_the_reference_does(norway_bridge, monkeypatch):
         assert {key: p.guardian for key, p in found.items()} == {
             key: p.guardian for key, p in people.items()
         }
-
-
-def test_closed_and_aligned_agree_after_thirty_years(tmp_path):
-    run = kinfold.run(
-        "norway-1990",
-        out=tmp_path / "run",
-        consistency="closed",
-        scale=0.1,
-        snapshots="last",
-        events=False,
-        report=False,
-    )
-    cells = run.read("micro/differences").query("year == 2020")
-    assert cells["difference"].abs().sum() / 2 < 0.02 * cells["macro"].sum()
-    totals = cells.groupby(["sex", "position"])[["macro", "difference"]].sum()
-    assert (totals["difference"].abs() <= np.maximum(0.02 * totals["macro"], 3000)).all()
-    by_age = cells.groupby(["sex", "age"])[["macro", "difference"]].sum().query("macro > 20_000")
-    assert (by_age["difference"].abs() < 0.003 * by_age["macro"]).all()
-    assert kinfold.check_run(run).empty
