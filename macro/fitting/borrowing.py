@@ -42,7 +42,10 @@ LEAST_GAIN = 0.01  # the share by which a round must change the misfit for anoth
 ATTRACTION_SD = 1.0  # of an attraction, before the fit
 TOLERANCE = 0.004  # in the square root of a share, on top of sampling error
 LONGEST_STEP = 0.7  # in an attraction, in one round
+LATE_BIRTHS = 35  # from this cohort on, births are too few to set the share of mothers
+LATE_UNIONS = 50  # and from this one on, new unions are too few to set the share of partners
 HIGHEST_MOVE = 0.8  # a year. Faster rates leave the bridge no room within five years.
+HIGHEST_RETURN = 0.1  # a year, from an institution. Assumed.
 FAINTEST_RATE = 1e-7
 # Assumed, so that the fit has something to scale: families join and leave shared households.
 LEAST_SHARING = 0.003
@@ -111,6 +114,13 @@ def _for_held_positions(model: Model, flows: Floats) -> Floats:
     # Where the donor has no births at an age, mothers differ as they do at all ages together.
     births = flows[..., space.births.start]
     births += 0.02 * births.mean(axis=1, keepdims=True)
+    # Residents return as they came. The donor's mostly go to live alone, and the fit would have to
+    # remarry the old to make up for that.
+    for resident in np.flatnonzero(meanings.role == INSTITUTION):
+        returns = flows[:, :, resident, space.moves]
+        came = flows[..., resident] * as_cohorts(model.stocks) * (returns > 0)
+        level = np.minimum(returns.sum(axis=-1, keepdims=True), HIGHEST_RETURN)
+        returns[...] = level * ratio(came, came.sum(axis=-1, keepdims=True))
     held = model.stocks.sum(axis=(0, 1)) > 0
     for union in np.unique(meanings.union[meanings.role == PARTNER]):
         couples = (meanings.role == PARTNER) & (meanings.union == union)
@@ -143,7 +153,7 @@ def _fitted(
     start, count = as_cohorts(model.stocks), len(space.positions)
     # Each cohort should come to resemble the age group that it enters.
     entered = np.minimum(np.arange(len(space.cohorts)), len(space.ages) - 1)
-    target = _roots(model.stocks)[:, entered]
+    target = _roots(model, model.stocks[:, entered])
     with np.errstate(divide="ignore"):
         precision = (TOLERANCE**2 + 0.5 / records[:, entered]) ** -0.5
     precision *= model.stocks.sum(axis=2)[:, entered] > 0
@@ -162,12 +172,12 @@ def _fitted(
     def reached(flows: Floats) -> Floats:
         inputs = flows + widowhood(model, flows, interval.person_years)
         inputs[..., space.immigrants] = interval.rates[..., space.immigrants]
-        return _roots(project_interval(space, start, inputs, "exponential").end)
+        return _roots(model, project_interval(space, start, inputs, "exponential").end)
 
     misfit = np.inf
     for done in range(FIT_ROUNDS):
         progress("Fitting to the shares", done, FIT_ROUNDS)
-        misses = (_roots(interval.end) - target) * precision[..., None]
+        misses = (_roots(model, interval.end) - target) * precision[..., None]
         before, misfit = misfit, (misses**2).sum()
         if abs(before - misfit) < LEAST_GAIN * misfit:
             break
@@ -205,14 +215,17 @@ class _Pulls:
         self.space, self.meanings, role = model.space, links.meanings, links.meanings.role
         couples = links.at_start(None, as_cohorts(model.stocks)).couples.sum(axis=2).T
         self.partners = ratio(couples, couples.sum(axis=1, keepdims=True))
+        self._pooled = _pooled(model)
         self._shared = np.outer(role == PARTNER, role != INSTITUTION)
         self._free = np.ones((len(role), len(role)), dtype=bool)
         self._free[links.parents, links.fallen] = False
         # Fewer residents come of fewer admissions, and not of sending them home again.
         self._free[role == INSTITUTION] = False
+        self._free = self._free & ~_late_unions(model)
 
     def applied(self, flows: Floats, change: Floats) -> Floats:
         space, meanings, flows = self.space, self.meanings, flows.copy()
+        change = np.einsum("scpq,scq->scp", self._pooled, change)
         logs = (change[..., None, :] - change[..., None]) * self._free
         # Whoever keeps the children, he separates when she does.
         hers, single = logs[FEMALE].copy(), meanings.has_role(ALONE, LONE_PARENT)
@@ -225,9 +238,33 @@ class _Pulls:
         return flows
 
 
-def _roots(persons: Floats) -> Floats:
-    """The square roots of the shares by position, whose sampling errors are all alike."""
-    persons = np.maximum(persons, 0)
+def _pooled(model: Model) -> Floats:
+    """By (sex, cohort, position, position): with which position each is fitted.
+
+    Only younger women's births decide who is a parent. All other parents go with the childless of
+    their kind, or the fit would make parents of people who have no children.
+    """
+    assert model.meanings is not None
+    childless = np.arange(len(model.positions))
+    for position in np.argsort(model.meanings.children):
+        childless[model.meanings.after_birth[position]] = childless[position]
+    apart = np.outer([True, False], model.space.cohorts < LATE_BIRTHS)[..., None, None]
+    return np.where(apart, np.eye(len(childless)), np.eye(len(childless))[childless])
+
+
+def _late_unions(model: Model) -> Mask:
+    """By (cohort, origin, destination). They keep the donor's rates.
+
+    The old are more often married than the young will be, and the fit would remarry them for that.
+    """
+    assert model.meanings is not None
+    couple = model.meanings.role == PARTNER
+    return (model.space.cohorts >= LATE_UNIONS)[:, None, None] & np.outer(~couple, couple)
+
+
+def _roots(model: Model, persons: Floats) -> Floats:
+    """The square roots of each cohort's shares, whose sampling errors are all alike."""
+    persons = np.einsum("scp,scpq->scq", np.maximum(persons, 0), _pooled(model))
     return np.sqrt(ratio(persons, persons.sum(axis=2, keepdims=True)) + 1e-5)
 
 
@@ -290,7 +327,8 @@ def _consistent(pattern: Floats, projection: Projection) -> Floats:
     pattern = pattern.copy()
     # A rate in a cell that is empty now must stay, for those who come there later.
     happens = interval.events[..., space.moves] * (own > FAINTEST_RATE) > 0
-    happens[:, :, model.meanings.role == INSTITUTION] = False  # returns stay the donor's
+    happens[:, :, model.meanings.role == INSTITUTION] = False  # returns are not fitted
+    happens &= ~_late_unions(model)
     pattern[..., space.moves] = np.where(happens, own, pattern[..., space.moves])
     return pattern
 

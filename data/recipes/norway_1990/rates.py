@@ -122,13 +122,16 @@ def _death_rates(sex: str, population: pd.DataFrame) -> dict[str, Schedule]:
 
 def _birth_rates() -> dict[str, Schedule]:
     published = read("table-a4.1-births").set_index("age")
-    rates = {position: _schedule(published[position]) for position in published}
+    rates = {position: _schedule(published[position]).copy() for position in published}
     # Assumed: the other five positions, near the numbers of children in Table 3.
     fertile = (COHORTS >= 15) & (COHORTS <= 40)
     rates["COH3"], rates["MAR3"] = 0.7 * rates["COH2"], 0.7 * rates["MAR2"]
     rates["SIN3"] = _bump(0.03, 28, 5, 4) * fertile
     rates["CHLD"] = _bump(0.004, 22, 4, 4) * fertile
     rates["OTHR"] = _bump(0.07, 28, 6, 5) * fertile
+    # Assumed: the cohort 10-14 is 15-19 for half of its interval, and has half the next one's.
+    for schedule in rates.values():
+        schedule[COHORTS == 10] = schedule[COHORTS == 15] / 2
     return rates
 
 
