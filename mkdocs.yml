@@ -72,6 +72,7 @@ nav:
       - methods/closed-consistency.md
       - methods/bridge.md
       - methods/micro.md
+      - methods/alignment.md
       - methods/forecast-errors.md
   - Reference:
       - reference/commands.md

@@ -1,94 +1,111 @@
-"""How near the microsimulation of norway-1990 is to its macro projection after 30 years.
+"""How near the people are to the macro stage and the bridge after 30 years.
 
-python benchmarks/agreement.py [--scale 1] [--pilots 0,3] [--replicates 20]
+python benchmarks/agreement.py [--scale 1] [--replicates 8] [MODEL[:CONSISTENCY] ...]
 """
 
 import argparse
+import tempfile
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from smoothness import sawtooth
 
 import kinfold
 
-CELLS = ["sex", "age", "position"]
-FREE_SCALE = 0.02
+MODELS = ("norway-1990:closed", "norway-2011", "norway-1990:relations")
+CELLS, FREE_SCALE = ["sex", "age", "position"], 0.1
 
 
-def last_year(
-    bridge: kinfold.Projection, scale: float, mode: str, replicate: int = 0
-) -> pd.DataFrame:
-    simulation = kinfold.Simulation(bridge, scale=scale, mode=mode, replicate=replicate)  # type: ignore[arg-type]
-    while simulation.year < simulation.end:
-        simulation.step()
-    return simulation.snapshot()
+def last_cells(run: kinfold.Run) -> pd.DataFrame:
+    """The mean over the replicates."""
+    cells = run.read("micro/differences").query("year == year.max()")
+    return cells.groupby(CELLS)[["macro", "micro", "difference"]].mean()
 
 
-def counted(persons: pd.DataFrame) -> pd.Series:
-    return (
-        persons.assign(age=np.minimum(persons["age"] // 5 * 5, 90)).groupby(CELLS)["weight"].sum()
-    )
+def elsewhere(first: pd.Series, second: pd.Series) -> str:
+    return f"{(first - second).abs().sum() / 2 / second.sum():.2%}"
 
 
-def misplaced(first: pd.Series, second: pd.Series) -> str:
-    return f"{first.sub(second, fill_value=0).abs().sum() / 2 / second.sum():.2%}"
+def of_each_year(run: kinfold.Run, columns: list[str]) -> pd.DataFrame:
+    years = run.info["event_years"]
+    return pd.concat([run.events(year, columns=columns).assign(year=year) for year in years])
 
 
-def describe(name: str, macro: kinfold.Projection, persons: pd.DataFrame) -> None:
-    wanted = macro.population.query("year == 2020").set_index(CELLS)["persons"]
-    gaps = counted(persons).sub(wanted, fill_value=0)
-    totals, off = (values.groupby(["sex", "position"]).sum() for values in (wanted, gaps))
-    worst = (off.abs() / np.maximum(0.02 * totals, 3000)).idxmax()
-    groups = wanted.groupby(["sex", "age"]).sum()
-    by_age = (gaps.groupby(["sex", "age"]).sum() / groups)[groups > 20_000].abs().max()
-    ages = persons.set_index("person_id")["age"]
-    wives = persons.query("sex == 'F'").dropna(subset="partner_id")
-    age_gap = wives["partner_id"].map(ages) - wives["age"]
-    at_birth = (persons["mother_id"].map(ages) - persons["age"]).dropna()
-    print(
-        f"{name}: {misplaced(counted(persons), wanted)} in another cell; worst total {worst} "
-        f"{off[worst]:+,.0f} ({off[worst] / totals[worst]:+.1%}); worst age group {by_age:.3%}; "
-        f"macro MAR0 {totals['F', 'MAR0']:,.0f}, MAR1 {totals['F', 'MAR1']:,.0f}; "
-        f"age gap {age_gap.mean():.1f}, sd {age_gap.std():.1f}, {(age_gap.abs() > 20).mean():.2%} "
-        f"beyond 20; mothers {at_birth.min():.0f} to {at_birth.max():.0f}",
-        flush=True,
-    )
-
-
-def free_bias(bridge: kinfold.Projection, aligned: pd.Series, replicates: int) -> None:
-    runs = [counted(last_year(bridge, FREE_SCALE, "free", number)) for number in range(replicates)]
-    table = pd.concat(runs, axis=1).fillna(0)
-    for count in sorted({1, replicates // 4 or 1, replicates}):
-        share = misplaced(table.iloc[:, :count].mean(axis=1), aligned)
-        print(f"free, mean of {count}: {share} from aligned")
-    totals = table.groupby("position").sum()
-    reference = aligned.groupby("position").sum()
-    bias = {
-        "aligned": reference,
-        "bias %": 100 * (totals.mean(axis=1) / reference - 1),
-        "error %": 100 * totals.sem(axis=1) / reference,
+def describe(run: kinfold.Run) -> None:
+    cells = last_cells(run)
+    totals = cells.groupby(["sex", "position"]).sum()
+    worst = (totals["difference"].abs() / np.maximum(0.02 * totals["macro"], 3000)).idxmax()
+    macro, _, gap = totals.loc[worst]
+    print(f"aligned: {elsewhere(cells['micro'], cells['macro'])} in another cell")
+    print(f"worst total: {' '.join(worst)} {gap:+,.0f} ({gap / macro:+.1%})")
+    causes = run.read("micro/causes").groupby("cause")[["expected", "events"]].sum()
+    rows = of_each_year(run, ["cause"]).groupby(["year", "cause"]).size().unstack(fill_value=0)
+    table = {
+        "gap %": causes["events"] / causes["expected"].where(causes["expected"] > 0) - 1,
+        "sawtooth in the log %": rows.apply(sawtooth, step=run.model.space.step),
     }
-    print(
-        pd.DataFrame(bias).round(1),
-        f"all persons {totals.sum().mean() / reference.sum() - 1:+.2%}",
-        sep="\n",
+    print((100 * pd.DataFrame(table)).to_string(float_format="{:.1f}".format, na_rep="-"))
+
+
+def shared_events(first: kinfold.Run, second: kinfold.Run) -> None:
+    """Of the deaths of those who were there at the jump-off, whose ids the runs have in common."""
+    known = first.persons(first.info["start"], columns=["person_id"])["person_id"].max()
+    ours, theirs = (
+        of_each_year(run, ["person_id", "destination"]).query(
+            f"destination == 'DEAD' and person_id <= {known}"
+        )
+        for run in (first, second)
     )
+    same = ours.merge(theirs).groupby("year").size()
+    most = np.minimum(ours.groupby("year").size(), theirs.groupby("year").size())
+    print(
+        f"same deaths under {second.info['options']['scenario']}: {same.iloc[0] / most.iloc[0]:.1%}"
+        f" in the first year, {same.sum() / most.sum():.1%} in all"
+    )
+
+
+def measure(name: str, scale: float, replicates: int, folder: Path) -> None:
+    source, _, consistency = name.partition(":")
+    model = kinfold.load_model(source)
+
+    def run(out: str, **options: Any) -> kinfold.Run:
+        usual: dict[str, Any] = {
+            "end": model.start + 30,
+            "snapshots": [model.start],
+            "scale": scale,
+        }
+        usual |= {"consistency": consistency or None, "report": False, "force": True}
+        return kinfold.run(model, out=folder / out, **usual | options)
+
+    print(f"\n{name}")
+    aligned = run("aligned")
+    describe(aligned)
+    if aligned.info["options"]["consistency"] != "closed":
+        return
+    free = last_cells(
+        run("other", mode="free", scale=FREE_SCALE, replicates=replicates, events=False)
+    )
+    print(f"free, mean of {replicates}: {elsewhere(free['micro'], free['macro'])}")
+    held = last_cells(run("other", baseline=aligned, seed=1, events=False))
+    print(
+        f"its multipliers on another seed: {elsewhere(held['micro'], last_cells(aligned)['micro'])}"
+    )
+    for scenario in ("high-divorce", "high", "more-living-alone"):
+        if scenario in model.named_scenarios:
+            shared_events(aligned, run("other", scenario=scenario))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("models", nargs="*", default=MODELS)
     parser.add_argument("--scale", type=float, default=1)
-    parser.add_argument("--pilots", default="0,3")
-    parser.add_argument("--replicates", type=int, default=20)
+    parser.add_argument("--replicates", type=int, default=8)
     arguments = parser.parse_args()
-    macro = kinfold.project("norway-1990")
-    describe("relations", macro, last_year(macro, arguments.scale, "aligned"))
-    for pilots in map(int, arguments.pilots.split(",")):
-        macro = kinfold.project("norway-1990", consistency="closed", pilots=pilots)
-        bridge = kinfold.graduate(macro)
-        persons = last_year(bridge, arguments.scale, "aligned")
-        describe(f"closed, {pilots} pilots", macro, persons)
-        if pilots == 3 and arguments.replicates:
-            free_bias(bridge, counted(persons), arguments.replicates)
+    for name in arguments.models:
+        with tempfile.TemporaryDirectory() as folder:
+            measure(name, arguments.scale, arguments.replicates, Path(folder))
 
 
 if __name__ == "__main__":

@@ -43,7 +43,7 @@ def main(models: list[str]) -> None:
     table = {}
     for name in models:
         model, _, consistency = name.partition(":")
-        macro = kinfold.project(model, consistency=consistency or None)
+        macro = kinfold.project(model, consistency=consistency or None)  # type: ignore[arg-type]
         began = time.process_time()
         bridge = kinfold.graduate(macro)
         seconds = time.process_time() - began

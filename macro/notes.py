@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..data.model.model import Model
-from ..data.space import FEMALE, Mask
+from ..data.space import FEMALE, Ints, Mask
+from ..data.states.meanings import CHILD
 from .consistency.formulas import Assignment, Relation, Statement
 from .consistency.relations import LinearSystem
 from .engine import Interval, transition_probabilities
@@ -77,6 +78,25 @@ def rises_in_parity(model: Model, changed: Mask) -> list[str]:
         f"Under closed consistency women's moves from {', '.join(moves)} follow their births, so "
         "the change to those moves has no effect. Change the birth rates."
     ]
+
+
+def falls_in_parity(model: Model, changed: Mask, parents: Ints, fallen: Ints) -> list[str]:
+    """Under closed consistency, the link tables replace the rates of these moves."""
+    assert model.meanings is not None
+    notes = [
+        f"The setting {key} has no effect: link tables give the falls in parity."
+        for key in ("lingering", "immigrant_children")
+        if getattr(model.meanings.settings, key)
+    ]
+    if (
+        changed[:, :, parents, fallen].any()
+        and not changed[:, :, model.meanings.role == CHILD].any()
+    ):
+        notes.append(
+            "Under closed consistency parents' falls in parity follow their children's departures, "
+            "so the change to those moves has no effect. Change the rates of leaving home."
+        )
+    return notes
 
 
 def negative_probabilities(model: Model, intervals: Sequence[Interval]) -> list[str]:

@@ -24,7 +24,14 @@ from .consistency.relations import LinearSystem, RelationReader
 from .engine import Interval, as_age_groups, as_cohorts, project_interval, transition_probabilities
 from .links import widowhood
 from .links.consequences import Tables
-from .notes import fixed_totals, followers, negative_probabilities, past_the_end, rises_in_parity
+from .notes import (
+    falls_in_parity,
+    fixed_totals,
+    followers,
+    negative_probabilities,
+    past_the_end,
+    rises_in_parity,
+)
 from .scenarios import (
     carried_forward,
     kept_when_closed,
@@ -241,6 +248,7 @@ def project_scenario(
     notes += followers(systems, given.changed)
     if closure:
         notes += rises_in_parity(model, given.changed)
+        notes += falls_in_parity(model, given.changed, closure.links.parents, closure.links.fallen)
     if method == "linear":
         notes += negative_probabilities(model, intervals)
     name = scenario.name if scenario else None

@@ -12,7 +12,6 @@ from ...data.progress import Progress, silent
 from ...data.states.settings import Method
 from ...macro.projection import Projection, project_model
 
-# A pilot is a small microsimulation that measures whose parent or partner people are, by age.
 COMPILING = "Compiling the simulation for this computer: about half a minute, the first time only"
 
 

@@ -71,7 +71,7 @@ class HouseholdSettings(Section):
     institution_age: int = Field(default=65, ge=15, le=110)
     other_size: float = Field(default=2.8, ge=2, le=50)
     lodger_share: Share = 0.5
-    lingering: Share = 0.0  # how seldom the child who leaves home is the last
+    lingering: Share = 0.0  # older models have it; the link tables have taken its place
     immigrant_children: dict[str, float] = Field(default_factory=dict)
     same_sex_share: Share = 0.0
     age_gap_mean: float = Field(default=2.5, ge=-20, le=20)

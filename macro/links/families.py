@@ -31,6 +31,7 @@ LARGEST_SIBSHIP = 10
 # Assumed where nothing else is known: a mother's mean age at her children's births, its standard
 # deviation, and the mean years between births.
 AGE_AT_BIRTH, AGE_AT_BIRTH_SD, BIRTH_INTERVAL = 27.0, 4.5, 3.0
+MOST_STEPS = 16  # of Newton's method
 MOTHERS, FATHERS = -2, -1  # the kinds without a partner. Those of couples come first.
 
 
@@ -106,13 +107,13 @@ class Families:
         moments = np.concatenate(
             [self._by_size[:, None] * counts.T, self._by_size[:, None]], axis=1
         )
-        for done in range(8):
+        for done in range(MOST_STEPS):
             sums = np.einsum("nmk,mjkc->njkc", self._alike, np.tensordot(moments, table, 1))
             means = sums[:, :-1] / (sums[:, -1:] + 1e-300)
             table = table * (heads / (sums[:, -1] + 1e-300))[sizes]
             families = table.sum(axis=(1, 2))
             missing = children - families @ counts
-            if done == 7 or np.abs(missing).sum() < 1e-4 * children.sum():
+            if done == MOST_STEPS - 1 or np.abs(missing).sum() < 1e-4 * children.sum():
                 break
             # Each position's mean counts once, though it stands under each of its sizes.
             once = heads / self._alike.sum(axis=1)[..., None]

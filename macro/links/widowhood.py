@@ -92,7 +92,13 @@ def shared_out(totals: Floats, pattern: Floats, room: Floats) -> Floats:
 
 
 def attributed(space: StateSpace, meanings: Meanings, interval: Interval) -> Floats:
-    """The account of an interval that had no link tables."""
+    """The account of an interval that had no link tables. Its flows may hold too few survivors."""
     years = interval.person_years
-    pattern = at_mean_age_gap(space, meanings, interval.rates, years) * years
-    return account(space, meanings, interval.events, pattern)
+    widowed, (couples, single) = (
+        at_mean_age_gap(space, meanings, interval.rates, years) * years,
+        survivors(meanings),
+    )
+    widowed[..., couples] = np.clip(
+        interval.events[:, :, couples, single], 0, widowed[..., couples]
+    )
+    return widowed
