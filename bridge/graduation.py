@@ -15,7 +15,7 @@ from ..data.errors import InputError
 from ..data.progress import Progress, silent
 from ..data.space import Floats
 from ..macro.engine import Interval, as_age_groups, outflow
-from ..macro.projection import Projection, continued
+from ..macro.projection import Projection, continued, project_scenario
 from .ages import split_stocks
 from .relations import yearly_relations
 from .timing import YearlyBalance
@@ -59,12 +59,13 @@ def _graduate(macro: Projection, progress: Progress) -> Projection:
     count, longer = len(macro.intervals), continued(macro) if macro.space.step > 1 else macro
     years: list[Interval] = []
     widowed, notes, before, window = [], list(macro.notes), None, [Accounts(macro, 0)]
-    stocks = split_stocks(macro.model)
+    shared = _shared_jump_off(longer)
+    stocks = split_stocks(macro.model) if shared is None else shared
     for index in range(count):
         progress("Bridge", index, count)
         if index + 1 < len(longer.intervals):
             window.append(Accounts(longer, index + 1))
-        smooth = smoothed(macro, window, stocks, before)
+        smooth = smoothed(macro, window, stocks, before, split=index == 0 and shared is None)
         scaling = _scaled(macro, index, smooth)
         grid, stocks = smooth.totals.grid, smooth.stocks
         for rates, lived in zip(scaling.rates, scaling.lived, strict=True):
@@ -87,6 +88,27 @@ def _graduate(macro: Projection, progress: Progress) -> Projection:
         widowed=tuple(widowed) if macro.model.meanings else (),
         origin=None,
     )
+
+
+def _shared_jump_off(macro: Projection) -> Floats | None:
+    """The model's own split into single ages, if this projection's rates would give another.
+
+    All scenarios must start from the same people, or they could not share their random numbers.
+    """
+    origin, model = macro.origin, macro.model
+    if origin is None or model.jump_off is not None or not (origin.scenario or origin.falls):
+        return None
+    try:
+        own = continued(
+            project_scenario(model, replace(origin.options, end=model.year_of(1)), None)
+        )
+    except InputError:
+        return None
+    pairs = zip(own.intervals, macro.intervals, strict=False)
+    if all(np.array_equal(first.rates, second.rates) for first, second in pairs):
+        return None
+    window = [Accounts(own, index) for index in range(len(own.intervals))]
+    return smoothed(own, window, split_stocks(model), None, split=True).stocks
 
 
 class _Scaling(NamedTuple):

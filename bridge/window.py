@@ -34,9 +34,17 @@ class Smoothed(NamedTuple):
 
 
 def smoothed(
-    macro: Projection, window: Sequence[Accounts], stocks: Floats, before: Smoothed | None
+    macro: Projection,
+    window: Sequence[Accounts],
+    stocks: Floats,
+    before: Smoothed | None,
+    *,
+    split: bool,
 ) -> Smoothed:
-    """The person-years follow from the rates and the rates from them, so the two take turns."""
+    """The person-years follow from the rates and the rates from them, so the two take turns.
+
+    If `split`, the stocks are the jump-off's, and get their single ages from the rates.
+    """
     grid = Grid(macro, np.logical_or.reduce([one.rates.any(axis=1) for one in window]))
     parts, step = [Totals(accounts, grid) for accounts in window], macro.space.step
     rates = [grid.spread(part.levels) * part.allowed for part in parts]
@@ -59,7 +67,7 @@ def smoothed(
     for done in range(rounds):
         if done:
             rates = [part.scaled(shape(n), assumed[n]) for n, part in enumerate(parts)]
-            if not before and done <= SPLITTING_ROUNDS:
+            if split and done <= SPLITTING_ROUNDS:
                 stocks = split_stocks(macro.model, grid.moves(rates[0][0]))
             assumed = [
                 part.bounded(

@@ -14,7 +14,8 @@ from ...data.space import Floats, Ints
 from ..numerics.jit import inner, kernel
 
 MOST_STEPS, MOST_DIRECTIONS = 25, 40
-# The solution is near enough when no multiplier moves more. A step may move one by at most 1.
+LONGEST_STEP = 1.0
+# The last step moves at most this share of the events.
 NEAR_ENOUGH = 1e-3
 LARGEST_EXPONENT = 30.0
 
@@ -31,15 +32,16 @@ class Options(NamedTuple):
 
 
 def solve(options: Options, wanted: Floats, variances: Floats) -> Floats:
-    """The multipliers, by Newton's method on the dual."""
+    """The multipliers, by Newton's method on the dual. That of a target out of reach is zero."""
     multipliers, work = np.zeros(len(wanted)), np.empty((5, len(wanted)))
+    wanted = wanted * (np.bincount(options.target, minlength=len(wanted)) > 0)
+    events = scaled(options, multipliers)[1]
     for _ in range(MOST_STEPS):
-        events = scaled(options, multipliers)[1]
         _newton_step(options, events, wanted - variances * multipliers, variances, work)
-        size = np.abs(work[0]).max()
-        multipliers += work[0] / max(size, 1)
-        # Convergence is quadratic, so the next step would be about the square of this one.
-        if size**2 < NEAR_ENOUGH:
+        # A rare cell must not hold back the step of all the others.
+        multipliers += np.clip(work[0], -LONGEST_STEP, LONGEST_STEP)
+        before, events = events, scaled(options, multipliers)[1]
+        if np.abs(events - before).sum() <= NEAR_ENOUGH * events.sum():
             break
     return multipliers
 
@@ -99,7 +101,7 @@ def _newton_step(
         for target in range(len(wanted)):
             size += residual[target] ** 2 / diagonal[target]
         first = max(first, size)
-        if size <= 1e-6 * first:
+        if size <= 1e-4 * first:
             return
         for target in range(len(wanted)):
             kept = direction[target] * size / before if done else 0.0

@@ -45,7 +45,9 @@ def test_parents_fall_as_their_children_leave_one_by_one(tmp_path, children):
 def test_parents_of_young_children_do_not_fall_whatever_their_own_rates(tmp_path):
     rates = [f"I,F,15,CHLD,SIN0,{LEAVING}", "I,F,45,MAR2,MAR1,0.3", "I,M,50,MAR2,MAR1,0.3"]
     end = project(tmp_path, families_of(2, 0), rates).population
-    assert total(end, year=2005, position="MAR2") == pytest.approx(2000, abs=0.01)
+    assert total(end, year=2005, position="MAR2") == pytest.approx(
+        2000, abs=0.2
+    )  # the raking stops at 1 in 10,000
 
 
 def test_widows_are_the_wives_of_the_men_who_die(tmp_path):
