@@ -56,7 +56,7 @@ def flows_of_causes(space: StateSpace, meanings: Meanings) -> dict[str, Mask]:
 
 
 def by_cause(
-    space: StateSpace, meanings: Meanings, interval: Interval, widowed: Floats
+    space: StateSpace, meanings: Meanings, interval: Interval, widowed: Floats, *, closed: bool
 ) -> dict[str, Floats]:
     """An interval's events in accounts that add up to them."""
     by_rates = np.minimum(interval.rates * exposure(space, interval.person_years), interval.events)
@@ -77,7 +77,8 @@ def by_cause(
     accounts["widowhood"] = as_flows(space, meanings, widowed)
     accounts["separation"] = np.maximum(accounts["separation"] - accounts["widowhood"], 0)
     accounts["coming_of_age"] = interval.events - by_rates
-    if space.step > 1:  # an interval cannot tell a move just before the limit from reaching it
+    # Only a closed bridge tells a move just before the limit from reaching it.
+    if space.step > 1 or not closed:
         reaches = space.cohorts + space.step >= meanings.settings.child_limit
         at_limit = np.outer(reaches, meanings.role == CHILD)[..., None]
         accounts["coming_of_age"] += accounts["moving_in"] * at_limit

@@ -113,7 +113,9 @@ class Projection:
         if self.model.meanings is None:
             return self.events.iloc[:0].assign(cause="")
         accounts = [
-            by_cause(self.space, self.model.meanings, interval, widowed)
+            by_cause(
+                self.space, self.model.meanings, interval, widowed, closed=self.ageing is not None
+            )
             for interval, widowed in zip(self.intervals, self.widowed, strict=True)
         ]
         frames = [

@@ -69,7 +69,9 @@ class Planner:
             if self.bridge.widowed
             else attributed(space, self.meanings, year)
         )
-        accounts = by_cause(space, self.meanings, year, widowed)
+        accounts = by_cause(
+            space, self.meanings, year, widowed, closed=self.bridge.ageing is not None
+        )
         causes = {cause: float(events.sum()) for cause, events in accounts.items()}
         persons = year.start.copy()
         phases.fold_over_age(persons)

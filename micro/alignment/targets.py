@@ -14,7 +14,7 @@ from .phases import ACCOUNTS, BOTH_SEXES, Drawn, Phase
 from .plan import YearPlan
 
 # What matters most: a target's variance is this share of its Poisson variance.
-BIRTHS_AND_DEATHS, OTHER_EVENTS, STOCKS = 1e-6, 0.05, 0.1
+BIRTHS_AND_DEATHS, OTHER_EVENTS, STOCKS = 1e-6, 0.03, 0.04
 STOCKS_NOT_CLOSED, NO_TARGET = 1.0, 1e9
 
 
