@@ -24,7 +24,7 @@ from .shortlist import Shortlist, shortlist
 from .targets import target_count, targets
 
 # The shortlist has this many times the planned events, which is the most that odds can be raised.
-OVERSAMPLING = 3.0
+OVERSAMPLING = 4.0
 # It has everybody with these roles: few of them can have the event, or their homes differ greatly.
 LISTED_WHOLE = {
     Phase.MOVING_OUT: (LODGER, OTHER),
