@@ -31,7 +31,13 @@ def files_in(folder):
 def test_an_installation_runs_and_stays_as_it_was(tmp_path, source):
     site, work = tmp_path / "site", tmp_path / "work"
     if source == "wheel":
-        ignored = shutil.ignore_patterns(".*", "__pycache__", "build", "runs", "*.egg-info")
+
+        def ignored(folder, names):
+            outputs = ("build", "runs") if Path(folder) == ROOT else ()
+            return shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", *outputs)(
+                folder, names
+            )
+
         pip("wheel", shutil.copytree(ROOT, tmp_path / "any-name", ignore=ignored), "-w", tmp_path)
         pip("install", *tmp_path.glob("*.whl"), "--target", site)
     else:

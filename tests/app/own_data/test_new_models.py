@@ -140,6 +140,7 @@ def test_a_table_brought_to_other_ages_has_children_for_its_parents(tmp_path):
     assert not any("more children" in note for note in made.notes)
 
 
+@pytest.mark.slow
 def test_a_table_with_too_few_children_is_noted(tmp_path):
     table = DONOR.population
     table.loc[table["position"] == "CHLD", "persons"] *= 0.85

@@ -60,8 +60,8 @@ def test_pilots_leave_the_components_of_growth():
     assert not any("failed" in note for note in piloted.notes)
     totals = [p.events.groupby(["start", "kind"])["events"].sum() for p in (plain, piloted)]
     assert totals[1][:, "I"].tolist() != pytest.approx(totals[0][:, "I"].tolist(), rel=1e-4)
-    for kind in "BXN":
-        assert totals[1][:, kind].tolist() == pytest.approx(totals[0][:, kind].tolist(), abs=0.01)
+    for kind in "BXN":  # their rates stand, so they move only with the persons at risk
+        assert totals[1][:, kind].tolist() == pytest.approx(totals[0][:, kind].tolist(), rel=0.002)
 
 
 def test_old_parents_do_not_pile_up_and_young_husbands_do_not_run_out(projection):
