@@ -158,6 +158,9 @@ class Selection:
         width = self.shape[2] if phase == Phase.DEATH else 1
         size = int(np.prod(self.shape)) // width
         expected = np.bincount(groups.cell[groups.group] // width, events, size).reshape(2, -1)
+        if phase in (Phase.BIRTH, Phase.DEATH):  # exactly, where the solver stops near enough
+            wanted = self.scale * self.plan.phases[phase].events.sum(axis=1, keepdims=True)
+            expected = expected * (wanted / np.maximum(expected.sum(axis=1, keepdims=True), 1e-200))
         draws = self._chance(phase).of("rounding").generator().random(expected.shape)
         # The offset moves on with the planned events, so that the years' roundings do not add up.
         before = sum(
