@@ -1,5 +1,8 @@
 """The kinfold command."""
 
+import atexit
+import gc
+import os
 import pkgutil
 import signal
 import sys
@@ -39,6 +42,10 @@ EXAMPLES = {
     "import": "kinfold import survey.csv --out p.parquet",
     "new": "kinfold new mine --persons p.parquet --country Norway --start 2020",
 }
+# Commands that start from their own module alone, as each of the others takes time to build
+QUICK = {"run": "run", "table": "tables", "sql": "tables", "report": "outputs"}
+# Python looks for garbage after every 700 new objects, and the libraries make a million that stay.
+OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 class Commands(TyperGroup):
@@ -47,7 +54,8 @@ class Commands(TyperGroup):
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
         for name, example in EXAMPLES.items():
-            self.commands[name].epilog = f"\b\nExample:\n  {example}"  # \b: do not wrap
+            if name in self.commands:
+                self.commands[name].epilog = f"\b\nExample:\n  {example}"  # \b: do not wrap
 
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         width = max(map(len, self.commands))
@@ -60,27 +68,12 @@ class Commands(TyperGroup):
                         formatter.write(f"      $ {EXAMPLES[name]}\n")
 
 
-app = typer.Typer(
-    cls=Commands,
-    help="Project households: by cohort, by single year, and person by person.",
-    epilog="kinfold COMMAND --help gives a command's options.",
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"max_content_width": 100},
-)
-for module in pkgutil.iter_modules(commands.__path__):
-    if found := getattr(import_module(f"{commands.__name__}.{module.name}"), "commands", None):
-        app.add_typer(found)
-
-
 def _print_version(wanted: bool) -> None:
     if wanted:
         typer.echo(f"kinfold {__version__}")
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
@@ -89,12 +82,35 @@ def _options(
     pass
 
 
+def application(command: str = "") -> typer.Typer:
+    """All the commands, or fewer if the one that is wanted is among QUICK."""
+    built = typer.Typer(
+        cls=Commands,
+        callback=_options,
+        help="Project households: by cohort, by single year, and person by person.",
+        epilog="kinfold COMMAND --help gives a command's options.",
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"max_content_width": 100},
+    )
+    modules = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    for name in [QUICK[command]] if command in QUICK else modules:
+        if found := getattr(import_module(f"{commands.__name__}.{name}"), "commands", None):
+            built.add_typer(found)
+    return built
+
+
 def main(arguments: list[str] | None = None) -> None:
+    """Without `arguments` this is the whole process, and it is tuned for that."""
+    if arguments is None:
+        _tune_process()
+    command, *_ = (sys.argv[1:] if arguments is None else arguments) or [""]
     # A scheduler's request to stop should clean up as Ctrl-C does.
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         with warnings_as_notes():
-            app(args=arguments, prog_name="kinfold")
+            application(command)(args=arguments, prog_name="kinfold")
     except InputError as error:
         typer.echo(f"Error: {error}", err=True)
         sys.exit(2)
@@ -103,3 +119,10 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(1)
     finally:
         signal.signal(signal.SIGTERM, previous)
+
+
+def _tune_process() -> None:
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # or the interpreter's last act is to search all that for garbage
+    # Idle BLAS threads would spin for 2**28 cycles, from the import on, and hold up those at work.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "18")

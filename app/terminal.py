@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import os
+import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
@@ -10,29 +12,39 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import typer
-from rich.cells import cell_len
-from rich.console import Console
 
 if TYPE_CHECKING:
     import pandas as pd
+    from rich.console import Console
 
     from ..data.progress import Progress
 
 PATIENCE = 5.0  # seconds without a line in a log
-
-
-def _console(stderr: bool = False) -> Console:
-    # Without markup, brackets in users' labels stay text.
-    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, soft_wrap=True)
+# These make Rich draw as on a terminal, wherever the output goes.
+FORCING = ("FORCE_COLOR", "TTY_COMPATIBLE")
+# The bell, and what would move back over a line
+_CONTROLS = dict.fromkeys(map(ord, "\a\b\v\f\r"))
 
 
 def say(text: str) -> None:
-    encoding = _console().encoding  # that of a redirected Windows console lacks most letters
+    encoding = _encoding()  # that of a redirected Windows console lacks most letters
     typer.echo(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
 def remark(text: str) -> None:
-    _console(stderr=True).print(text)
+    print(text.translate(_CONTROLS), file=sys.stderr, flush=True)
+
+
+def _encoding() -> str:
+    return (getattr(sys.stdout, "encoding", None) or "utf-8").lower()
+
+
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    from rich.cells import cell_len
+
+    return cell_len(text)
 
 
 def show(
@@ -56,11 +68,11 @@ def show(
         rows = zip(values.tolist(), values.isna().tolist(), strict=True)
         cells = [str(name), *("" if is_missing else write(value) for value, is_missing in rows)]
         cells = [cell if cell.isprintable() else repr(cell)[1:-1] for cell in cells]
-        width = max(map(cell_len, cells))
+        width = max(map(_width, cells))
         pad = str.rjust if values.dtype.kind in "iuf" else str.ljust
-        columns.append([pad(cell, width + len(cell) - cell_len(cell)) for cell in cells])
+        columns.append([pad(cell, width + len(cell) - _width(cell)) for cell in cells])
     header, *body = ("   ".join(row) for row in zip(*columns, strict=True))
-    rule = ("-" if _console().options.ascii_only else "─") * cell_len(header)
+    rule = ("─" if _encoding().startswith("utf") else "-") * _width(header)
     if title:
         say(f"{title}\n")
     say("\n".join(line.rstrip() for line in (header, rule, *body)))
@@ -94,12 +106,11 @@ def progress_bars(usually_brief: bool = False) -> Iterator[Progress]:
 
     Work that is `usually_brief` leaves no bar behind, and gets lines only if it drags on.
     """
-    from rich import progress
-
-    console = _console(stderr=True)
-    if not console.is_terminal:
+    if not (console := _terminal()):
         yield _patient_log() if usually_brief else _log_line
         return
+    from rich import progress
+
     columns = (
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
@@ -120,6 +131,17 @@ def progress_bars(usually_brief: bool = False) -> Iterator[Progress]:
             bars.update(tasks[task], completed=done, total=total)
 
         yield update
+
+
+def _terminal() -> Console | None:
+    """Standard error, if bars can be drawn on it. Rich is slow to import, and a log needs none."""
+    if not (sys.stderr and sys.stderr.isatty()) and not any(map(os.environ.get, FORCING)):
+        return None
+    from rich.console import Console
+
+    # Without markup, brackets in users' labels stay text.
+    console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
+    return console if console.is_terminal else None
 
 
 def _log_line(task: str, done: int, total: int) -> None:

@@ -8,7 +8,7 @@ import pytest
 import typer
 
 import kinfold
-from kinfold.app.cli import app
+from kinfold.app.cli import application
 
 HERE = Path(__file__).parent
 MANUAL = (HERE.parent / "docs" / "reference" / "python.md").read_text(encoding="utf-8")
@@ -61,7 +61,8 @@ def command_surface(name, command):
 
 
 def surface():
-    return {*python_surface(), *command_surface("kinfold", typer.main.get_command(app))}
+    root = typer.main.get_command(application())
+    return {*python_surface(), *command_surface("kinfold", root)}
 
 
 def test_the_api_is_the_recorded_one():

@@ -108,4 +108,5 @@ def run(
     for index, finished in enumerate(result if isinstance(result, list) else [result]):
         if index:
             say("")
+        finished.model = loaded  # the same as its copy, which takes time to read
         print_overview(finished)

@@ -80,11 +80,13 @@ class Bins:
     def sql(self) -> str:
         """The bin's number."""
         value = quoted(self.name)
-        if self.width:  # rounded, or 0.3 would fall short of three times 0.1
+        if self.width and self.whole:
+            number = f"floor({value} / {self.width!r}::DOUBLE)::BIGINT"
+        elif self.width:  # rounded, or 0.3 would fall short of three times 0.1
             number = f"floor(round({value} / {self.width!r}::DOUBLE, 9))::BIGINT"
         else:
             number = " + ".join(f"({value} >= {bound!r})::INTEGER" for bound in self.bounds)
-        return f"CASE WHEN isfinite({value}::DOUBLE) THEN {number} END"
+        return number if self.whole else f"CASE WHEN isfinite({value}::DOUBLE) THEN {number} END"
 
     def label(self, number: int) -> str:
         if self.width:

@@ -83,6 +83,7 @@ class Crosstab:
         for done, (replicate, years) in enumerate(pieces):
             progress("Tabulating", done, len(pieces))
             batches += self.database.batches(self._sums(replicate, years))
+            self.database.release()
         progress("Tabulating", len(pieces), len(pieces))
         sums = as_frame(batches)
         sums["cell"] = _group_numbers(sums, self.keys)
@@ -97,7 +98,8 @@ class Crosstab:
         return result.sort_values(self.by).reset_index(drop=True)
 
     def _sums(self, replicate: int, years: list[int]) -> str:
-        unit = Catalogue(self.database, [replicate], years, self.request.to).unit(self.unit.name)
+        catalogue = Catalogue(self.database, [replicate], years, self.request.to, in_memory=True)
+        unit = catalogue.unit(self.unit.name)
         names = [name for part in (self.where, self.weight, *self.means) for name in part.names]
         keys = [
             f"{self.bins[name].sql if name in self.bins else quoted(name)} AS {key}"

@@ -1,25 +1,33 @@
 """DuckDB over the Parquet files of one run."""
 
+from __future__ import annotations
+
 import glob
 import os
 import re
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
+from itertools import product
 from pathlib import Path
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
-import duckdb
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from ...data.errors import InputError
-from ...data.runs.run_folder import Run, open_run, partition
+from ...data.runs.row_groups import record_files
+from ...data.runs.run_folder import Run, open_run
+from ...data.runs.run_settings import run_meanings, run_settings
 from ...data.states.frames import exact_frame
 from ...data.states.meanings import Meanings
+from ...data.states.settings import Settings
 from ..machine import available_cores
-from .stata import LARGEST_EXACT
+
+if TYPE_CHECKING:
+    import duckdb
 
 RunSource: TypeAlias = Run | str | os.PathLike[str]
 MOST_THREADS = 8
@@ -30,6 +38,10 @@ def as_run(run: RunSource) -> Run:
     if not isinstance(run, Run | str | os.PathLike):
         raise InputError(f"a run or the path of its folder is needed, not {type(run).__name__}")
     return run if isinstance(run, Run) else open_run(run)
+
+
+def reading_threads() -> int:
+    return min(available_cores(), MOST_THREADS)
 
 
 def quoted(name: str) -> str:
@@ -54,6 +66,7 @@ class Database:
         self.replicates = list(range(run.info["options"].get("replicates") or 1))
         self.event_years: list[int] = run.info["event_years"]
         self.years = range(run.info["start"], run.info["options"]["end"] + 1)
+        self._lent: list[str] = []
 
     def require_records(self, events: bool = False) -> None:
         if not self.run.snapshots:
@@ -63,10 +76,13 @@ class Database:
             cause = "this run has no event log. Run it again without --no-events."
             raise InputError(cause, str(self.run.path))
 
-    @property
+    @cached_property
+    def settings(self) -> Settings:
+        return run_settings(self.run)
+
+    @cached_property
     def meanings(self) -> Meanings:
-        assert self.run.model.meanings is not None  # there are no person records without them
-        return self.run.model.meanings
+        return run_meanings(self.run)
 
     @property
     def weight(self) -> str:
@@ -81,6 +97,8 @@ class Database:
     @cached_property
     def has_long_ids(self) -> bool:
         """Whether some id has more digits than a double holds."""
+        from .stata import LARGEST_EXACT
+
         if not self.run.snapshots:
             return False
         persons = self.records("persons", self.replicates, self.run.snapshots[-1:])
@@ -127,6 +145,8 @@ class Database:
 
     def batches(self, query: str) -> Iterator[pa.RecordBatch]:
         """A result in pieces, of which there is at least one."""
+        import duckdb
+
         reader = pa.RecordBatchReader.from_stream(self.connection.sql(query))
         empty = True
         try:
@@ -138,15 +158,19 @@ class Database:
         if empty:
             yield pa.RecordBatch.from_pylist([], reader.schema)
 
+    def lend(self, columns: Mapping[str, np.ndarray]) -> str:
+        """The name of a table of these arrays, which lasts until `release`."""
+        self._lent.append(name := f"lent {len(self._lent)}")
+        self.connection.register(name, pd.DataFrame(columns, copy=False))
+        return quoted(name)
+
+    def release(self) -> None:
+        while self._lent:
+            self.connection.unregister(self._lent.pop())
+
     def _files(self, kind: str, replicates: Sequence[int], years: Sequence[int]) -> list[Path]:
-        files = []
-        for replicate in replicates:
-            for year in years:
-                folder = self.run.path / partition(kind, replicate, year)
-                if not (found := sorted(folder.glob("*.parquet"))):
-                    raise InputError("the run's files are missing from this folder", str(folder))
-                files += found
-        return files
+        places = product(replicates, years)
+        return [file for place in places for file in record_files(self.run, kind, *place)]
 
 
 def read_files(files: Sequence[Path], options: str = "") -> str:
@@ -175,7 +199,9 @@ def as_batch(frame: pd.DataFrame) -> pa.RecordBatch:
 
 @contextmanager
 def connect(source: RunSource) -> Iterator[Database]:
-    run, threads = as_run(source), min(available_cores(), MOST_THREADS)
+    import duckdb  # late, as `kinfold run` needs this module and makes no query
+
+    run, threads = as_run(source), reading_threads()
     with tempfile.TemporaryDirectory(prefix="kinfold-") as spill:
         connection = duckdb.connect(
             config={

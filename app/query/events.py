@@ -9,9 +9,7 @@ from .units import KEYS, Unit, Variable
 
 
 def event_unit(database: Database, replicates: Sequence[int], years: Sequence[int]) -> Unit:
-    places = tuple(
-        dict.fromkeys((*database.meanings.positions, *database.run.model.space.exits, ABROAD))
-    )
+    places = tuple(dict.fromkeys((*database.meanings.positions, *database.settings.exits, ABROAD)))
     variables = KEYS | {
         "person_id": Variable("u.person_id", "integer", "For a birth, the child"),
         "kind": Variable("u.kind", "text", "I change, X exit, B birth, N immigration", (), KINDS),

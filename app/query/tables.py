@@ -16,8 +16,6 @@ from .choices import Edges, Names, Years, lower_bound, name_list
 from .crosstab import Crosstab, Request
 from .database import RunSource, as_batch, as_frame, as_run, connect
 from .variables import AGE_PATTERNS, UNITS, Catalogue
-from .views import prepare
-from .writing import check_destination, write_file
 
 
 def table(
@@ -69,7 +67,7 @@ def table(
         raise InputError("the least number of records is a whole number, 0 or more")
     if not isinstance(bins, Mapping | None):
         raise InputError('bins go by variable, as in {"age": 5}')
-    path = None if out is None else check_destination(out, force)
+    path = _destination(out, force)
     runs, names, groups = _named_runs(run), name_list(by), name_list(within)
     if wide and not names:
         raise InputError("a wide table needs a variable to spread over the columns")
@@ -109,6 +107,8 @@ def table(
         frame.attrs["across"] = keys[-1]
     frame.attrs["years"] = next(iter(years.values()))
     if path:
+        from .writing import write_file
+
         write_file([as_batch(frame)], path)
     return frame
 
@@ -149,13 +149,24 @@ def sql(
     With `out`, the rows stream to that .csv, .parquet, .xlsx or .dta file, which only `force`
     replaces, and its path is returned in place of a frame.
     """
-    path = None if out is None else check_destination(out, force)
+    from .views import prepare
+    from .writing import write_file
+
+    path = _destination(out, force)
     with connect(run) as database:
         prepare(database, query)
         if path is None:
             return as_frame(database.batches(query))
         write_file(database.batches(query), path, database.has_long_ids)
     return path
+
+
+def _destination(out: str | os.PathLike[str] | None, force: bool) -> Path | None:
+    if out is None:
+        return None
+    from .writing import check_destination  # late, as most tables are only shown
+
+    return check_destination(out, force)
 
 
 def _check_unit(unit: str) -> None:

@@ -1,7 +1,7 @@
 """A unit is what a table counts. It knows its variables, and joins only what they need."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from typing import Literal, NamedTuple
@@ -50,6 +50,8 @@ class Unit:
     ending: str = ""
     by_pattern: Callable[[str], Variable | None] = lambda name: None
     own: dict[str, Variable] = field(default_factory=dict)  # the user's columns
+    # The same unit from a faster source, if there is one that has these variables
+    shortcut: Callable[[Collection[str]], "Unit | None"] = lambda names: None
 
     @property
     def listed(self) -> dict[str, Variable]:
@@ -97,6 +99,8 @@ class Unit:
     def select(self, names: Iterable[str]) -> str:
         """A subquery with replicate, year and these variables."""
         chosen = {name: self.variable(name) for name in ("replicate", "year", *names)}
+        if faster := self.shortcut(chosen):
+            return faster.select(chosen)
         needed = {join for variable in chosen.values() for join in variable.joins}
         joins = [sql for join, sql in self.joins.items() if join in needed]
         borrowed = defaultdict(list)

@@ -1,13 +1,17 @@
 """The variables of persons, households, couples and events."""
 
 import re
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property, partial
 
+import numpy as np
+
+from ...data.runs.household_sums import household_sums
+from ...data.runs.row_groups import record_files, row_groups
 from ...data.space import SEXES
 from ...data.states.meanings import ALONE, LONE_PARENT, OTHER, PARTNER, ROLES
 from . import kin
-from .database import Database, literal, literals, quoted
+from .database import Database, literal, literals, quoted, reading_threads
 from .events import event_unit
 from .units import KEYS, Relative, Unit, Variable, alongside, join, kind_of
 
@@ -29,6 +33,7 @@ STORED = {
     "union_start": "The year in which the present union began",
     "position_start": "The year in which the present position was taken up",
 }
+SUMMED = ("household_id", "weight", "size", "children", "oldest_age", "youngest_age")
 # Of the partners u and p, u is the woman, or the younger of two women or two men.
 _FIRST = "(u.sex, u.age, u.person_id) < (p.sex, p.age, p.person_id)"
 
@@ -39,7 +44,10 @@ def own_columns(database: Database) -> dict[str, str]:
 
 
 class Catalogue:
-    """The units over some replicates and years. With `to`, persons are followed to that year."""
+    """The units over some replicates and years. With `to`, persons are followed to that year.
+
+    If `in_memory`, households may be summed beforehand, and are held until `Database.release`.
+    """
 
     def __init__(
         self,
@@ -47,9 +55,10 @@ class Catalogue:
         replicates: Sequence[int],
         years: Sequence[int],
         to: int | None = None,
+        in_memory: bool = False,
     ) -> None:
         self.database, self.replicates, self.years, self.to = database, replicates, years, to
-        self.meanings = database.meanings
+        self.in_memory, self.meanings = in_memory, database.meanings
         self.positions = self.meanings.positions
 
     def unit(self, name: str) -> Unit:
@@ -111,7 +120,7 @@ class Catalogue:
             for name in ("partner", "mother", "father", "guardian")
         }
         if self.to is not None:
-            later = Catalogue(database, self.replicates, [self.to])
+            later = Catalogue(database, self.replicates, [self.to], in_memory=self.in_memory)
             relatives["to_"] = Relative(
                 lambda: later.persons, "person_id", "u.person_id", "In the later year", (), False
             )
@@ -127,7 +136,7 @@ class Catalogue:
 
     def _fates(self, year: int) -> tuple[str, Variable]:
         """The position in a later year, or else the way out of the population."""
-        database, exits = self.database, self.database.run.model.space.exits
+        database, exits = self.database, self.database.settings.exits
         survivors = database.records("persons", self.replicates, [year])
         fates = f"SELECT replicate, person_id, position FROM {survivors}"
         if logged := [y for y in database.event_years if min(self.years) < y <= year]:
@@ -152,9 +161,8 @@ class Catalogue:
         persons, meanings = self._snapshots, self.meanings
         naming = meanings.has_role(ALONE, PARTNER, LONE_PARENT)
         types = [name for name, names in zip(self.positions, naming, strict=True) if names]
-        rank = self._by_position(
-            [str(types.index(name) + 2) if name in types else "1" for name in self.positions]
-        )
+        ranks = [types.index(name) + 2 if name in types else 1 for name in self.positions]
+        rank = self._by_position(list(map(str, ranks)))
         other = self.positions[list(meanings.role).index(OTHER)]
         child_age = "CASE WHEN u.guardian_id IS NOT NULL THEN u.age END"
         keys, grouping = KEYS, "u.replicate, u.year, u.household_id"
@@ -216,7 +224,35 @@ class Catalogue:
             "family": join(kin.families(persons), "family", "family.person_id = u.person_id"),
         }
         ending = f"WHERE u.household_id IS NOT NULL GROUP BY {grouping}"
-        return Unit("households", f"{persons} u", variables, joins, {}, ending, _members_by_age)
+        unit = Unit("households", f"{persons} u", variables, joins, {}, ending, _members_by_age)
+        if self.in_memory and keys is not KEYS:
+            unit.shortcut = partial(self._summed_households, variables, [other, *types], ranks)
+        return unit
+
+    def _summed_households(
+        self,
+        variables: Mapping[str, Variable],
+        types: Sequence[str],
+        ranks: Sequence[int],
+        names: Collection[str],
+    ) -> Unit | None:
+        """One snapshot's households from `household_sums`, if it can give all these variables."""
+        # For each variable, the sum that it needs and its SQL
+        sources = {name: (name, f"u.{name}") for name in SUMMED}
+        sources |= {name: (name, variables[name].sql) for name in KEYS}
+        sources["couples"] = "partners", "u.partners // 2"
+        sources["type"] = "rank", f"{literals(types)}[u.rank]"
+        if not all(name in sources for name in names):
+            return None
+        files = record_files(self.database.run, "persons", self.replicates[0], self.years[0])
+        needed = [sources[name][0] for name in names]
+        sums = household_sums(
+            row_groups(files), needed, self.positions, np.array(ranks), reading_threads()
+        )
+        if sums is None:
+            return None
+        chosen = {name: variables[name]._replace(sql=sources[name][1]) for name in names}
+        return Unit("households", f"{self.database.lend(sums)} u", chosen)
 
     @cached_property
     def couples(self) -> Unit:

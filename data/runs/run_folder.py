@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import pyarrow as pa
@@ -17,11 +17,12 @@ from pyarrow import fs
 
 from ..errors import InputError, unknown
 from ..folder_kinds import MANIFEST, MODEL_COPY, other_kind
-from ..model.loading import load_model
-from ..model.model import Model
 from ..notebook import html_card, totals_by_year
 from ..states.frames import exact_frame
 from .folders import Folder, locate
+
+if TYPE_CHECKING:
+    from ..model.model import Model
 
 RUN_FORMAT = 1
 # Of the events in a log, in the order of the year
@@ -77,7 +78,7 @@ class Run:
         return Path(self.folder.label)
 
     @cached_property
-    def model(self) -> Model:
+    def model(self) -> "Model":
         """The model as it was when the run was made."""
         return model_copy(self.folder)
 
@@ -171,7 +172,9 @@ def run_hash(info: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(deciding, sort_keys=True).encode()).hexdigest()
 
 
-def model_copy(run_folder: Folder) -> Model:
+def model_copy(run_folder: Folder) -> "Model":
+    from ..model.loading import load_model  # late, as tables of a run need none of its readers
+
     folder = run_folder / MODEL_COPY
     if folder.is_local:
         return load_model(folder.root)

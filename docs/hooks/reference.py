@@ -12,7 +12,7 @@ from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.plugins import event_priority
 
 import kinfold
-from kinfold.app.cli import GROUPS, app
+from kinfold.app.cli import GROUPS, application
 
 _LAYERS = ("app", "micro", "bridge", "macro", "data")
 _SOURCES = tempfile.TemporaryDirectory()
@@ -44,7 +44,7 @@ def on_shutdown() -> None:
 
 
 def _commands() -> Iterator[str]:
-    root: Any = typer.main.get_command(app)
+    root: Any = typer.main.get_command(application())
     context = typer.Context(root, info_name="kinfold", terminal_width=88)
     for title, names in GROUPS.items():
         yield f"## {title}"

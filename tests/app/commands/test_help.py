@@ -11,12 +11,12 @@ from pathlib import Path
 import pytest
 import typer
 
-from kinfold.app.cli import EXAMPLES, GROUPS, app
+from kinfold.app.cli import EXAMPLES, GROUPS, QUICK, application
 from kinfold.app.exports.exporting import LAYOUTS
 from kinfold.app.own_data.presets import PRESETS
 from kinfold.data.folder_kinds import bundled_models
 
-ROOT = typer.main.get_command(app)
+ROOT = typer.main.get_command(application())
 
 
 @pytest.fixture(autouse=True)
@@ -112,3 +112,10 @@ def test_completion_in_bash():
         ["bash", "-c", script], env={**os.environ, "PATH": path}, capture_output=True, text=True
     )
     assert done.stdout == "marital-status\n", done.stderr
+
+
+@pytest.mark.parametrize("name", QUICK)
+def test_a_quick_command_is_in_the_module_named_for_it(name):
+    alone = typer.main.get_command(application(name))
+    assert len(alone.commands) < len(ROOT.commands)
+    assert alone.commands[name].epilog == ROOT.commands[name].epilog

@@ -9,6 +9,7 @@ import pytest
 
 import kinfold
 from kinfold import InputError
+from kinfold.data.runs import household_sums
 from kinfold.data.states.meanings import CHILD, LODGER, OTHER
 from support.awkward import FORMULA, OFFSET, TRADE, awkward_run, by_id, write_run
 from support.households import empty_model
@@ -43,6 +44,36 @@ def test_oldest_by_youngest_with_standard_errors(small_run, snapshots):
     assert list(table.set_index(keys).index) == list(counts.index)
     np.testing.assert_allclose(table["households"], counts.mean(axis=1))
     np.testing.assert_allclose(table["households_se"], counts.sem(axis=1), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "request_",
+    [
+        {"unit": "households", "by": "type,size,children,couples,oldest_age,youngest_age"},
+        {"unit": "households", "by": "household_id,weight", "where": "size > 2", "year": "all"},
+        {"unit": "households", "by": "size", "weight": "weight * children", "mean": "oldest_age"},
+        {"by": "household_type,mother_household_size"},
+        {"unit": "couples", "by": "household_children"},
+    ],
+)
+def test_households_summed_in_arrays_are_those_of_sql(
+    small_run, awkward, tmp_path, monkeypatch, request_
+):
+    persons = awkward.persons(1991)
+    uneven = pa.Table.from_pandas(persons.assign(weight=np.arange(1.0, len(persons) + 1)))
+    runs = [small_run, awkward, write_run(tmp_path, small_run.path / "model", uneven)]
+    in_arrays = [kinfold.table(run, **request_) for run in runs]
+    monkeypatch.setattr(household_sums, "MOST_RECORDS", 0)
+    for run, table in zip(runs, in_arrays, strict=True):
+        pd.testing.assert_frame_equal(table, kinfold.table(run, **request_))
+
+
+def test_households_whose_ids_lie_far_apart_are_counted(awkward, small_run, tmp_path):
+    persons = awkward.persons(1991)
+    persons["household_id"] = (persons["household_id"] - OFFSET) * 2**40
+    run = write_run(tmp_path, small_run.path / "model", pa.Table.from_pandas(persons))
+    sizes = [kinfold.table(one, unit="households", by="size") for one in (run, awkward)]
+    pd.testing.assert_frame_equal(*sizes)
 
 
 def test_household_types_agree_with_the_simulations_own_count(small_run):

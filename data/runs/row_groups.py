@@ -1,0 +1,82 @@
+"""A run's Parquet files in pieces, which threads can read side by side in bounded memory."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ..errors import InputError
+from ..space import Ints
+from .run_folder import Run, partition
+
+
+class RowGroup(NamedTuple):
+    file: Path
+    metadata: pq.FileMetaData
+    number: int
+
+    @property
+    def rows(self) -> int:
+        return self.metadata.row_group(self.number).num_rows
+
+    def read(self, columns: Sequence[str]) -> pa.Table:
+        """Text comes as a dictionary and its indices, which is much faster than as strings."""
+        text = [
+            column.name
+            for column in self.metadata.schema
+            if column.name in columns and column.physical_type == "BYTE_ARRAY"
+        ]
+        with (
+            _refusing_damage(self.file),
+            pq.ParquetFile(
+                self.file,
+                metadata=self.metadata,
+                read_dictionary=text,
+                pre_buffer=False,
+                page_checksum_verification=True,
+            ) as file,
+        ):
+            table = file.read_row_group(self.number, columns, use_threads=False)
+        if missing := [name for name in columns if name not in table.column_names]:
+            raise InputError(f"the column {missing[0]} is missing", str(self.file))
+        return table
+
+
+def record_files(run: Run, kind: str, replicate: int, year: int) -> list[Path]:
+    folder = run.path / partition(kind, replicate, year)
+    if not (found := sorted(folder.glob("*.parquet"))):
+        raise InputError("the run's files are missing from this folder", str(folder))
+    return found
+
+
+def row_groups(files: Sequence[Path]) -> list[RowGroup]:
+    groups = []
+    for file in files:
+        with _refusing_damage(file):
+            metadata = pq.read_metadata(file)
+        groups += [RowGroup(file, metadata, number) for number in range(metadata.num_row_groups)]
+    return groups
+
+
+def label_codes(column: pa.ChunkedArray, labels: Sequence[str]) -> Ints:
+    """Each row's place among the labels, or -1. The column is text as `RowGroup.read` gives it."""
+    places = {label: place for place, label in enumerate(labels)}
+    codes = [np.empty(0, np.int16)]
+    for chunk in column.chunks:
+        known = np.array([places.get(word, -1) for word in chunk.dictionary.to_pylist()], np.int16)
+        codes.append(known.take(chunk.indices.to_numpy()))
+    return np.concatenate(codes)
+
+
+@contextmanager
+def _refusing_damage(file: Path) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"not a readable Parquet file: {error}", str(file)) from None
