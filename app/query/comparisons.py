@@ -5,6 +5,7 @@ import pandas as pd
 
 from ...data.errors import InputError
 from ...data.runs.run_folder import Run
+from ...data.runs.summaries import read_summary, summed
 from ...data.states.meanings import OTHER
 from .database import RunSource, as_run
 
@@ -116,7 +117,8 @@ def simulated_households(run: Run) -> pd.DataFrame:
     other = meanings.positions[list(meanings.role).index(OTHER)]
     table = run.read("micro/households").groupby(["year", "type"], sort=False, as_index=False)
     table = table["households"].mean().assign(real=lambda rows: rows["households"])
-    persons = run.read("micro/population")
-    others = persons[persons["position"] == other].groupby("year")["persons"].sum() / replicates
-    alike = table["year"].map(others) / meanings.settings.other_size
+    persons = read_summary(run, "micro/population", ["year", "position", "persons"])
+    years, rows = np.unique(table["year"], return_inverse=True)
+    others = summed(persons, "persons", position=[other], year=years.tolist())[0] / replicates
+    alike = others[rows] / meanings.settings.other_size
     return table.assign(households=table["real"].mask(table["type"] == other, alike))

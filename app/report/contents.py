@@ -1,11 +1,9 @@
 """Which figures a run has, and how each is made."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import cache
 
 from ...data.runs.run_folder import Run
-from ..query.database import connect
 from . import families, members, rates, stocks
 from .page import Section
 from .records import Snapshot
@@ -28,37 +26,35 @@ NEEDS = {
 SNAPSHOTS_FOLLOWED, SNAPSHOTS_IF_LARGE = 7, 4
 
 
-@contextmanager
-def figure_makers(run: Run) -> Iterator[dict[str, Callable[[], Section]]]:
+def figure_makers(run: Run) -> dict[str, Callable[[], Section]]:
     """The figures that this run has, by name. None is made until it is called."""
-    with connect(run) as database:
 
-        @cache
-        def snapshot(year: int) -> Snapshot:
-            return Snapshot(database, year)
+    @cache
+    def snapshot(year: int) -> Snapshot:
+        return Snapshot(run, year)
 
-        def snapshots(most: int) -> list[Snapshot]:
-            return [snapshot(year) for year in spread(run.snapshots, most)]
+    def snapshots(most: int) -> list[Snapshot]:
+        return [snapshot(year) for year in spread(run.snapshots, most)]
 
-        def followed() -> list[Snapshot]:
-            large = snapshot(run.snapshots[0]).one_in > 1
-            return snapshots(SNAPSHOTS_IF_LARGE if large else SNAPSHOTS_FOLLOWED)
+    def followed() -> list[Snapshot]:
+        large = snapshot(run.snapshots[0]).one_in > 1
+        return snapshots(SNAPSHOTS_IF_LARGE if large else SNAPSHOTS_FOLLOWED)
 
-        makers: dict[str, Callable[[], Section]] = {
-            "positions": lambda: stocks.positions(run),
-            "pyramid": lambda: stocks.pyramid(run),
-        }
-        if run.model.meanings:
-            makers["households"] = lambda: stocks.households(run)
-        if run.info["options"]["consistency"] != "none":
-            makers["consistency"] = lambda: rates.consistency(run)
-        if "bridge/events" in run.tables:
-            makers["bridge"] = lambda: rates.bridge(database)
-        if "micro/differences" in run.tables:
-            makers["macro_micro"] = lambda: stocks.macro_micro(run)
-        if run.snapshots:
-            makers["sizes"] = lambda: members.sizes(snapshots(2))
-            makers["oldest_youngest"] = lambda: members.oldest_youngest(snapshots(2))
-            makers["couples"] = lambda: members.couples(snapshots(2))
-            makers["families"] = lambda: families.families(run.model, followed())
-        yield {name: makers[name] for name in NEEDS if name in makers}
+    makers: dict[str, Callable[[], Section]] = {
+        "positions": lambda: stocks.positions(run),
+        "pyramid": lambda: stocks.pyramid(run),
+    }
+    if run.model.meanings:
+        makers["households"] = lambda: stocks.households(run)
+    if run.info["options"]["consistency"] != "none":
+        makers["consistency"] = lambda: rates.consistency(run)
+    if "bridge/events" in run.tables:
+        makers["bridge"] = lambda: rates.bridge(run)
+    if "micro/differences" in run.tables:
+        makers["macro_micro"] = lambda: stocks.macro_micro(run)
+    if run.snapshots:
+        makers["sizes"] = lambda: members.sizes(snapshots(2))
+        makers["oldest_youngest"] = lambda: members.oldest_youngest(snapshots(2))
+        makers["couples"] = lambda: members.couples(snapshots(2))
+        makers["families"] = lambda: families.families(run.model, followed())
+    return {name: makers[name] for name in NEEDS if name in makers}

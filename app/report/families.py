@@ -1,14 +1,12 @@
 """A few simulated women through time, with everyone who shares their household."""
 
+from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
-
-import pandas as pd
 
 from ...data.model.model import Model
 from ...data.states.meanings import ALONE, CHILD, LONE_PARENT, PARTNER
 from .page import Section
-from .records import Snapshot
+from .records import Record, Snapshot, with_housemates
 from .style import INK, axis, figure, plain, position_looks
 
 # One woman is followed from each of these roles.
@@ -23,30 +21,30 @@ def families(model: Model, snapshots: Sequence[Snapshot]) -> Section:
     women = _choose(model, snapshots[0])
     if not women:
         return Section(title, "The simulation has no young woman to follow.")
-    records = pd.concat(s.with_housemates(women).assign(year=s.year) for s in snapshots)
-    blocks, labels, row = [], {}, 0.0
+    records = with_housemates(snapshots, women)
+    cells: dict[str, list[tuple[float, Record]]] = defaultdict(list)  # by position, with the row
+    labels, row = {}, 0.0
     for number, woman in enumerate(women, start=1):
         members = _members(records, woman)
-        longest = members["person_id"].value_counts(sort=False).nlargest(MOST_ROWS).index
-        members = members[members["person_id"].isin(longest)]
-        for _, person in members.groupby("person_id", sort=False):
-            own = person["person_id"].iloc[0] == woman
-            labels[row] = f"<b>Woman {number}</b>" if own else person["tie"].iloc[-1]
-            blocks.append(person.assign(row=row))
+        longest = sorted(members, key=lambda person: -len(members[person]))[:MOST_ROWS]
+        for person in filter(longest.__contains__, members):
+            tie = _tie(members[person][-1], members[woman])
+            labels[row] = f"<b>Woman {number}</b>" if person == woman else tie
+            for record in members[person]:
+                cells[record.position].append((row, record))
             row += 1
         row += 0.7
-    cells = pd.concat(blocks)
     traces = [
         {
             "type": "bar",
             "orientation": "h",
             "name": plain(look.words),
-            "base": [years.index(year) - 0.49 for year in held["year"]],
+            "base": [years.index(record.year) - 0.49 for _, record in held],
             "x": [0.98] * len(held),
-            "y": held["row"].tolist(),
+            "y": [place for place, _ in held],
             "width": 0.9,
-            "text": held["age"].astype(str).tolist(),
-            "customdata": held["person_id"].astype(str).tolist(),
+            "text": [str(record.age) for _, record in held],
+            "customdata": [str(record.person_id) for _, record in held],
             "textposition": "inside",
             "insidetextanchor": "middle",
             "textangle": 0,
@@ -54,7 +52,7 @@ def families(model: Model, snapshots: Sequence[Snapshot]) -> Section:
             "hovertemplate": "person_id %{customdata}, aged %{text}",
         }
         for name, look in position_looks(model).items()
-        if len(held := cells[cells["position"] == name])
+        if (held := cells[name])
     ]
     ticks = {"showgrid": False, "fixedrange": True, "tickfont": {"color": INK}}
     drawn = figure(
@@ -81,31 +79,33 @@ def _choose(model: Model, snapshot: Snapshot) -> list[int]:
     """From each role, a woman in its commonest position."""
     assert model.meanings is not None
     role_of = dict(zip(model.positions, model.meanings.role.tolist(), strict=True))
-    women = snapshot.women(*AGES)
-    by_role = women.groupby(women["position"].map(role_of))["person_id"].first()
-    return [int(by_role[role]) for role in ROLES if role in by_role]
+    by_role: dict[int, int] = {}
+    for position, woman in snapshot.women(*AGES).items():
+        by_role.setdefault(role_of[position], woman)
+    return [by_role[role] for role in ROLES if role in by_role]
 
 
-def _members(records: pd.DataFrame, woman: int) -> pd.DataFrame:
-    """Her records, then those of her housemates in the order of their arrival, with their `tie`."""
-    own = records[records["person_id"] == woman]
-    homes = own[["year", "household_id"]].dropna()
-    others = records[records["person_id"] != woman].merge(homes)
-    others = others.sort_values(["year", "age", "person_id"], ascending=[True, False, True])
-    her, partners = own.iloc[0], set(own["partner_id"].dropna())
-    parents = {her[link] for link in ("mother_id", "father_id") if pd.notna(her[link])}
+def _members(records: Sequence[Record], woman: int) -> dict[int, list[Record]]:
+    """By person: her records, then those of her housemates in the order of their arrival."""
+    members = {woman: [record for record in records if record.person_id == woman]}
+    homes = {(own.year, own.household_id) for own in members[woman] if own.household_id is not None}
+    for record in sorted(records, key=lambda record: (record.year, -record.age, record.person_id)):
+        if record.person_id != woman and (record.year, record.household_id) in homes:
+            members.setdefault(record.person_id, []).append(record)
+    return members
 
-    def tie(person: Any) -> str:
-        theirs = {link for link in (person.mother_id, person.father_id) if pd.notna(link)}
-        for holds, words in (
-            (person.person_id in partners, ("partner", "partner")),
-            (person.person_id in parents, ("mother", "father")),
-            (woman in theirs, ("daughter", "son")),
-            (theirs & parents, ("sister", "brother")),
-            (theirs & partners, ("stepdaughter", "stepson")),
-        ):
-            if holds:
-                return words[person.sex == "M"]
-        return "other"
 
-    return pd.concat([own, others.assign(tie=[tie(person) for person in others.itertuples()])])
+def _tie(person: Record, hers: Sequence[Record]) -> str:
+    """What a housemate is to the woman who has these records."""
+    partners = {record.partner_id for record in hers} - {None}
+    parents, theirs = ({one.mother_id, one.father_id} - {None} for one in (hers[0], person))
+    for holds, words in (
+        (person.person_id in partners, ("partner", "partner")),
+        (person.person_id in parents, ("mother", "father")),
+        (hers[0].person_id in theirs, ("daughter", "son")),
+        (theirs & parents, ("sister", "brother")),
+        (theirs & partners, ("stepdaughter", "stepson")),
+    ):
+        if holds:
+            return words[person.sex == "M"]
+    return "other"

@@ -22,18 +22,17 @@ def sizes(snapshots: Sequence[Snapshot]) -> Section:
     labels = [*map(str, range(1, LARGEST_SIZE)), f"{LARGEST_SIZE}+"]
     traces, means = [], []
     for snapshot in snapshots:
-        size, weight = snapshot.households["size"], snapshot.households["households"]
-        counts = weight.groupby(size.clip(upper=LARGEST_SIZE)).sum()
-        counts = counts.reindex(range(1, LARGEST_SIZE + 1), fill_value=0)
+        size, weight = (snapshot.households[name].to_numpy() for name in ("size", "households"))
+        counts = np.bincount(np.minimum(size, LARGEST_SIZE), weight, LARGEST_SIZE + 1)[1:]
         if total := counts.sum():
-            means.append(f"{size @ weight / total:.2f} in {snapshot.year}")
+            means.append(f"{(size * weight).sum() / total:.2f} in {snapshot.year}")
         traces.append(
             {
                 "type": "bar",
                 "name": str(snapshot.year),
                 "x": labels,
                 "y": counts.round().tolist(),
-                "text": (counts / (total or 1)).map("{:.0%}".format).tolist(),
+                "text": [f"{count / (total or 1):.0%}" for count in counts],
                 "textposition": "outside",
                 "cliponaxis": False,
                 "marker": {"color": BLUE if snapshot is snapshots[-1] else GREY},
@@ -78,13 +77,18 @@ def _age_map(
     tables: Mapping[int, pd.DataFrame], unit: str, names: Mapping[str, str], lowest: tuple[int, int]
 ) -> Figure:
     """A heat map for each year. `names` gives the columns of the two ages, and their words."""
-    records = min(table["records"].sum() for table in tables.values())
+    records = min(map(len, tables.values()))
     width = 1 if records >= RECORDS_FOR_SINGLE_AGES else 5
-    across, up = (np.arange(least, OLDEST_SHOWN + width + 1, width) for least in lowest)
+    across, up = (np.arange(least, OLDEST_SHOWN + 1, width) for least in lowest)
     grids = {}
     for year, table in tables.items():
-        x, y = (table[column].clip(upper=OLDEST_SHOWN) for column in names)
-        grids[year] = np.histogram2d(y, x, (up, across), weights=table[unit])[0]
+        x, y = (
+            (np.minimum(table[column].to_numpy(int), OLDEST_SHOWN) - least) // width
+            for column, least in zip(names, lowest, strict=True)
+        )
+        shown = (x >= 0) & (y >= 0)
+        cells, weights = (y * len(across) + x)[shown], table[unit].to_numpy()[shown]
+        grids[year] = np.bincount(cells, weights, len(up) * len(across)).reshape(len(up), -1)
     # A few cells, such as those who live alone, would otherwise leave all others pale.
     filled = np.concatenate([grid[grid > 0] for grid in grids.values()])
     darkest = np.quantile(filled, 0.985) if len(filled) else 1
@@ -92,8 +96,8 @@ def _age_map(
     band = "" if width == 1 else f" (each \N{PLUS-MINUS SIGN}{width // 2})"
     trace = {
         "type": "heatmap",
-        "x": (across[:-1] + (width - 1) / 2).tolist(),
-        "y": (up[:-1] + (width - 1) / 2).tolist(),
+        "x": (across + (width - 1) / 2).tolist(),
+        "y": (up + (width - 1) / 2).tolist(),
         "zmin": 0,
         "zmax": darkest,
         "colorscale": HEAT,
@@ -103,7 +107,7 @@ def _age_map(
         f"{band}<extra></extra>",
     }
     frames = {
-        str(year): {"data": [{"z": np.where(grid > 0, grid.round(2), np.nan).tolist()}]}
+        str(year): {"data": [{"z": np.ma.masked_array(grid.round(2), grid <= 0).tolist()}]}
         for year, grid in grids.items()
     }
     base = figure([trace], xaxis=axis(f"{x_name}'s age"), yaxis=axis(f"{y_name}'s age"))
@@ -111,7 +115,7 @@ def _age_map(
 
 
 def _source(snapshots: Sequence[Snapshot]) -> str:
-    replicated = len(snapshots[0].database.replicates) > 1
+    replicated = snapshots[0].run.info["options"]["replicates"] > 1
     source = "the micro stage's first replicate" if replicated else "the micro stage"
     if (one_in := max(snapshot.one_in for snapshot in snapshots)) == 1:
         return f"From {source}."

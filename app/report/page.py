@@ -4,17 +4,18 @@ It knows nothing of runs. All text handed to it is plain text, and is escaped he
 figure is Plotly's markup, so users' words go through `style.plain` first.
 """
 
+import json
 import os
 from collections.abc import Mapping, Sequence
+from functools import partial
 from html import escape
 from importlib.resources import files
+from importlib.util import find_spec
 from pathlib import Path
 from string import Template
 from typing import Any, NamedTuple
 
 import pandas as pd
-from plotly.io.json import to_json_plotly
-from plotly.offline import get_plotlyjs
 
 from ...data.errors import InputError
 
@@ -57,7 +58,7 @@ def build_page(
         subtitle=escape(subtitle),
         body=body,
         style=_asset("page.css"),
-        plotly=get_plotlyjs(),
+        plotly=_plotly_js(),
         script=_asset("page.js"),
     )
 
@@ -79,20 +80,38 @@ def check_destination(path: Path) -> None:
 def save_page(page: str, path: Path) -> None:
     """Write a page whole or not at all."""
     check_destination(path)
-    partial = path.with_name(f".{path.name}.{os.getpid()}.part")
+    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            partial.write_text(page, encoding="utf-8")
-            partial.replace(path)
+            draft.write_text(page, encoding="utf-8")
+            draft.replace(path)
         finally:
-            partial.unlink(missing_ok=True)
+            draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"cannot be written: {error.strerror}", str(path)) from None
 
 
 def _asset(name: str) -> str:
     return files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
+def _plotly_js() -> str:
+    """From the package's folder: its Python is slow to import, and the page needs none of it."""
+    package = find_spec("plotly")
+    if package is None or package.origin is None:
+        raise ModuleNotFoundError("a report needs the package plotly", name="plotly")
+    return (Path(package.origin).parent / "package_data/plotly.min.js").read_text(encoding="utf-8")
+
+
+def _json(figure: Any) -> str:
+    if not isinstance(figure, dict):
+        return figure.to_json()
+    write = partial(json.dumps, separators=(",", ":"), default=lambda array: array.tolist())
+    try:
+        return write(figure, allow_nan=False)
+    except ValueError:  # JSON has no NaN, and Plotly takes null for it
+        return write(json.loads(write(figure), parse_constant=lambda _: None))
 
 
 def _sections(sections: Sections) -> str:
@@ -112,7 +131,7 @@ def _section(name: str, section: Section) -> str:
         html += f'<div class="table">{_table(section.table)}</div>'
     if section.figure is not None:
         # With no "<" in it, nothing in the data can end the element.
-        data = to_json_plotly(section.figure).replace("<", "\\u003c")
+        data = _json(section.figure).replace("<", "\\u003c")
         html += f'<figure><script type="application/json">{data}</script></figure>'
     width = ' class="narrow"' if section.narrow else ""
     return f'<section data-name="{escape(name)}"{width}>{html}</section>\n'

@@ -1,5 +1,6 @@
 """Figures of what the consistency step and the bridge did to the rates."""
 
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
@@ -9,12 +10,12 @@ import pandas as pd
 from ...data.model.options import MacroOptions
 from ...data.model.scenarios import Scenario
 from ...data.runs.run_folder import Run
-from ...data.space import SEXES
+from ...data.runs.summaries import cells_of, distinct, read_summary, summed
+from ...data.space import ABROAD, KINDS, SEXES, Floats
 from ...data.states.frames import flow_frame
 from ...macro.engine import Interval, as_cohorts, project_interval
 from ...macro.projection import Projection, project_scenario
 from ...macro.scenarios import scenario_inputs
-from ..query.database import Database, as_frame, read_files
 from .page import Section
 from .style import (
     BLUE,
@@ -31,8 +32,8 @@ from .style import (
 )
 
 EVENT = ["kind", "sex", "origin", "destination"]
-ENDS = ("widowhood", "separation")  # they share a flow, and get a curve each
-CURVE = [*EVENT, "ending"]
+Flow = tuple[str, ...]  # the labels of EVENT
+ENDINGS = ("", "separation", "widowhood")  # a couple's two ends share a flow, and get a curve each
 MOST_ADJUSTMENTS = 12
 MOST_INTERVALS = 30
 MOST_CURVES = {"I": 12, "B": 2, "X": 4}
@@ -116,56 +117,50 @@ def consistency(run: Run) -> Section:
     return Section(title, text, with_choices(base, frames, slider=True), narrow=True)
 
 
-def bridge(database: Database) -> Section:
-    run = database.run
+def bridge(run: Run) -> Section:
     space, start = run.model.space, run.info["start"]
     step, looks = space.step, position_looks(run.model)
-    rates = _first_rates(run)
-    # Runs of kinfold 0.1 have no causes, and those of a model without meanings are empty.
-    has_causes = "bridge/causes" in run.tables and run.model.meanings
-    table, end = ("causes", f"if(cause IN {ENDS}, cause, '')") if has_causes else ("events", "''")
-    # The whole table is large, and only its first interval is needed.
-    query = f"""SELECT {", ".join(EVENT)}, {end} AS ending, age, sum(events) AS events
-        FROM {read_files([run.path / f"bridge/{table}.parquet"])}
-        WHERE start < {start + step} AND age >= 0 GROUP BY ALL ORDER BY ALL"""
-    annual = as_frame(database.batches(query)).set_index([*CURVE, "age"])["events"]
-    stocks = run.read("bridge/population").query("year <= @start + @step")
-    opening, closing = (
-        stocks[stocks["year"] != left_out].groupby(["sex", "position", "age"])["persons"].sum()
-        for left_out in (start + step, start)
-    )
+    stocks = read_summary(run, "bridge/population", ["year", "sex", "position", "age", "persons"])
+    years, ages = range(start, start + step + 1), np.array(distinct(stocks, "age"))
+    axes = {"year": years, "sex": SEXES, "position": space.positions, "age": ages.tolist()}
+    persons = summed(stocks, "persons", **axes)
     # Those aged x when a year opens are x + 1 when it closes.
-    exposures = (opening + closing.groupby(["sex", "position"]).shift(-1)) / 2
+    exposures = (persons[:-1, ..., :-1] + persons[1:, ..., 1:]).sum(axis=0) / 2
+    # Runs of kinfold 0.1 have no causes, and those of a model without meanings are empty.
+    table = "causes" if "bridge/causes" in run.tables and run.model.meanings else "events"
+    annual = _by_flow(run, f"bridge/{table}", "events", years[:-1], ages.tolist())
+    rates, ages = _first_rates(run), ages[:-1]
+    # A cohort lives around the age of its lower bound plus one step.
+    middles = space.ages[:-1] + step
 
-    steps, rated = (rates.groupby(keys).indices for keys in (CURVE, EVENT))
-    sizes = annual.groupby(EVENT).sum().sort_values(ascending=False)
-    frames = {}
+    commonest, frames = sorted(annual, key=lambda flow: -annual[flow].sum()), {}
     for kind, most in MOST_CURVES.items():
-        flows = [flow for flow in sizes.index if flow[0] == kind and flow in rated][:most]
-        curves = [
-            (*flow, ending) for flow in flows for ending in annual[flow].index.unique("ending")
-        ]
-        for event in filter(steps.__contains__, curves):
-            _, sex, origin, _, ending = event
-            exposure = exposures["F" if kind == "B" else sex, origin]
-            exposure = exposure[exposure > THIN_EXPOSURE * exposure.max()].loc[: space.open_age]
-            curve = annual[event].reindex(exposure.index, fill_value=0) / exposure
-            levels = rates.iloc[steps[event]].set_index("age")["rate"]
-            levels = levels.reindex(space.ages[:-1], fill_value=0)
-            # A cohort lives around the age of its lower bound plus one step.
-            middles = levels.index + step
-            levels = levels[(middles > curve.index.min()) & (middles <= curve.index.max() + 1)]
-            top = 1.05 * np.nanmax([*curve, *levels, 1e-9])
-            frames[_event_words(looks, *event[:-1]) + (f", by {ending}" if ending else "")] = {
-                "data": [
-                    {"x": (levels.index + step).tolist(), "y": levels.round(6).tolist()},
-                    {"x": (curve.index + 1).tolist(), "y": curve.round(6).tolist()},
-                ],
-                "layout": {
-                    "xaxis": axis("Age", range=[0, space.open_age + step / 2], showgrid=False),
-                    "yaxis": axis("Events per person-year", range=[0, top]),
-                },
-            }
+        for flow in [flow for flow in commonest if flow[0] == kind and flow in rates][:most]:
+            _, sex, origin, _ = flow
+            exposure = exposures[SEXES.index("F" if kind == "B" else sex)]
+            exposure = exposure[space.positions.index(origin)]
+            thick = np.flatnonzero(
+                (exposure > THIN_EXPOSURE * exposure.max()) & (ages <= space.open_age)
+            )
+            shown = ages[thick]
+            near = (middles > shown.min(initial=middles[-1])) & (
+                middles <= shown.max(initial=0) + 1
+            )
+            for ending, events, levels in zip(ENDINGS, annual[flow], rates[flow], strict=True):
+                if not (events.any() and levels.any()):
+                    continue
+                curve = events[thick] / exposure[thick]
+                top = 1.05 * max([*curve, *levels[near], 1e-9])
+                frames[_event_words(looks, *flow) + (f", by {ending}" if ending else "")] = {
+                    "data": [
+                        {"x": middles[near].tolist(), "y": levels[near].round(6).tolist()},
+                        {"x": (shown + 1).tolist(), "y": curve.round(6).tolist()},
+                    ],
+                    "layout": {
+                        "xaxis": axis("Age", range=[0, space.open_age + step / 2], showgrid=False),
+                        "yaxis": axis("Events per person-year", range=[0, top]),
+                    },
+                }
     title = "The bridge to single years"
     if not frames:
         return Section(title, "The first interval has no events.")
@@ -183,18 +178,40 @@ def bridge(database: Database) -> Section:
     return Section(title, text, drawn, narrow=True)
 
 
-def _first_rates(run: Run) -> pd.DataFrame:
+def _first_rates(run: Run) -> dict[Flow, Floats]:
     """The first interval's macro rates. That of a couple's end is shared out among its causes."""
-    first = f"start == {run.info['start']} and 0 <= age < {run.model.space.open_age}"
-    rates, cell = run.read("macro/rates").query(first), [*EVENT, "age"]
-    if "macro/causes" not in run.tables or not run.model.meanings:
-        return rates.assign(ending="")
-    causes = run.read("macro/causes").query(first)
-    causes["ending"] = causes["cause"].where(causes["cause"].isin(ENDS), "")
-    shares = causes.groupby([*cell, "ending"])["events"].sum()
-    shares = (shares / shares.groupby(cell).transform("sum")).reset_index(name="share")
-    rates = rates.merge(shares, how="left", on=cell).fillna({"ending": "", "share": 1})
-    return rates.assign(rate=rates["rate"] * rates["share"])
+    first, cohorts = [run.info["start"]], run.model.space.ages[:-1].tolist()
+    rates = _by_flow(run, "macro/rates", "rate", first, cohorts)
+    if "macro/causes" in run.tables and run.model.meanings:
+        for flow, events in _by_flow(run, "macro/causes", "events", first, cohorts).items():
+            if flow in rates:
+                known = events.any(axis=0)
+                shares = events[:, known] / events[:, known].sum(axis=0)
+                rates[flow][:, known] = rates[flow][0, known] * shares
+    return rates
+
+
+def _by_flow(
+    run: Run, name: str, value: str, starts: Sequence[int], ages: Sequence[int]
+) -> dict[Flow, Floats]:
+    """A table's sums over these starts, for each flow with the axes (ending, age)."""
+    causes = ["cause"] if name.endswith("causes") else []
+    table = read_summary(run, name, ["start", "age", *EVENT, value, *causes])
+    start = table["start"].to_numpy()
+    table = table.filter((start >= starts[0]) & (start <= starts[-1]))
+    space = run.model.space
+    places = sorted({*space.positions, *space.exits, ABROAD})
+    labels = sorted(KINDS), SEXES, places, places
+    flow = cells_of(table, **dict(zip(EVENT, labels, strict=True)))
+    age = cells_of(table, age=ages)
+    ending = cells_of(table, cause=ENDINGS).clip(min=0) if causes else np.zeros_like(age)
+    rows = (age >= 0) & (flow >= 0)
+    flows, flow = np.unique(flow[rows], return_inverse=True)
+    sums = np.zeros((len(flows), len(ENDINGS), len(ages)))
+    np.add.at(sums, (flow, ending[rows], age[rows]), table[value].to_numpy()[rows])
+    codes = np.unravel_index(flows, [len(words) for words in labels])
+    names = ([words[code] for code in column] for words, column in zip(labels, codes, strict=True))
+    return dict(zip(zip(*names, strict=True), sums, strict=True))
 
 
 def _unadjusted(run: Run) -> pd.DataFrame:

@@ -1,93 +1,168 @@
 """Small extracts of the first replicate's snapshots, in bounded memory however large they are."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
+from typing import NamedTuple, TypeVar
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from ..query.database import Database, as_frame
-from ..query.variables import Catalogue
+from ...data.runs.row_groups import RowGroup, label_codes, record_files, row_groups
+from ...data.runs.run_folder import Run
+from ...data.space import FEMALE, MALE, SEXES, Ints, Mask
+from ..query.database import reading_threads
 
 MOST_RECORDS = 400_000
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
-class _Sampled(Database):
-    """A database whose person records are one table, so that the usual variables work on it."""
+class Record(NamedTuple):
+    year: int
+    person_id: int
+    household_id: int | None
+    sex: str
+    age: int
+    position: str
+    partner_id: int | None
+    mother_id: int | None
+    father_id: int | None
 
-    def __init__(self, whole: Database, table: str) -> None:
-        super().__init__(whole.run, whole.connection)
-        self.table = table
 
-    def records(
-        self, kind: str, replicates: Sequence[int], years: Sequence[int], ordered: bool = False
-    ) -> str:
-        return self.table
+class Sample(NamedTuple):
+    """The members of whole private households, weighted to stand for all."""
+
+    person_id: Ints
+    household_id: Ints
+    partner_id: Ints  # one's own, without a partner
+    sex: Ints
+    age: Ints
+    position: Ints
+    weight: np.ndarray
 
 
 class Snapshot:
-    def __init__(self, database: Database, year: int) -> None:
-        self.database, self.year = database, year
-        self.persons = database.records("persons", [0], [year])
-
-    @cached_property
-    def one_in(self) -> int:
-        """The tables rest on one household in so many."""
-        records = self._query(f"SELECT count(*) AS n FROM {self.persons}")["n"].item()
-        return max(math.ceil(records / MOST_RECORDS), 1)
+    def __init__(self, run: Run, year: int) -> None:
+        self.run, self.year = run, year
+        self.groups = row_groups(record_files(run, "persons", 0, year))
+        # The tables rest on one household in so many.
+        self.one_in = max(math.ceil(sum(group.rows for group in self.groups) / MOST_RECORDS), 1)
 
     @cached_property
     def households(self) -> pd.DataFrame:
-        """size, oldest_age, youngest_age, households, records"""
-        return self._count("households", "size", "oldest_age", "youngest_age")
+        """size, oldest_age, youngest_age and the weight, as households: a row for each sampled."""
+        sample = self._sample
+        home, homes = pd.factorize(sample.household_id)
+
+        def extreme(combine: np.ufunc, values: np.ndarray) -> np.ndarray:
+            found = np.empty(len(homes), values.dtype)
+            found[home] = values
+            combine.at(found, home, values)
+            return found
+
+        columns = {
+            "size": np.bincount(home),
+            "oldest_age": extreme(np.maximum, sample.age),
+            "youngest_age": extreme(np.minimum, sample.age),
+            "households": extreme(np.minimum, sample.weight),
+        }
+        return pd.DataFrame(columns, copy=False)
 
     @cached_property
     def couples(self) -> pd.DataFrame:
-        """woman_age, man_age, couples, records: without the couples of one sex."""
-        return self._count("couples", "woman_age", "man_age").dropna().astype(float)
+        """woman_age, man_age and the weight, as couples: without the couples of one sex."""
+        sample = self._sample
+        has_partner = sample.partner_id != sample.person_id
+        women, men = (np.flatnonzero(has_partner & (sample.sex == sex)) for sex in (FEMALE, MALE))
+        his = pd.Index(sample.person_id[men]).get_indexer(sample.partner_id[women])
+        women, men = women[his >= 0], men[his[his >= 0]]
+        ages = {"woman_age": sample.age[women], "man_age": sample.age[men]}
+        return pd.DataFrame(ages | {"couples": sample.weight[women]}, copy=False)
 
-    def women(self, youngest: int, oldest: int) -> pd.DataFrame:
-        """position, person_id, women: one at random from each position, the commonest first."""
-        return self._query(
-            f"""SELECT position, arg_min(person_id, hash(person_id)) AS person_id, count(*) AS women
-            FROM {self._sample} WHERE sex = 'F' AND age BETWEEN {youngest} AND {oldest}
-            GROUP BY ALL ORDER BY women DESC, position"""
-        )
-
-    def with_housemates(self, ids: Collection[int]) -> pd.DataFrame:
-        """The records of these persons and of all who live with them."""
-        columns = "person_id, household_id, sex, age, position, partner_id, mother_id, father_id"
-        own = f"person_id IN ({_listed(ids)})"
-        homes = self._query(f"SELECT household_id FROM {self.persons} WHERE {own}")
-        housed = f"household_id IN ({_listed(homes['household_id'].dropna())})"
-        wanted = f"{housed} OR {own}" if homes["household_id"].hasnans else housed
-        found = self._query(f"SELECT {columns} FROM {self.persons} WHERE {wanted}")
-        # One type in every year: as floats, long ids would lose their last digits.
-        return found.astype({name: "Int64" for name in found if name.endswith("_id")})
+    def women(self, youngest: int, oldest: int) -> dict[str, int]:
+        """By position, the id of a woman at random. The commonest position comes first."""
+        sample = self._sample
+        rows = (sample.sex == FEMALE) & (sample.age >= youngest) & (sample.age <= oldest)
+        ids, held = sample.person_id[rows], sample.position[rows]
+        holders = {name: ids[held == p] for p, name in enumerate(self.run.model.positions)}
+        return {
+            name: int(holders[name][_scrambled(holders[name]).argmin()])
+            for name in sorted(holders, key=lambda name: (-len(holders[name]), name))
+            if len(holders[name])
+        }
 
     @cached_property
-    def _sample(self) -> str:
-        """The name of a table of whole private households, weighted to stand for all."""
-        name = f'"sample {self.year}"'
-        self.database.connection.execute(
-            f"""CREATE TEMP TABLE {name} AS
-            SELECT replicate, year, person_id, household_id, partner_id, sex, age, position,
-                weight * {self.one_in} AS weight
-            FROM {self.persons}
-            WHERE hash(household_id) % {self.one_in} = 0 AND household_id IS NOT NULL"""
-        )
-        return name
+    def _sample(self) -> Sample:
+        labels = {"sex": SEXES, "position": self.run.model.positions}
 
-    def _count(self, unit: str, *by: str) -> pd.DataFrame:
-        catalogue = Catalogue(_Sampled(self.database, self._sample), [0], [self.year])
-        return self._query(
-            f"""SELECT {", ".join(by)}, sum(weight) AS {unit}, count(*) AS records
-            FROM {catalogue.unit(unit).select([*by, "weight"])} GROUP BY ALL ORDER BY ALL"""
-        )
+        def extract(group: RowGroup) -> list[np.ndarray]:
+            table = group.read(Sample._fields)
+            homes = table["household_id"]
+            chosen = homes.is_valid().to_numpy()
+            if self.one_in > 1:
+                draws, one_in = _scrambled(homes.fill_null(0).to_numpy()), np.uint64(self.one_in)
+                chosen = chosen & (draws // one_in * one_in == draws)  # faster than a remainder
+            table = table.take(np.flatnonzero(chosen))
+            columns = {name: table[name] for name in Sample._fields}
+            columns["partner_id"] = table["partner_id"].fill_null(table["person_id"])
+            return [
+                label_codes(column, labels[name]) if name in labels else column.to_numpy()
+                for name, column in columns.items()
+            ]
 
-    def _query(self, sql: str) -> pd.DataFrame:
-        return as_frame(self.database.batches(sql))
+        parts = _in_threads(extract, self.groups) or [[np.empty(0, int)] * len(Sample._fields)]
+        sample = Sample(*map(np.concatenate, zip(*parts, strict=True)))
+        return sample._replace(weight=sample.weight * self.one_in)
 
 
-def _listed(ids: Collection[int]) -> str:
-    return ", ".join(str(int(one)) for one in ids) or "NULL"
+def with_housemates(snapshots: Sequence[Snapshot], ids: Collection[int]) -> list[Record]:
+    """The records of these persons and of all who live with them, year by year."""
+    pieces = [(snapshot.year, group) for snapshot in snapshots for group in snapshot.groups]
+
+    def own_homes(piece: tuple[int, RowGroup]) -> list[int | None]:
+        _, group = piece
+        rows = np.flatnonzero(_among(group.read(["person_id"])["person_id"], ids))
+        return group.read(["household_id"])[0].take(rows).to_pylist() if len(rows) else []
+
+    homes: dict[int, set[int | None]] = {snapshot.year: set() for snapshot in snapshots}
+    for (year, _), found in zip(pieces, _in_threads(own_homes, pieces), strict=True):
+        homes[year].update(found)
+
+    def members(piece: tuple[int, RowGroup]) -> list[Record]:
+        year, group = piece
+        private = [home for home in homes[year] if home is not None]
+        wanted = _among(group.read(["household_id"])[0], private)
+        if None in homes[year]:  # someone is in an institution
+            wanted |= _among(group.read(["person_id"])[0], ids)
+        if not wanted.any():
+            return []
+        table = group.read(Record._fields[1:]).take(np.flatnonzero(wanted))
+        return [Record(year, **row) for row in table.to_pylist()]
+
+    return [record for found in _in_threads(members, pieces) for record in found]
+
+
+def _among(column: pa.ChunkedArray, few: Collection[int]) -> Mask:
+    found = np.zeros(len(column), bool)
+    if few:
+        values = column.fill_null(min(few) - 1).to_numpy()
+        for one in few:
+            found |= values == one
+    return found
+
+
+def _scrambled(ids: Ints) -> np.ndarray:
+    """A number for each id that is as good as random: DuckDB's hash of an integer."""
+    bits = ids.astype(np.uint64)
+    for _ in range(2):
+        bits ^= bits >> np.uint64(32)
+        bits *= np.uint64(0xD6E8FEB86659FD93)
+    return bits ^ (bits >> np.uint64(32))
+
+
+def _in_threads(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    with ThreadPoolExecutor(reading_threads()) as pool:
+        return list(pool.map(work, items))

@@ -1,22 +1,24 @@
 """The HTML report of one run, several runs or a forecast, and its figures for Python."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...data.errors import InputError, unknown
-from ...data.runs.forecast_folder import is_forecast
 from ...data.runs.run_folder import Run, run_hash
 from ..query.database import RunSource, as_run
-from ..query.forecast_results import Forecast, open_forecast
-from . import fans, findings, policies
+from . import findings, policies
 from .contents import NEEDS, figure_makers
 from .page import Section, build_page, check_destination, save_page
 from .style import plain
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
+
+    from ..query.forecast_results import Forecast
 
 REPORT = "report.html"
 COMPARISON = "scenarios"
@@ -35,6 +37,8 @@ def report(
         current one. An earlier report is replaced, and no other file.
     """
     if forecast := _as_forecast(runs):
+        from . import fans
+
         path = (forecast.path or Path()) / REPORT if out is None else Path(out).expanduser()
         check_destination(path)
         save_page(fans.page(forecast), path)
@@ -46,7 +50,7 @@ def report(
     return path
 
 
-def plot(run: RunSource | Sequence[RunSource] | Forecast, *, name: str | None = None) -> "Figure":
+def plot(run: RunSource | Sequence[RunSource] | Forecast, *, name: str | None = None) -> Figure:
     """One of the report's figures, as a Plotly figure.
 
     Parameters
@@ -58,6 +62,8 @@ def plot(run: RunSource | Sequence[RunSource] | Forecast, *, name: str | None = 
         A forecast has households, persons, mean_size and variance.
     """
     if forecast := _as_forecast(run):
+        from . import fans
+
         figures = fans.figure_makers(forecast)
         if name is not None and name not in figures:
             raise InputError(unknown("figure", str(name), figures))
@@ -75,18 +81,18 @@ def plot(run: RunSource | Sequence[RunSource] | Forecast, *, name: str | None = 
     elif len(runs) > 1:
         raise InputError(f"the figure {name} shows one run. To compare several, see {COMPARISON}.")
     else:
-        with figure_makers(runs[0]) as makers:
-            name = name or next(iter(makers))
-            if name not in makers:
-                cause = f"the figure {name} needs {NEEDS[name]}. This run has: {', '.join(makers)}."
-                raise InputError(cause, str(runs[0].path))
-            section = makers[name]()
+        makers = figure_makers(runs[0])
+        name = name or next(iter(makers))
+        if name not in makers:
+            cause = f"the figure {name} needs {NEEDS[name]}. This run has: {', '.join(makers)}."
+            raise InputError(cause, str(runs[0].path))
+        section = makers[name]()
     if section.figure is None:
         raise InputError(f"there is nothing to draw. {section.text}", str(runs[0].path))
     return _standalone(section)
 
 
-def _standalone(section: Section) -> "Figure":
+def _standalone(section: Section) -> Figure:
     from plotly.graph_objects import Figure
 
     drawn = Figure(section.figure)
@@ -124,10 +130,10 @@ def write_report(runs: Sequence[Run], path: Path) -> None:
 def _sections(run: Run, with_effects: bool = True) -> dict[str, Section]:
     is_policy = with_effects and run.info.get("baseline")
     first = policies.sections({"policy": run}) if is_policy else {}
-    with figure_makers(run) as makers:
-        if "households" in makers:
-            del makers["positions"]  # the pyramid shows them
-        figures = {name: make() for name, make in makers.items()}
+    makers = figure_makers(run)
+    if "households" in makers:
+        del makers["positions"]  # the pyramid shows them
+    figures = {name: make() for name, make in makers.items()}
     last = {"provenance": findings.provenance(run)}
     return first | {"findings": findings.findings(run)} | figures | last
 
@@ -151,6 +157,9 @@ def _subtitle(run: Run) -> str:
 
 
 def _as_forecast(source: Any) -> Forecast | None:
+    from ...data.runs.forecast_folder import is_forecast  # late: a run's own report needs neither
+    from ..query.forecast_results import Forecast, open_forecast
+
     listed = source if isinstance(source, list | tuple) else [source]
     for one in listed:
         if isinstance(one, str | os.PathLike) and is_forecast(Path(one)):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...data.runs.run_folder import Run
+from ...data.runs.summaries import distinct, read_summary, summed
 from ...data.states.meanings import OTHER
 from ..query.comparisons import simulated_households
 from .page import Section
@@ -35,10 +36,10 @@ def positions(run: Run) -> Section:
 
 
 def _over_time(run: Run, table: str, by: str, title: str, text: str) -> Section:
-    frame = run.read(f"macro/{table}")
-    unit = frame.columns[-1]
-    counts = frame.pivot_table(unit, "year", by, aggfunc="sum")
-    years = counts.index.tolist()
+    unit = "persons" if table == "population" else table
+    rows = read_summary(run, f"macro/{table}", ["year", by, unit])
+    years, names = distinct(rows, "year"), distinct(rows, by)
+    counts = dict(zip(names, summed(rows, unit, **{by: names, "year": years}), strict=True))
     traces = [
         {
             "type": "scatter",
@@ -61,21 +62,22 @@ def _over_time(run: Run, table: str, by: str, title: str, text: str) -> Section:
 def pyramid(run: Run) -> Section:
     single = "bridge/population" in run.tables
     space = run.model.space
-    frame = run.read("bridge/population" if single else "macro/population")
+    columns = ["year", "sex", "age", "position", "persons"]
+    table = read_summary(run, "bridge/population" if single else "macro/population", columns)
     width, oldest = (
         (1, max(OLDEST_SHOWN, space.open_age)) if single else (space.step, space.open_age)
     )
-    years = spread(sorted(frame["year"].unique().tolist()), MOST_FRAMES)
-    frame = frame[frame["year"].isin(years)].assign(age=lambda f: f["age"].clip(upper=oldest))
-    counts = frame.groupby(["year", "sex", "position", "age"])["persons"].sum().unstack()
-    widest = 1.03 * counts.groupby(["year", "sex"]).sum().max(axis=None)
+    years, ages = spread(distinct(table, "year"), MOST_FRAMES), distinct(table, "age")
+    looks = position_looks(run.model)
+    counts = summed(table, "persons", year=years, sex=["M", "F"], position=list(looks), age=ages)
+    ages = sorted({min(age, oldest) for age in ages})
+    counts = np.add.reduceat(counts, np.arange(len(ages)), axis=-1)
+    widest = 1.03 * counts.sum(axis=2).max()
     # Whole persons keep the page small, unless the model counts in thousands or in shares.
     whole = counts.round().astype(np.int64) if widest > 5000 else counts.round(5)
-    rows = dict(zip(whole.index, whole.to_numpy().tolist(), strict=True))
+    rows = dict(zip(years, whole.reshape(len(years), -1, len(ages)), strict=True))
 
-    ages = counts.columns.tolist()
     labels = [str(age) if width == 1 else space.age_label(age) for age in ages[:-1]]
-    looks = position_looks(run.model)
     sides = [(sex, name) for sex in "MF" for name in looks]
     traces = [
         {
@@ -92,7 +94,7 @@ def pyramid(run: Run) -> Section:
         }
         for sex, name in sides
     ]
-    frames = {str(year): {"data": [{"x": rows[year, *side]} for side in sides]} for year in years}
+    frames = {str(year): {"data": [{"x": bars} for bars in rows[year].tolist()]} for year in years}
     base = figure(
         traces,
         height=440,
@@ -110,18 +112,21 @@ def pyramid(run: Run) -> Section:
 
 def macro_micro(run: Run) -> Section:
     options, looks = run.info["options"], position_looks(run.model)
-    cells, replicates = run.read("micro/differences"), options["replicates"]
-    totals = cells.groupby(["year", "position", "replicate"])[["macro", "micro"]].sum()
-    groups = totals.groupby(["year", "position"])
-    means, errors = groups.mean(), groups["micro"].sem()
+    values = ["macro", "micro", "difference"]
+    cells = read_summary(run, "micro/differences", ["replicate", "year", "position", *values])
+    years, replicates = distinct(cells, "year"), options["replicates"]
+    axes = {"year": years, "replicate": range(replicates), "position": list(looks)}
+    macros, micros = (summed(cells, stage, **axes) for stage in ("macro", "micro"))
     frames = {}
-    for year in spread(sorted(cells["year"].unique().tolist()), MOST_FRAMES):
-        macro, micro = (means.loc[year, stage][list(looks)] for stage in ("macro", "micro"))
-        gaps = (micro / macro.where(macro > 0) - 1).map("{:+z.1%}".format, na_action="ignore")
-        simulated = {"x": micro.round(1).tolist(), "text": gaps.fillna("").tolist()}
+    for index in spread(range(len(years)), MOST_FRAMES):
+        macro, micro = macros[index].mean(axis=0), micros[index].mean(axis=0)
+        pairs = zip(micro, macro, strict=True)
+        gaps = [f"{found / aim - 1:+z.1%}" if aim > 0 else "" for found, aim in pairs]
+        simulated = {"x": micro.round(1).tolist(), "text": gaps}
         if replicates > 1:
-            simulated["customdata"] = errors[year][list(looks)].round(1).tolist()
-        frames[str(year)] = {"data": [{"x": macro.round(1).tolist()}, simulated]}
+            errors = micros[index].std(axis=0, ddof=1) / np.sqrt(replicates)
+            simulated["customdata"] = errors.round(1).tolist()
+        frames[str(years[index])] = {"data": [{"x": macro.round(1).tolist()}, simulated]}
     words = [plain(look.words) for look in looks.values()]
     bars: Figure = {"type": "bar", "orientation": "h", "y": words}
     error = ", standard error %{customdata:,.0f}" if replicates > 1 else ""
@@ -134,11 +139,12 @@ def macro_micro(run: Run) -> Section:
     base = figure(
         traces,
         height=80 + 30 * len(looks),
-        xaxis=axis("Persons", range=[0, 1.3 * means.max(axis=None)]),
+        xaxis=axis("Persons", range=[0, 1.3 * np.mean([macros, micros], axis=2).max()]),
         yaxis=axis(type="category", autorange="reversed", ticksuffix=" "),
     )
-    last = cells[cells["year"] == options["end"]]
-    elsewhere = last["difference"].abs().sum() / 2 / max(last["macro"].sum(), 1e-9)
+    last = cells["year"].to_numpy() == options["end"]
+    apart, persons = (abs(cells[name].to_numpy()[last]).sum() for name in ("difference", "macro"))
+    elsewhere = apart / 2 / max(persons, 1e-9)
     text = (
         f"Persons by position, and the gap from macro to micro. In {options['end']}, "
         f"{elsewhere:.1%} of the simulated persons are in another cell of sex, age and position."

@@ -11,11 +11,12 @@ import pyarrow.parquet as pq
 
 from ..errors import InputError
 from ..space import Ints
+from .folders import Folder, locate
 from .run_folder import Run, partition
 
 
 class RowGroup(NamedTuple):
-    file: Path
+    file: Folder
     metadata: pq.FileMetaData
     number: int
 
@@ -32,15 +33,16 @@ class RowGroup(NamedTuple):
         ]
         with (
             _refusing_damage(self.file),
+            self.file.open("") as source,
             pq.ParquetFile(
-                self.file,
+                source,
                 metadata=self.metadata,
                 read_dictionary=text,
                 pre_buffer=False,
                 page_checksum_verification=True,
             ) as file,
         ):
-            table = file.read_row_group(self.number, columns, use_threads=False)
+            table = file.read_row_group(self.number, list(columns), use_threads=False)
         if missing := [name for name in columns if name not in table.column_names]:
             raise InputError(f"the column {missing[0]} is missing", str(self.file))
         return table
@@ -53,11 +55,11 @@ def record_files(run: Run, kind: str, replicate: int, year: int) -> list[Path]:
     return found
 
 
-def row_groups(files: Sequence[Path]) -> list[RowGroup]:
+def row_groups(files: Sequence[Path | Folder]) -> list[RowGroup]:
     groups = []
-    for file in files:
-        with _refusing_damage(file):
-            metadata = pq.read_metadata(file)
+    for file in map(locate, files):
+        with _refusing_damage(file), file.open("") as source:
+            metadata = pq.read_metadata(source)
         groups += [RowGroup(file, metadata, number) for number in range(metadata.num_row_groups)]
     return groups
 
@@ -73,7 +75,7 @@ def label_codes(column: pa.ChunkedArray, labels: Sequence[str]) -> Ints:
 
 
 @contextmanager
-def _refusing_damage(file: Path) -> Iterator[None]:
+def _refusing_damage(file: Folder) -> Iterator[None]:
     try:
         yield
     except MemoryError:

@@ -124,3 +124,19 @@ def test_only_a_long_compilation_is_announced():
             for _ in range(count):
                 numba.njit(lambda: 1)()
         assert said == expected
+
+
+def imported_by(*arguments):
+    """The modules that a command's own process has loaded when it ends."""
+    code = "import atexit, sys; atexit.register(lambda: print(*sys.modules, file=sys.stderr))\n"
+    code += "from kinfold.app.cli import main; main()"
+    command = [sys.executable, "-c", code, *map(str, arguments)]
+    plain = {name: value for name, value in os.environ.items() if name not in terminal.FORCING}
+    return set(subprocess.run(command, capture_output=True, check=True, env=plain).stderr.split())
+
+
+def test_a_report_and_a_table_import_only_what_they_use(small_run):
+    unused = {b"numba", b"openpyxl", b"plotly", b"rich"}
+    assert not imported_by("report", small_run.path, "--out", "a.html") & {*unused, b"duckdb"}
+    unused |= {b"scipy", b"kinfold.data.model.loading"}
+    assert not imported_by("table", small_run.path, "--unit", "households", "--by", "size") & unused

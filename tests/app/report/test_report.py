@@ -128,8 +128,7 @@ def test_a_large_snapshot_is_sampled_by_whole_households(small_run, monkeypatch)
     one_in = -(-len(small_run.persons(2000)) // 3000)
     households = households_of(small_run, 2000)
     counts = households["size"].clip(upper=6).value_counts().sort_index().to_numpy()
-    with figure_makers(small_run) as makers:
-        sizes = makers["sizes"]()
+    sizes = figure_makers(small_run)["sizes"]()
     drawn = np.array(sizes.figure["data"][-1]["y"]) / households["weight"].max()
     assert (abs(drawn - counts) < 4 * np.sqrt(counts * (one_in - 1))).all()
     assert abs(drawn - counts).max() > 1
@@ -154,8 +153,7 @@ def test_households_are_counted_alike_in_macro_and_micro(small_run):
     persons = small_run.read("micro/population").query("year == 2000").groupby("position")
     meanings = small_run.model.meanings
     alike = persons["persons"].sum()[list(meanings.positions)] @ meanings.households_per_person / 2
-    with figure_makers(small_run) as makers:
-        text = makers["macro_micro"]().text
+    text = figure_makers(small_run)["macro_micro"]().text
     assert f"{alike:,.0f} in micro. The real ones are {real:,.0f}." in text
 
 
