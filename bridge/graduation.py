@@ -16,6 +16,7 @@ from ..data.progress import Progress, silent
 from ..data.space import Floats
 from ..macro.engine import Interval, as_age_groups, outflow
 from ..macro.projection import Projection, continued, project_scenario
+from .acceleration import Anderson
 from .ages import split_stocks
 from .relations import yearly_relations
 from .timing import YearlyBalance
@@ -24,7 +25,6 @@ from .window import Smoothed, smoothed
 
 PATIENT_SWEEPS = 30
 MOST_SWEEPS = 90
-MEMORY = 15
 
 
 class Attempt(NamedTuple):
@@ -142,7 +142,7 @@ def _attempt(macro: Projection, index: int, smooth: Smoothed, attempt: Attempt) 
         macro, index, grid, totals.events.sum(axis=0), couples_only=attempt.couples_only
     )
     balance, assumed = YearlyBalance(totals.events, coefficients, departures), smooth.lived
-    history: list[tuple[Floats, Floats]] = []
+    anderson = Anderson(assumed.size)
     for sweep in range(MOST_SWEEPS):
         rates = totals.scaled(shape, assumed, balance)
         lived = grid.person_years(smooth.stocks, rates)
@@ -155,8 +155,7 @@ def _attempt(macro: Projection, index: int, smooth: Smoothed, attempt: Attempt) 
         proposal = totals.next_guess(events, lived)
         # With the usual square root for a weight, slivers of a person would set the last digits.
         change = (proposal - np.log(assumed)) * np.minimum(lived, assumed) ** 0.75
-        history = [*history[-MEMORY:], (proposal, change)]
-        assumed = totals.bounded(np.exp(_anderson(history)))
+        assumed = totals.bounded(np.exp(anderson.mixed(proposal, change)))
     return _Scaling(rates, lived, missed, notes)
 
 
@@ -170,16 +169,3 @@ def _flattened(smooth: Smoothed, attempt: Attempt) -> Floats:
     kept = np.where(grid.is_entry, 1, kept[grid.sex_at_risk, :, grid.position].T)
     flat = grid.spread(totals.levels ** (1 - kept))
     return np.exp(np.nan_to_num(smooth.logs) * grid.spread(kept)) * flat
-
-
-def _anderson(history: list[tuple[Floats, Floats]]) -> Floats:
-    """The mix of recent proposals whose mixed change is least (Anderson's acceleration)."""
-    proposals = np.array([proposal.ravel() for proposal, _ in history])
-    changes = np.array([change.ravel() for _, change in history])
-    differences = np.diff(changes, axis=0)
-    products = differences @ differences.T
-    unit = 1 / np.sqrt(products.diagonal() + 1e-300)  # or the early, large ones would hide the rest
-    wanted = unit * (differences @ changes[-1])
-    mix = unit * np.linalg.lstsq(unit[:, None] * products * unit, wanted, rcond=1e-10)[0]
-    shift = np.clip(mix @ np.diff(proposals, axis=0), -0.5, 0.5)
-    return (proposals[-1] - shift).reshape(history[-1][0].shape)

@@ -6,8 +6,6 @@ one more, widowhood, which shares its column with separation. Rates and events h
 """
 
 import numpy as np
-from scipy import sparse
-from scipy.special import pdtrc
 
 from ..data.space import FEMALE, Floats, Mask
 from ..data.states.limits import cohort_of_age
@@ -23,20 +21,15 @@ from ..macro.engine import (
 )
 from ..macro.links.widowhood import survivors
 from ..macro.projection import Projection
-
-# Up to this rate of leaving, a year is solved by uniformization with this many terms (to 1e-11).
-FASTEST, TERMS = 2.0, 18
-_WEIGHTS_OF_STOCK = pdtrc(np.arange(TERMS), FASTEST) / FASTEST
-_WEIGHTS_OF_ENTRIES = (np.cumsum(_WEIGHTS_OF_STOCK[::-1])[::-1] - _WEIGHTS_OF_STOCK) / FASTEST
-_WEIGHTS = np.column_stack([_WEIGHTS_OF_STOCK, _WEIGHTS_OF_ENTRIES])
+from .uniformization import Chain
 
 
 class Grid:
     def __init__(self, macro: Projection, happens: Mask) -> None:
-        """`happens` has the axes (sex, position, account)."""
+        """`happens` has the axes (sex, cohort, position, account)."""
         self.space = space = macro.space
         self.ageing = macro.ageing.by_single_ages() if macro.ageing else None
-        self.sex, self.position, self.account = np.nonzero(happens)
+        self.sex, self.position, self.account = np.nonzero(happens.any(axis=1))
         self.is_widowhood = self.account > space.immigrants
         self.column = self.account.copy()
         if macro.model.meanings:
@@ -57,23 +50,26 @@ class Grid:
         count = len(space.positions)
         cells = np.eye(2 * count)
         self.to_origin = cells[self.sex_at_risk * count + self.position] * ~self.is_entry[:, None]
-        is_move = (self.column < count) & (self.column != self.position)
-        row = np.tile((self.sex * count + self.position) * count, 2)
-        places = (
-            row + np.r_[self.column * is_move, self.position],
-            np.tile(np.arange(len(is_move)), 2),
-        )
-        signs = np.r_[1.0 * is_move, -1.0 * (is_move | self.is_exit)]
-        self._to_intensities = sparse.csr_array((signs, places), (2 * count**2, len(is_move)))
-        self._to_immigrants = cells[self.sex * count + self.position] * self.is_entry[:, None]
-        newborns = np.where(self.is_birth, self.column - space.births.start, 0)
-        self._to_newborns = cells[self.sex * count + newborns] * self.is_birth[:, None]
+        self._entries, self._births = np.flatnonzero(self.is_entry), np.flatnonzero(self.is_birth)
+        newborn, kind = np.unique(self.column[self._births], return_inverse=True)
+        self._newborn = np.eye(count)[newborn - space.births.start]  # (kind of newborn, position)
+        self._to_newborn = np.eye(2 * len(newborn))[self.sex[self._births] * len(newborn) + kind]
+        self._chain = self._chain_of(self.spread(self.accounts_of(happens)).any(axis=0))
+
+    def _chain_of(self, happens: Mask) -> Chain:
+        """`happens` has the axes (single cohort, flow)."""
+        shape = self.space.annual.flow_shape[:3]
+        is_move = (self.column < shape[-1]) & (self.column != self.position)
+        places = np.flatnonzero(happens & (is_move | self.is_exit))
+        cohort, flow = np.divmod(places, len(is_move))
+        origins = np.ravel_multi_index((self.sex[flow], cohort, self.position[flow]), shape)
+        return Chain(shape, happens.size, places, origins, np.where(is_move, self.column, -1)[flow])
 
     def flows_of(self, values: np.ndarray) -> np.ndarray:
         """From the axes (..., sex, cohort, position, column) to (..., cohort, flow)."""
         return np.moveaxis(values, -3, -4)[..., self.sex, self.position, self.column]
 
-    def accounts_of(self, values: Floats) -> Floats:
+    def accounts_of(self, values: np.ndarray) -> np.ndarray:
         """From the axes (sex, cohort, position, account) to (cohort, flow)."""
         return values[self.sex, :, self.position, self.account].T
 
@@ -90,10 +86,11 @@ class Grid:
         padded = np.column_stack([values, np.full(len(values), np.nan)])
         return padded[:, places[self.sex, self.position, self.account]]
 
-    def spread(self, values: Floats) -> Floats:
+    def spread(self, values: np.ndarray) -> np.ndarray:
         """From (cohort, flow), or (year, cohort, flow), to (year, single cohort, flow)."""
-        by_year = np.broadcast_to(values, (self.space.step, *values.shape[-2:]))
-        return by_year[np.arange(self.space.step)[:, None], self.cohort]
+        if values.ndim == 2:
+            return values.take(self.cohort, axis=0)
+        return values[np.arange(self.space.step)[:, None], self.cohort]
 
     def gather(self, values: Floats) -> Floats:
         """From (year, single cohort, flow) to sums by (cohort, flow)."""
@@ -119,24 +116,31 @@ class Grid:
 
     def person_years(self, stocks: Floats, rates: Floats) -> Floats:
         """The years lived at these rates."""
-        lived = []
-        for of_year in rates:
-            start, intensities = as_cohorts(stocks), self._intensities(of_year)
-            entries = _by_sex((of_year * self.arrivals[:, None]) @ self._to_immigrants)
-            years = _uniformized(intensities, start, entries)
-            births = (of_year * years[FEMALE][:, self.position]).sum(axis=0) @ self._to_newborns
-            entries[:, 0] += births.reshape(2, -1)
-            years[:, 0] = person_years(
-                intensities[:, 0], start[:, 0], entries[:, 0], 1, "exponential"
-            )
-            end = np.maximum(start + entries + np.einsum("sap,sapq->saq", years, intensities), 0)
+        chain, births, entering = self._chain, self._births, self._entries
+        jumps = [chain.jumps(of_year) for of_year in rates]
+        entries = np.zeros((len(rates), *self.space.annual.flow_shape[:3]))
+        entries.swapaxes(1, 2)[..., self.sex[entering], self.position[entering]] = (
+            rates[..., entering] * self.arrivals[:, None]
+        )
+        # The newborn depend on their mothers' years, so they are added to their cohort afterwards.
+        infants = np.stack([chain.intensities(of_year, np.s_[:, 0]) for of_year in jumps])
+        one_born = np.broadcast_to(self._newborn, (len(rates), 2, *self._newborn.shape))
+        years_of_one = person_years(infants[:, :, None], 0 * one_born, one_born, 1, "exponential")
+        end_of_one = one_born + years_of_one @ infants
+        lived = np.empty(entries.shape)
+        for year, fertility in enumerate(rates[..., births]):
+            lived[year], end = chain.through(jumps[year], as_cohorts(stocks), entries[year])
+            born = (fertility * lived[year, FEMALE][:, self.position[births]]).sum(axis=0)
+            born = (born @ self._to_newborn).reshape(2, 1, -1)
+            lived[year, :, :1] += born @ years_of_one[year]
+            end[:, :1] += born @ end_of_one[year]
+            end = np.maximum(end, 0)
             stocks = as_age_groups(self.ageing.moved(end) if self.ageing else end)
-            lived.append(years)
         return np.maximum(lived, 1e-100)
 
     def moves(self, rates: Floats) -> Floats:
         """One year's probabilities by (sex, single cohort, origin, destination)."""
-        moves = np.maximum(expm(self._intensities(rates)), 0)
+        moves = np.maximum(expm(self._chain.intensities(self._chain.jumps(rates), np.s_[:])), 0)
         return self.ageing.redirect(moves) if self.ageing else moves
 
     def year(self, stocks: Floats, rates: Floats, lived: Floats) -> tuple[Interval, Floats]:
@@ -151,32 +155,7 @@ class Grid:
         year = Interval(start, flows, lived, events, end)
         return self.ageing.apply(year) if self.ageing else year, accounts[..., -1] * lived
 
-    def _intensities(self, rates: Floats) -> Floats:
-        """By (sex, single cohort, origin, destination), with the cohorts adjacent in memory."""
-        count = len(self.space.positions)
-        return np.moveaxis((self._to_intensities @ rates.T).reshape(2, count, count, -1), -1, 1)
-
 
 def _by_sex(values: Floats) -> Floats:
     """From (cohort, flat (sex, position)) to (sex, cohort, position)."""
     return np.ascontiguousarray(values.reshape(len(values), 2, -1).swapaxes(0, 1))
-
-
-def _uniformized(intensities: Floats, start: Floats, entries: Floats) -> Floats:
-    """One year's person-years, from products with vectors only, as a Poisson mix of jumps."""
-    too_fast = np.einsum("sapp->sap", intensities) < -FASTEST
-    jumps = np.moveaxis(intensities, 1, -1) * (~too_fast / FASTEST).swapaxes(1, 2)[:, :, None]
-    np.einsum("sppa->spa", jumps)[...] += 1
-    sources = np.tensordot(_WEIGHTS, np.stack([start, entries]).swapaxes(-1, -2), 1)
-    years = sources[-1]
-    for source in sources[-2::-1]:
-        source += np.einsum("spa,spqa->sqa", years, jumps)
-        years = source
-    years = years.swapaxes(1, 2).copy()
-    # Most positions with such rates are empty, and so spoil nothing.
-    stiff = (years * too_fast).sum(axis=-1) > 1e-15 * years.sum(axis=-1)
-    if stiff.any():
-        years[stiff] = person_years(
-            intensities[stiff], start[stiff], entries[stiff], 1, "exponential"
-        )
-    return years

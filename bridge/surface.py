@@ -33,34 +33,57 @@ def refitted(
     totals : by (group, flow). Zero stands for unknown.
     apart : the ages at which a flow has a level of its own, by (single age, flow).
     """
-    bands, parts = [], []
-    for group in range(len(totals)):
-        ages = np.flatnonzero((groups == group).any(axis=0))
-        bands.append(band := slice(ages[0], ages[-1] + 1))
-        parts.append(np.einsum("ya,yaf->af", 1.0 * (groups[:, band] == group), events[:, band]))
+    members = 1.0 * (groups[:, None] == np.arange(len(totals))[:, None])  # (year, group, age)
+    bands = [slice(ages.argmax(), len(ages) - ages[::-1].argmax()) for ages in members.any(axis=0)]
+    parts = [
+        np.einsum("ya,yaf->af", members[:, group, band], events[:, band])
+        for group, band in enumerate(bands)
+    ]
     expected = np.maximum([part.sum(axis=0) for part in parts], 1e-300)
     shares = [
         (part / whole, band) for part, whole, band in zip(parts, expected, bands, strict=True)
     ]
 
     def means(values: Floats) -> Floats:
-        """From (..., single age, flow) to (group, ..., flow), weighted by the events."""
-        return np.stack([np.einsum("af,...af->...f", of, values[..., at, :]) for of, at in shares])
+        """From (single age, flow) to (group, flow), weighted by the events."""
+        return np.array([np.einsum("af,af->f", share, values[band]) for share, band in shares])
 
-    kernel, pulls = _kernel(len(curves)), np.empty((len(totals), *curves.shape))
-    for pull, (share, band) in zip(pulls, shares, strict=True):
-        np.matmul(kernel[:, band], share, out=pull)
+    covariance = _covariance(shares, len(curves))
     if apart is not None:
-        own = apart.any(axis=0)
-        pulls[..., own] += AGE_SD**2 * apart[:, own] * means(1.0 * apart)[:, None, own]
+        own = np.flatnonzero(apart.any(axis=0))
+        beyond = AGE_SD * means(1.0 * apart).T[own]
+        covariance[own] += beyond[:, None] * beyond[..., None]
     weights = totals / np.maximum(totals.max(axis=0), 1e-300) * (expected > 1e-200)
-    covariance = np.ascontiguousarray(means(pulls).T)
     np.einsum("fgg->gf", covariance)[...] += TOTAL_SD**2 / np.maximum(weights, 1e-15)
     wanted = means(curves) + np.log(np.maximum(totals, 1e-300) / expected) * (weights > 0)
     level = (weights * wanted).sum(axis=0) / np.maximum(weights.sum(axis=0), 1e-300)
     multipliers = np.linalg.solve(covariance, (wanted - level).T[..., None])[..., 0]
-    fitted = level + np.einsum("gaf,gf->af", pulls, multipliers.T.copy())
+    pulls = np.zeros(curves.shape)
+    for (share, band), multiplier in zip(shares, multipliers.T.copy(), strict=True):
+        pulls[band] += share * multiplier
+    fitted = level + _kernel(len(curves)) @ pulls
+    if apart is not None:
+        fitted[:, own] += AGE_SD**2 * apart[:, own] * (apart[:, own] * pulls[:, own]).sum(axis=0)
     return np.where(weights.any(axis=0), fitted, curves)
+
+
+def _covariance(shares: list[tuple[Floats, slice]], count: int) -> Floats:
+    """That of the groups' means, by (flow, group, group). The groups are in order of age."""
+    # Between a younger age x and an older y, the kernel is (1 + y - x) exp(x - y): a sum of two
+    # products. So only the groups that overlap need the kernel itself.
+    kernel, place = _kernel(count), _places(count)
+    younger = np.exp(place) * [np.ones(count), -place]
+    older = np.exp(-place) * [1 + place, np.ones(count)]
+    factors = AGE_SD * np.vstack([younger, older])
+    means = np.array([factors[:, band] @ share for share, band in shares])
+    covariance = np.einsum("gif,hif->ghf", means[:, :2], means[:, 2:])
+    for group, (share, band) in enumerate(shares):
+        for other, (theirs, ages) in enumerate(shares[group:], start=group):
+            if ages.start >= band.stop:
+                break
+            covariance[group, other] = np.einsum("af,af->f", theirs, kernel[ages, band] @ share)
+        covariance[group:, group] = covariance[group, group:]
+    return covariance.T
 
 
 def through_years(curves: list[Floats], last_year: Floats | None, step: int, index: int) -> Floats:
@@ -91,8 +114,12 @@ def _denton(step: int, intervals: int, anchored: bool) -> Floats:
 @cache
 def _kernel(count: int) -> Floats:
     """Matern's covariance of order 3/2. Over short distances it acts as a cubic spline."""
-    logs = np.log(np.arange(count) + AGE_SHIFT)
-    distance = np.sqrt(3) * np.abs(logs[:, None] - logs)
+    distance = np.abs(_places(count)[:, None] - _places(count))
     kernel: Floats = AGE_SD**2 * (1 + distance) * np.exp(-distance)
     kernel[0, 0] += AGE_SD**2  # the first year of life is unlike the next
     return kernel
+
+
+def _places(count: int) -> Floats:
+    """The single ages on the kernel's scale."""
+    return np.sqrt(3) * np.log(np.arange(count) + AGE_SHIFT)

@@ -45,7 +45,7 @@ def smoothed(
 
     If `split`, the stocks are the jump-off's, and get their single ages from the rates.
     """
-    grid = Grid(macro, np.logical_or.reduce([one.rates.any(axis=1) for one in window]))
+    grid = Grid(macro, np.logical_or.reduce([one.rates != 0 for one in window]))
     parts, step = [Totals(accounts, grid) for accounts in window], macro.space.step
     rates = [grid.spread(part.levels) * part.allowed for part in parts]
     if step == 1:

@@ -1,6 +1,7 @@
 """Children who reach the age limit. No finite rate empties a cell, so they are moved by force."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -43,11 +44,11 @@ class AgeingOut:
         positions[..., self._at_home] += moved.sum(axis=-1)
         return result
 
-    @property
+    @cached_property
     def _concerned(self) -> Mask:
         reached = self.space.cohorts + self.space.step >= self.meanings.settings.child_limit
         return np.outer(reached, self.meanings.role == CHILD)
 
-    @property
+    @cached_property
     def _at_home(self) -> int:
         return int(self.meanings.position_of[LODGER, 0, 0])
