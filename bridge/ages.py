@@ -1,7 +1,6 @@
 """Split stocks by age group into single ages."""
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 
 from ..data.model.model import Model
 from ..data.space import Floats, StateSpace
@@ -60,6 +59,8 @@ def _bent_to(space: StateSpace, persons: Floats, stocks: Floats) -> Floats:
 
 def _smooth_totals(space: StateSpace, sizes: Floats) -> Floats:
     """Differences of a monotone curve through the cumulated groups, by (sex, single age)."""
+    from scipy.interpolate import PchipInterpolator  # slow to import, and few models need it
+
     # The open group thins out as survivors do at a death rate that rises by 10% a year.
     tail = np.arange(space.open_age, space.annual.open_age + 1)
     survivors = np.exp(-np.cumsum(0.18 * 1.1 ** (tail - 90.0)))

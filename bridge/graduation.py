@@ -20,11 +20,14 @@ from .acceleration import Anderson
 from .ages import split_stocks
 from .relations import yearly_relations
 from .timing import YearlyBalance
-from .totals import Accounts
+from .totals import Accounts, Shape
+from .uniformization import EXACT, ROUGH
 from .window import Smoothed, smoothed
 
 PATIENT_SWEEPS = 30
 MOST_SWEEPS = 90
+# The first sweeps make do with rough person-years, while they miss by this many tolerances.
+ROUGH_SWEEPS, FAR_OFF = 10, 1000
 
 
 class Attempt(NamedTuple):
@@ -137,22 +140,27 @@ def _scaled(macro: Projection, index: int, smooth: Smoothed) -> _Scaling:
 
 
 def _attempt(macro: Projection, index: int, smooth: Smoothed, attempt: Attempt) -> _Scaling:
-    totals, grid, shape = smooth.totals, smooth.totals.grid, _flattened(smooth, attempt)
+    totals, grid = smooth.totals, smooth.totals.grid
+    shape = Shape(totals, _flattened(smooth, attempt) * totals.allowed)
     coefficients, departures, notes = yearly_relations(
         macro, index, grid, totals.events.sum(axis=0), couples_only=attempt.couples_only
     )
     balance, assumed = YearlyBalance(totals.events, coefficients, departures), smooth.lived
-    anderson = Anderson(assumed.size)
+    anderson, response = Anderson(assumed.size), totals.response(assumed)
+    worst, series = 0.0, ROUGH
     for sweep in range(MOST_SWEEPS):
-        rates = totals.scaled(shape, assumed, balance)
-        lived = grid.person_years(smooth.stocks, rates)
+        rates = shape.scaled(assumed, balance, slack=worst / 1000)
+        lived = grid.person_years(smooth.stocks, rates, series)
         events = totals.given_by(rates, lived)
         missed = np.abs(events.sum(axis=0) - totals.events)
         # In a cell that is all but emptied, the last hundredths may be out of reach.
         tolerance = totals.rounding * (10 if sweep < PATIENT_SWEEPS else 100)
-        if missed.max() < tolerance and balance.holds(events.sum(axis=1), tolerance):
+        worst = missed.max()
+        if series is EXACT and worst < tolerance and balance.holds(events.sum(axis=1), tolerance):
             return _Scaling(rates, lived, None, notes)
-        proposal = totals.next_guess(events, lived)
+        if worst < FAR_OFF * tolerance or sweep >= ROUGH_SWEEPS:
+            series = EXACT
+        proposal = totals.next_guess(events, lived, response)
         # With the usual square root for a weight, slivers of a person would set the last digits.
         change = (proposal - np.log(assumed)) * np.minimum(lived, assumed) ** 0.75
         assumed = totals.bounded(np.exp(anderson.mixed(proposal, change)))

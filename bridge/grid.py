@@ -21,7 +21,7 @@ from ..macro.engine import (
 )
 from ..macro.links.widowhood import survivors
 from ..macro.projection import Projection
-from .uniformization import Chain
+from .uniformization import EXACT, Chain, Series
 
 
 class Grid:
@@ -54,7 +54,7 @@ class Grid:
         newborn, kind = np.unique(self.column[self._births], return_inverse=True)
         self._newborn = np.eye(count)[newborn - space.births.start]  # (kind of newborn, position)
         self._to_newborn = np.eye(2 * len(newborn))[self.sex[self._births] * len(newborn) + kind]
-        self._chain = self._chain_of(self.spread(self.accounts_of(happens)).any(axis=0))
+        self._chain = self._chain_of(np.logical_or.reduce(self.spread(self.accounts_of(happens))))
 
     def _chain_of(self, happens: Mask) -> Chain:
         """`happens` has the axes (single cohort, flow)."""
@@ -110,11 +110,18 @@ class Grid:
     def at_risk(self, years: Floats) -> Floats:
         """The person-years behind each flow. For immigrants, their pace."""
         cells = years.swapaxes(1, 2).reshape(len(years), len(self.arrivals), -1)
-        at_risk = cells.take(self.sex_at_risk * years.shape[-1] + self.position, axis=-1)
+        origins = self.sex_at_risk * years.shape[-1] + self.position
+        at_risk = cells.take(origins, axis=-1, mode="wrap")  # which saves checking the bounds
         at_risk[..., self.is_entry] = self.arrivals[:, None]
         return at_risk
 
-    def person_years(self, stocks: Floats, rates: Floats) -> Floats:
+    def events(self, rates: Floats, years: Floats) -> Floats:
+        """By (year, cohort, flow)."""
+        events = self.at_risk(years)
+        events *= rates
+        return self.members @ events
+
+    def person_years(self, stocks: Floats, rates: Floats, series: Series = EXACT) -> Floats:
         """The years lived at these rates."""
         chain, births, entering = self._chain, self._births, self._entries
         jumps = [chain.jumps(of_year) for of_year in rates]
@@ -129,7 +136,7 @@ class Grid:
         end_of_one = one_born + years_of_one @ infants
         lived = np.empty(entries.shape)
         for year, fertility in enumerate(rates[..., births]):
-            lived[year], end = chain.through(jumps[year], as_cohorts(stocks), entries[year])
+            lived[year], end = chain.through(jumps[year], as_cohorts(stocks), entries[year], series)
             born = (fertility * lived[year, FEMALE][:, self.position[births]]).sum(axis=0)
             born = (born @ self._to_newborn).reshape(2, 1, -1)
             lived[year, :, :1] += born @ years_of_one[year]

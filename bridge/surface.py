@@ -89,10 +89,13 @@ def _covariance(shares: list[tuple[Floats, slice]], count: int) -> Floats:
 def through_years(curves: list[Floats], last_year: Floats | None, step: int, index: int) -> Floats:
     """One interval's log rates by (year, single age, flow), from its curve and its neighbours'."""
     given = np.stack(curves if last_year is None else [last_year, *curves])
-    changes = (given - curves[index]).clip(-LARGEST_CHANGE, LARGEST_CHANGE)
-    changes[np.isnan(changes)] = 0
+    given -= curves[index]
+    np.clip(given, -LARGEST_CHANGE, LARGEST_CHANGE, out=given)
+    given[np.isnan(given)] = 0
     weights = _denton(step, len(curves), last_year is not None)[index * step :][:step]
-    return curves[index] + np.tensordot(weights, changes, 1)
+    logs = np.tensordot(weights, given, 1)
+    logs += curves[index]
+    return logs
 
 
 @cache

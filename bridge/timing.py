@@ -30,29 +30,26 @@ class YearlyBalance:
         self._hessian: SuperLU | None = None
         self.multipliers = np.zeros((years, len(coefficients)))
 
-    def spread(self, prior: Floats, rounding: float) -> Floats:
-        """Events by (year, cohort, flow), from a prior with those axes."""
-        events = self._events(prior, self.multipliers)
-        for steps in range(40):
-            if self.holds(events.sum(axis=1), rounding / 100, share=1e-11):
+    def factors(self, prior: Floats, rounding: float) -> Floats:
+        """What turns a prior by (year, cohort, flow) into the events."""
+        for steps in range(41):
+            of_years = np.exp(np.clip(self.multipliers @ self.coefficients, -50, 50))
+            weighted = np.einsum("ycf,yf->cf", prior, of_years)
+            of_cohorts = self.totals / np.where(weighted > 1e-250, weighted, np.inf)
+            by_year = of_years * np.einsum("ycf,cf->yf", prior, of_cohorts)
+            if steps == 40 or self.holds(by_year, rounding, share=1e-11):
                 break
             if self._hessian is None or steps > 2:  # the events differ little from call to call
-                self._hessian = self._factorized(events)
-            residual = (self.target - events.sum(axis=1) @ self.coefficients.T) * self._unit
-            step = self._hessian.solve(residual.T.ravel()).reshape(-1, len(events)).T * self._unit
-            step /= max(1, np.abs(step @ self.coefficients).max())
-            self.multipliers += step
-            events = self._events(prior, self.multipliers)
-        return events
+                self._hessian = self._factorized(prior * of_years[:, None] * of_cohorts)
+            residual = (self.target - by_year @ self.coefficients.T) * self._unit
+            step = self._hessian.solve(residual.T.ravel()).reshape(-1, len(prior)).T * self._unit
+            self.multipliers += step / max(1, np.abs(step @ self.coefficients).max())
+        return of_years[:, None] * of_cohorts
 
     def holds(self, by_year: Floats, rounding: float, share: float = 1e-6) -> bool:
         """Whether events by (year, flow) meet every relation, but for a share of its size."""
         imbalance = np.abs(by_year @ self.coefficients.T - self.target)
         return bool((imbalance <= share * self.size + rounding).all())
-
-    def _events(self, prior: Floats, multipliers: Floats) -> Floats:
-        weighted = prior * np.exp(np.clip(multipliers @ self.coefficients, -50, 50))[:, None]
-        return self.totals * weighted / np.maximum(weighted.sum(axis=0), 1e-300)
 
     def _factorized(self, events: Floats) -> SuperLU:
         years, relations = self.multipliers.shape

@@ -5,7 +5,7 @@ import numpy as np
 from ..data.space import Floats, Mask, StateSpace
 from ..data.states.limits import cohort_of_age, event_ages, within_cohorts
 from ..data.states.meanings import ADULT_AGE, CHILD, LODGER, Meanings
-from ..macro.engine import exposure
+from ..macro.engine import exposure, outflow
 from ..macro.inversion import newton_correction
 from ..macro.links.widowhood import as_flows
 from ..macro.projection import Projection
@@ -44,11 +44,11 @@ class Totals:
 
     def __init__(self, accounts: Accounts, grid: Grid) -> None:
         self.accounts, self.grid, self.rounding = accounts, grid, accounts.rounding
-        self.allowed = grid.flows_of(accounts.allowed)
+        self.allowed = grid.flows_of(accounts.allowed).astype(float, order="C")
         self.levels = grid.accounts_of(accounts.rates).copy()
         self.levels[:, grid.is_entry] /= (grid.members @ grid.arrivals).sum(axis=0)[:, None]
-        self.free = grid.flows_of(accounts.free) & (self.levels > 0)
-        self.events = grid.accounts_of(accounts.events) * ~self.free
+        self.free = np.ascontiguousarray(grid.flows_of(accounts.free) & (self.levels > 0))
+        self.events = grid.accounts_of(accounts.events).copy() * ~self.free
         self.faint = (self.events < self.rounding) & ~grid.is_entry & ~self.free
         # No rate need be higher than if a cohort had all its events in one year.
         highest = np.maximum(grid.spread(self.levels).max(axis=0), FADE * self.levels.max(axis=0))
@@ -68,25 +68,22 @@ class Totals:
         beside = np.maximum(np.maximum(padded[:-2], padded[2:]), FADE * mean)
         return np.where(self.levels > 0, self.events, FADE * beside * years)
 
-    def scaled(self, shape: Floats, years: Floats, balance: YearlyBalance | None = None) -> Floats:
-        """The rates of this shape that would give the right events at these person-years."""
-        grid, shape = self.grid, shape * self.allowed
-        expected = grid.members @ (shape * grid.at_risk(years))
-        if balance:
-            factors = balance.spread(expected, self.rounding) / np.maximum(expected, 1e-300)
-        else:
-            factors = self.events / np.maximum(expected.sum(axis=0), 1e-300)
-        # Where nobody is at risk the macro stage's rate stands, for a person may yet come there.
-        cells = grid.members.sum(axis=(0, 2))[:, None]
-        standing = self.levels * cells / np.maximum(grid.gather(shape), 1e-200)
-        faint = self.faint & (standing * expected.sum(axis=0) < self.rounding)
-        return shape * grid.spread(np.where(faint, standing, np.where(self.free, 1, factors)))
-
     def given_by(self, rates: Floats, lived: Floats) -> Floats:
         """The events that count towards the totals, by (year, cohort, flow)."""
-        return self.grid.members @ (rates * self.grid.at_risk(lived)) * ~self.free
+        return self.grid.events(rates, lived) * ~self.free
 
-    def next_guess(self, events: Floats, lived: Floats, share: float = 1.0) -> Floats:
+    def response(self, lived: Floats) -> Floats:
+        """How a change of a cell's rates tells on each year's person-years, relative to the mean.
+
+        It builds up during the interval, as fast as the cell turns over.
+        """
+        grid = self.grid
+        leaving = grid.spread_cells(outflow(grid.space, self.accounts.interval.rates)) + 1e-6
+        built_up = -np.expm1(-leaving * (np.arange(len(lived)) + 0.5)[:, None, None, None])
+        mean = grid.gather_cells(built_up * lived) / grid.gather_cells(lived)
+        return built_up / grid.spread_cells(mean)
+
+    def next_guess(self, events: Floats, lived: Floats, share: Floats | float) -> Floats:
         """The log person-years at the right rates, by a share of Newton's step from these."""
         grid = self.grid
         demand = grid.by_origin(self.events)
@@ -95,7 +92,7 @@ class Totals:
         # A cell that is far off takes the plain step, and does not hold up its cohort's others.
         gap *= np.abs(gap) < 0.7
         further = ((gap[..., None, :] @ self.accounts.correction)[..., 0, :] - gap) * (gap != 0)
-        return np.log(lived) + grid.spread_cells(share * further.clip(-1, 1))
+        return np.log(lived) + share * grid.spread_cells(further.clip(-1, 1))
 
     def bounded(self, years: Floats, share: float = 1 / 30) -> Floats:
         """At least a share of the macro stage's person-years in each cell.
@@ -104,6 +101,37 @@ class Totals:
         """
         short = share * self.accounts.interval.person_years / self.grid.gather_cells(years)
         return years * self.grid.spread_cells(np.maximum(short, 1))
+
+
+class Shape:
+    """Rates by (year, single cohort, flow), within the age limits, that only lack their factors."""
+
+    def __init__(self, totals: Totals, rates: Floats) -> None:
+        self.totals, self.rates, grid = totals, rates, totals.grid
+        # Where nobody is at risk the macro stage's rate stands, for a person may yet come there.
+        cells = grid.members.sum(axis=(0, 2))[:, None]
+        self._standing = totals.levels * cells / np.maximum(grid.gather(rates), 1e-200)
+
+    def scaled(
+        self, years: Floats, balance: YearlyBalance | None = None, slack: float = 0.0
+    ) -> Floats:
+        """The rates that would give the right events at these person-years.
+
+        Each year's relations may then miss by `slack` events.
+        """
+        totals, grid = self.totals, self.totals.grid
+        expected = grid.events(self.rates, years)
+        in_all = expected.sum(axis=0)
+        if balance:
+            factors = balance.factors(expected, max(slack, totals.rounding / 100))
+        else:
+            factors = totals.events / np.maximum(in_all, 1e-300)
+        np.copyto(factors, 1, where=totals.free)
+        faint = totals.faint & (self._standing * in_all < totals.rounding)
+        np.copyto(factors, self._standing, where=faint)
+        rates = grid.spread(factors)
+        rates *= self.rates
+        return rates
 
 
 def _leaving_at_the_limit(macro: Projection) -> Mask:

@@ -4,16 +4,30 @@ Everybody jumps at one rate, most often to the same position. The year is then a
 stocks after so many jumps.
 """
 
+from itertools import pairwise
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
 from ..data.space import Floats, Ints, Mask
 from ..macro.engine import person_years
 
-# These terms reach 1e-11 up to a rate of leaving of about twice the jumps'.
-JUMPS, TERMS = 2.0, 18
-_CHANCES = np.exp(-JUMPS) * np.cumprod([1, *(JUMPS / np.arange(1, 2 * TERMS))])
-_YEARS = np.cumsum(_CHANCES[::-1])[::-1][1 : TERMS + 1] / JUMPS  # spent after so many jumps
+JUMPS = 2.0  # a year. The series settles for rates of leaving up to about twice this.
+
+
+class Series(NamedTuple):
+    years: Floats  # those spent after so many jumps. The last term stands for all later ones.
+    error: float  # the share of a cell's person-years that this term may leave in doubt
+
+
+def _series(terms: int, error: float) -> Series:
+    chances = np.exp(-JUMPS) * np.cumprod([1, *(JUMPS / np.arange(1, 40))])
+    years = np.cumsum(chances[::-1])[-2::-1] / JUMPS
+    return Series(np.append(years[: terms - 1], years[terms - 1 :].sum()), error)
+
+
+EXACT, ROUGH = _series(17, 1e-8), _series(11, 1e-3)
 
 
 class Chain:
@@ -62,24 +76,30 @@ class Chain:
         chances = jumps[self._slots[cohorts]]
         return JUMPS * (chances - np.eye(chances.shape[-1]))
 
-    def through(self, jumps: Floats, start: Floats, entries: Floats) -> tuple[Floats, Floats]:
+    def through(
+        self, jumps: Floats, start: Floats, entries: Floats, series: Series
+    ) -> tuple[Floats, Floats]:
         """The person-years and the stocks at the end, by cell. Entries are spread evenly."""
         self._jump.data = jumps[:-1]
-        stocks, arriving = np.empty((TERMS, start.size)), entries.ravel() / JUMPS
+        stocks, arriving = np.empty((len(series.years), start.size)), entries.ravel() / JUMPS
         stocks[0] = start.ravel()
         with np.errstate(over="ignore", invalid="ignore"):
-            for before, after in zip(stocks, stocks[1:], strict=False):
+            for before, after in pairwise(stocks):
                 np.add(self._jump @ before, arriving, out=after)
-            years = _YEARS @ stocks
+            years = series.years @ stocks
             end = stocks[0] + JUMPS * (self._jump @ years - years + arriving)
-        years, end = years.reshape(start.shape), end.reshape(start.shape)
+            doubt = series.years[-1] * np.abs(stocks[-1] - stocks[-2])
+        years, end, doubt = (values.reshape(start.shape) for values in (years, end, doubt))
         # At far higher rates the series has not settled. Most such positions are empty, though.
-        rest = _YEARS[-1] * np.abs(stocks[-1]).reshape(start.shape)
         rounding = (start + entries) @ np.full((start.shape[-1], 1), 1e-15)
-        settled = np.isfinite(years) & (rest <= 1e-9 * years + rounding)
+        settled = np.isfinite(years) & (doubt <= series.error * years + rounding)
         if not settled.all():
             stiff = ~settled.all(axis=-1)
-            intensities, start, entries = self.intensities(jumps, stiff), start[stiff], entries[stiff]
+            intensities, start, entries = (
+                self.intensities(jumps, stiff),
+                start[stiff],
+                entries[stiff],
+            )
             years[stiff] = lived = person_years(intensities, start, entries, 1, "exponential")
             end[stiff] = start + entries + (lived[:, None] @ intensities)[:, 0]
         return years, end

@@ -11,7 +11,8 @@ from ..macro.projection import Projection
 from .ages import split_stocks
 from .grid import Grid
 from .surface import refitted, through_years
-from .totals import Accounts, Totals
+from .totals import Accounts, Shape, Totals
+from .uniformization import ROUGH
 
 # Rounds of projecting and fitting. The first window starts from nothing, and splits the jump-off
 # anew in its first rounds. A later one starts where the one before left off.
@@ -55,7 +56,11 @@ def smoothed(
     last_year, curves = None, [part.first_curves() for part in parts]
 
     def shape(index: int) -> Floats:
-        return np.fmax(np.exp(through_years(curves, last_year, step, index)), 0)
+        rates = through_years(curves, last_year, step, index)
+        np.exp(rates, out=rates)
+        rates[..., np.isnan(curves[index][0])] = 0
+        rates *= parts[index].allowed
+        return rates
 
     if before:
         last_year = grid.taken_from(before.totals.grid, before.logs[-1])
@@ -66,7 +71,7 @@ def smoothed(
     rounds = ROUNDS if before else FIRST_ROUNDS
     for done in range(rounds):
         if done:
-            rates = [part.scaled(shape(n), assumed[n]) for n, part in enumerate(parts)]
+            rates = [Shape(part, shape(n)).scaled(assumed[n]) for n, part in enumerate(parts)]
             if split and done <= SPLITTING_ROUNDS:
                 stocks = split_stocks(macro.model, grid.moves(rates[0][0]))
             assumed = [
@@ -76,7 +81,8 @@ def smoothed(
                 for part, own, lived in zip(parts, rates, _lived(grid, stocks, rates), strict=True)
             ]
         for n, part in enumerate(parts):
-            at_risk = grid.at_risk(part.bounded(assumed[n], FEWEST_YEARS)) * part.allowed
+            at_risk = grid.at_risk(part.bounded(assumed[n], FEWEST_YEARS))
+            at_risk *= part.allowed
             fit = refitted(curves[n], shape(n) * at_risk, grid.cohort, part.aims(at_risk), apart)
             # The step is linear in the logarithms, which is trusted up to a factor of e.
             curves[n] = np.minimum(fit.clip(curves[n] - 1, curves[n] + 1), part.ceiling)
@@ -93,4 +99,4 @@ def _over_age(macro: Projection, grid: Grid) -> Mask | None:
 
 
 def _lived(grid: Grid, stocks: Floats, rates: Sequence[Floats]) -> list[Floats]:
-    return np.split(grid.person_years(stocks, np.concatenate(rates)), len(rates))
+    return np.split(grid.person_years(stocks, np.concatenate(rates), ROUGH), len(rates))

@@ -50,31 +50,31 @@ class StateSpace:
     def stock_shape(self) -> tuple[int, int, int]:
         return 2, len(self.ages), len(self.positions)
 
-    @property
+    @cached_property
     def flow_shape(self) -> tuple[int, int, int, int]:
         return 2, len(self.cohorts), len(self.positions), self.immigrants + 1
 
-    @property
+    @cached_property
     def moves(self) -> slice:
         """The columns of flows that hold changes of position (kind I)."""
         return slice(0, len(self.positions))
 
-    @property
+    @cached_property
     def leaving(self) -> slice:
         """The columns that hold exits (kind X)."""
         return slice(self.moves.stop, self.moves.stop + len(self.exits))
 
-    @property
+    @cached_property
     def births(self) -> slice:
         """The columns that hold births (kind B)."""
         return slice(self.leaving.stop, self.leaving.stop + len(self.positions))
 
-    @property
+    @cached_property
     def immigrants(self) -> int:
         """The column that holds immigrants (kind N)."""
         return self.births.stop
 
-    @property
+    @cached_property
     def death(self) -> int:
         """The column of deaths: the exit named DEAD, or else the first."""
         names = [name.upper() for name in self.exits]

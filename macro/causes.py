@@ -1,8 +1,11 @@
 """Why each event happens. The causes that people draw have the names of the event log's."""
 
+from functools import lru_cache
+
 import numpy as np
 
-from ..data.space import Floats, Mask, StateSpace
+from ..data.space import Floats, Ints, Mask, StateSpace
+from ..data.states.frames import Cells, nonzero_cells
 from ..data.states.meanings import (
     ADULT_AGE,
     ALONE,
@@ -59,28 +62,65 @@ def by_cause(
     space: StateSpace, meanings: Meanings, interval: Interval, widowed: Floats, *, closed: bool
 ) -> dict[str, Floats]:
     """An interval's events in accounts that add up to them."""
-    by_rates = np.minimum(interval.rates * exposure(space, interval.person_years), interval.events)
-    accounts = {
-        cause: by_rates * flows for cause, flows in flows_of_causes(space, meanings).items()
+    accounts: dict[str, Floats] = {}
+    for cause, cells in cells_by_cause(space, meanings, interval, widowed, closed=closed).items():
+        accounts[cause] = np.zeros(space.flow_shape)
+        accounts[cause].ravel()[cells.places] = cells.values
+    return accounts
+
+
+def cells_by_cause(
+    space: StateSpace, meanings: Meanings, interval: Interval, widowed: Floats, *, closed: bool
+) -> dict[str, Cells]:
+    """The same accounts without their zeros."""
+    places = _places_of_causes(space, meanings, closed)
+    events = np.minimum(interval.rates * exposure(space, interval.person_years), interval.events)
+
+    def account(cause: str) -> Floats:
+        flows = np.zeros(space.flow_shape)
+        flows.ravel()[places[cause]] = events.take(places[cause])
+        return flows
+
+    def cells(cause: str) -> Cells:
+        found, values = nonzero_cells(events.take(places[cause]))
+        return Cells(places[cause][found], values)
+
+    coming_of_age = interval.events - events + account("coming_of_age")
+    # Whoever comes home from an institution ends a partner's time alone, at a like age.
+    reunion, (couples, single) = account("reunion"), survivors(meanings)
+    returned = reunion[..., couples].sum(axis=2)[::-1]
+    room = events[:, :, single, couples]
+    waiting = shared_out(returned.sum(axis=1, keepdims=True), returned + 1e-6 * room, room)
+    reunion[:, :, single, couples] = waiting
+    events[:, :, single, couples] -= waiting
+    separated = events[:, :, couples, single] - widowed[..., couples]
+    events[:, :, couples, single] = np.maximum(separated, 0)
+    shared = {
+        "reunion": reunion,
+        "widowhood": as_flows(space, meanings, widowed),
+        "coming_of_age": coming_of_age,
+    }
+    return {
+        cause: nonzero_cells(shared[cause]) if cause in shared else cells(cause) for cause in places
+    }
+
+
+@lru_cache(maxsize=4)
+def _places_of_causes(space: StateSpace, meanings: Meanings, closed: bool) -> dict[str, Ints]:
+    """The flat cells of flows in which the rates' events have each cause."""
+    masks = {
+        cause: np.broadcast_to(flows, space.flow_shape).copy()
+        for cause, flows in flows_of_causes(space, meanings).items()
     }
     minors = space.cohorts + space.step < ADULT_AGE  # by their age at the end
     for cause in ("return_home", "moving_in"):
-        accounts["family"][:, minors] += accounts[cause][:, minors]
-        accounts[cause][:, minors] = 0
-    # Whoever comes home from an institution ends a partner's time alone, at a like age.
-    couples, single = survivors(meanings)
-    returned = accounts["reunion"][..., couples].sum(axis=2)[::-1]
-    room = accounts["union"][:, :, single, couples]
-    waiting = shared_out(returned.sum(axis=1, keepdims=True), returned + 1e-6 * room, room)
-    accounts["reunion"][:, :, single, couples] = waiting
-    accounts["union"][:, :, single, couples] -= waiting
-    accounts["widowhood"] = as_flows(space, meanings, widowed)
-    accounts["separation"] = np.maximum(accounts["separation"] - accounts["widowhood"], 0)
-    accounts["coming_of_age"] = interval.events - by_rates
+        masks["family"][:, minors] |= masks[cause][:, minors]
+        masks[cause][:, minors] = False
+    masks["widowhood"], masks["coming_of_age"] = np.zeros((2, *space.flow_shape), dtype=bool)
     # Only a closed bridge tells a move just before the limit from reaching it.
     if space.step > 1 or not closed:
         reaches = space.cohorts + space.step >= meanings.settings.child_limit
         at_limit = np.outer(reaches, meanings.role == CHILD)[..., None]
-        accounts["coming_of_age"] += accounts["moving_in"] * at_limit
-        accounts["moving_in"] *= ~at_limit
-    return accounts
+        masks["coming_of_age"] = masks["moving_in"] & at_limit
+        masks["moving_in"] &= ~at_limit
+    return {cause: np.flatnonzero(mask) for cause, mask in masks.items()}

@@ -3,11 +3,12 @@
 Vectors are rows, as in the book. Leading axes, usually (sex, cohort), are batched.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from ..data.space import FEMALE, Floats, StateSpace
+from ..data.space import FEMALE, Floats, Ints, Mask, StateSpace
 from ..data.states.settings import Method
 
 
@@ -109,18 +110,15 @@ def years_per_person(intensities: Floats, step: float, method: Method) -> Floats
     count = intensities.shape[-1]
     identity = np.eye(count)
     if method == "linear":
-        years = step * np.linalg.inv(identity - step / 2 * intensities)
+        years: Floats = step * np.linalg.inv(identity - step / 2 * intensities)
         years[:, 0] /= 2
         return years
-
-    def integral(matrices: Floats, times: int) -> Floats:
-        """The exponential, integrated so many times over the step (Van Loan's block matrix)."""
-        size = (times + 1) * count
-        augmented = np.tile(np.eye(size, k=-count), (*matrices.shape[:-2], 1, 1))
-        augmented[..., :count, :count] = step * matrices
-        return step * expm(augmented)[..., -count:, :count]
-
-    return np.concatenate([integral(intensities[:, :1], 2), integral(intensities[:, 1:], 1)], 1)
+    # For the newborn the exponential is integrated twice, by Van Loan's block matrix.
+    augmented = np.tile(np.eye(2 * count, k=-count), (len(intensities), 1, 1))
+    augmented[:, :count, :count] = step * intensities[:, 0]
+    years = _mean_expm(step * intensities)
+    years[:, 0] = _mean_expm(augmented)[:, count:, :count]
+    return step * years
 
 
 def transition_probabilities(space: StateSpace, rates: Floats, method: Method) -> Floats:
@@ -142,28 +140,52 @@ def expm(matrices: Floats) -> Floats:
 
     SciPy's takes a stack too, but one matrix at a time, which is several times slower here.
     """
-    norms = np.abs(matrices).sum(axis=-1).max(axis=-1)
-    squarings = np.ceil(np.log2(np.maximum(norms / 0.8, 1))).astype(int)
-    powers = np.empty((4, *matrices.shape))
-    powers[0] = np.eye(matrices.shape[-1])
-    np.multiply(matrices, np.exp2(-squarings)[..., None, None], out=powers[1])
-    np.matmul(powers[1], powers[1], out=powers[2])
-    np.matmul(powers[2], powers[1], out=powers[3])
-    fourth = powers[2] @ powers[2]
-    # Taylor's series to the 15th power, four terms at a time: at a norm of 0.8 the rest is 1e-15.
-    blocks = (_INVERSE_FACTORIALS @ powers.reshape(4, -1)).reshape(powers.shape)
-    result: Floats = blocks[3]
-    for block in blocks[2::-1]:
-        result = result @ fourth
-        result += block
-    for done in range(squarings.max(initial=0)):
-        rest = squarings > done
-        if rest.all():
-            result = result @ result
-        else:
-            part = result[rest]
-            result[rest] = part @ part
+    small, halvings = _halved(matrices)
+    result = _series(small, _INVERSE_FACTORIALS[:-1])
+    for rest in _doublings(halvings):
+        part = result[rest]
+        result[rest] = part @ part
     return result
 
 
-_INVERSE_FACTORIALS = 1 / np.cumprod([1.0, *range(1, 16)]).reshape(4, 4)
+def _mean_expm(matrices: Floats) -> Floats:
+    """The mean of exp(t M) for t from 0 to 1, for each matrix in a stack."""
+    small, halvings = _halved(matrices)
+    mean = _series(small, _INVERSE_FACTORIALS[1:])
+    whole = small @ mean
+    np.einsum("...pp->...p", whole)[...] += 1
+    for rest in _doublings(halvings):
+        first_half, part = mean[rest], whole[rest]
+        mean[rest], whole[rest] = (first_half + first_half @ part) / 2, part @ part
+    return mean
+
+
+def _halved(matrices: Floats) -> tuple[Floats, Ints]:
+    """Each matrix at a norm of at most 0.8, and how often it was halved for that."""
+    norms = (np.abs(matrices) @ np.ones(matrices.shape[-1])).max(axis=-1)
+    halvings = np.ceil(np.log2(np.maximum(norms / 0.8, 1))).astype(int)
+    return matrices * np.exp2(-halvings)[..., None, None], halvings
+
+
+def _doublings(halvings: Ints) -> Iterator[Mask | slice]:
+    """In each round, the matrices that are not yet back at their size."""
+    for done in range(halvings.max(initial=0)):
+        rest = halvings > done
+        yield slice(None) if rest.all() else rest
+
+
+def _series(matrices: Floats, coefficients: Floats) -> Floats:
+    """A power series of 16 terms, four at a time. Taylor's leaves 1e-15 at a norm of 0.8."""
+    powers = np.empty((4, *matrices.shape))
+    powers[0], powers[1] = np.eye(matrices.shape[-1]), matrices
+    np.matmul(matrices, matrices, out=powers[2])
+    np.matmul(powers[2], matrices, out=powers[3])
+    fourth, flat = powers[2] @ powers[2], powers.reshape(4, -1)
+    result: Floats = (coefficients[12:] @ flat).reshape(matrices.shape)
+    for first in (8, 4, 0):
+        result = result @ fourth
+        result += (coefficients[first : first + 4] @ flat).reshape(matrices.shape)
+    return result
+
+
+_INVERSE_FACTORIALS = 1 / np.cumprod([1.0, *range(1, 17)])

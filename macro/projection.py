@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ..data.errors import InputError
 from ..data.model.model import Model
@@ -14,9 +15,19 @@ from ..data.model.options import MacroOptions
 from ..data.model.scenarios import Scenario
 from ..data.notebook import html_card, totals_by_year
 from ..data.space import Floats, Ints, StateSpace
-from ..data.states.frames import flow_frame, probability_frame, rate_frame, stock_frame
+from ..data.states.frames import (
+    Columns,
+    Labels,
+    as_frame,
+    as_table,
+    flow_columns,
+    nonzero_cells,
+    probability_columns,
+    rate_columns,
+    stock_columns,
+)
 from ..data.states.settings import Method
-from .causes import by_cause
+from .causes import cells_by_cause
 from .consistency.adjustment import make_consistent
 from .consistency.closed.ageing import AgeingOut
 from .consistency.closed.closure import Closure
@@ -96,13 +107,12 @@ class Projection:
     @property
     def population(self) -> pd.DataFrame:
         """year, sex, age, position, persons"""
-        return stock_frame(self.space, self.years, self.stocks)
+        return as_frame(self._population())
 
     @property
     def events(self) -> pd.DataFrame:
         """start, kind, sex, age, origin, destination, events"""
-        events = np.stack([interval.events for interval in self.intervals])
-        return flow_frame(self.space, self.years, events=events)
+        return as_frame(self._events())
 
     @property
     def causes(self) -> pd.DataFrame:
@@ -110,56 +120,72 @@ class Projection:
 
         Empty if the positions have no household meanings.
         """
-        if self.model.meanings is None:
-            return self.events.iloc[:0].assign(cause="")
-        accounts = [
-            by_cause(
-                self.space, self.model.meanings, interval, widowed, closed=self.ageing is not None
-            )
-            for interval, widowed in zip(self.intervals, self.widowed, strict=True)
-        ]
-        frames = [
-            flow_frame(
-                self.space, self.years, events=np.stack([of[cause] for of in accounts])
-            ).assign(cause=cause)
-            for cause in accounts[0]
-        ]
-        return pd.concat(frames, ignore_index=True)
+        return as_frame(self._causes())
 
     @property
     def rates(self) -> pd.DataFrame:
         """The adjusted rates: start, kind, sex, age, origin, destination, rate"""
-        rates = np.stack([interval.rates for interval in self.intervals])
-        return rate_frame(self.space, self.years, rates)
+        return as_frame(self._rates())
 
     @property
     def probabilities(self) -> pd.DataFrame:
         """start, sex, age, origin, destination, probability"""
-        matrices = [
-            transition_probabilities(self.space, interval.rates, self.method)
-            for interval in self.intervals
-        ]
-        probabilities = np.stack(matrices)
-        if self.ageing:
-            probabilities = self.ageing.redirect(probabilities)
-        return probability_frame(self.space, self.years, probabilities)
+        return as_frame(self._probabilities())
 
     @property
     def households(self) -> pd.DataFrame:
         """year, type, households. Empty if the positions have no household meanings."""
+        return as_frame(self._households())
+
+    def table(self, name: str) -> pa.Table:
+        """The frame of this name for a file, where pandas would only cost time."""
+        return as_table(getattr(self, f"_{name}")())
+
+    def _population(self) -> Columns:
+        return stock_columns(self.space, self.years, self.stocks)
+
+    def _events(self) -> Columns:
+        parts = (nonzero_cells(interval.events) for interval in self.intervals)
+        return flow_columns(self.space, self.years, "events", parts)
+
+    def _causes(self) -> Columns:
+        space, meanings, starts = self.space, self.model.meanings, self.years[:-1]
+        if meanings is None:
+            accounts = [{"": nonzero_cells(np.zeros(0))}]
+        else:
+            accounts = [
+                cells_by_cause(space, meanings, interval, widowed, closed=self.ageing is not None)
+                for interval, widowed in zip(self.intervals, self.widowed, strict=True)
+            ]
+        causes = list(accounts[0])
+        parts = (of[cause] for cause in causes for of in accounts)
+        rows = [sum(len(of[cause].places) for of in accounts) for cause in causes]
+        return flow_columns(space, np.tile(starts, len(causes)), "events", parts) | {
+            "cause": Labels(causes, np.arange(len(causes), dtype=np.int8).repeat(rows))
+        }
+
+    def _rates(self) -> Columns:
+        return rate_columns(self.space, self.years, (one.rates for one in self.intervals))
+
+    def _probabilities(self) -> Columns:
+        def of(interval: Interval) -> Floats:
+            matrices = transition_probabilities(self.space, interval.rates, self.method)
+            return self.ageing.redirect(matrices) if self.ageing else matrices
+
+        return probability_columns(self.space, self.years, map(of, self.intervals))
+
+    def _households(self) -> Columns:
         meanings = self.model.meanings
         weights = (
             meanings.households_per_person if meanings else np.zeros(len(self.space.positions))
         )
         types = np.flatnonzero(weights)
         counts = (self.stocks.sum(axis=(1, 2)) * weights)[:, types]
-        return pd.DataFrame(
-            {
-                "year": np.repeat(self.years, len(types)),
-                "type": pd.Series(self.space.positions).take(np.tile(types, len(counts))).array,
-                "households": counts.ravel(),
-            }
-        )
+        return {
+            "year": np.repeat(self.years, len(types)),
+            "type": Labels(self.space.positions, np.tile(types, len(counts))),
+            "households": counts.ravel(),
+        }
 
 
 def project_model(model: Model, options: MacroOptions) -> Projection:

@@ -1,6 +1,7 @@
 """The tables of a model folder, checked row by row and turned into arrays."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -169,11 +170,12 @@ class FlowReader:
     def _flows(self, rows: list[Row], read: Callable[[Row], tuple[int, int, float]]) -> Floats:
         by_interval: dict[int, Floats] = {}
         seen: dict[object, int] = {}
+        refusal_of = cache(self.rules.refusal)
         for row in rows:
             position, column, value = read(row)
             interval, sex, cohort = self._interval(row), read_sex(row), read_cohort(row, self.space)
             refuse_duplicate(row, (interval, sex, cohort, position, column), seen)
-            if value and (refusal := self.rules.refusal(sex, cohort, position, column)):
+            if value and (refusal := refusal_of(sex, cohort, position, column)):
                 raise row.error(refusal)
             if interval not in by_interval:
                 by_interval[interval] = np.zeros(self.space.flow_shape)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 from ..errors import InputError
@@ -94,6 +95,7 @@ def find_sex(label: str) -> int:
     raise InputError(f"unknown sex {label!r}. Write F or M.")
 
 
+@lru_cache(maxsize=1024)  # a table repeats its few labels in every row
 def parse_ages(label: str) -> Ages | None:
     """20, 20-24 years, 20 to under 25, under 5, 90 and over, Y_GE90 and their like."""
     text = folded(_UNIT.sub(" ", folded(label).removeprefix("'")))

@@ -71,10 +71,23 @@ class RunWriter:
     def write_json(self, name: str, content: dict[str, Any]) -> None:
         self.write_bytes(name, json.dumps(content, indent=2).encode() + b"\n")
 
-    def write_table(self, name: str, frame: pd.DataFrame) -> Sizes:
-        table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
+    def write_table(self, name: str, rows: pd.DataFrame | pa.Table) -> Sizes:
+        table = rows
+        if isinstance(rows, pd.DataFrame):
+            table = pa.Table.from_pandas(rows, preserve_index=False).replace_schema_metadata()
+        # Decimals hardly repeat, so a dictionary or compression would only cost time.
+        keys = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
+        whole = [field.name for field in table.schema if field.type == pa.int64()]
         with self.new_file(f"{name}.parquet") as file:
-            pq.write_table(table, file, store_schema=False)
+            pq.write_table(
+                table,
+                file,
+                use_dictionary=[key for key in keys if key not in whole],
+                column_encoding=dict.fromkeys(whole, "DELTA_BINARY_PACKED"),
+                compression=dict.fromkeys(keys, "snappy"),
+                write_statistics=False,
+                store_schema=False,  # so that labels are read back as text, not as categories
+            )
             return {f"{name}.parquet": file.tell()}
 
     def write_records(

@@ -41,7 +41,7 @@ class Meanings:
     open_ended: Mask
 
     def has_role(self, *roles: int) -> Mask:
-        return np.isin(self.role, roles)
+        return (self.role[:, None] == roles).any(axis=1)
 
     @cached_property
     def position_of(self) -> Ints:

@@ -1,6 +1,7 @@
 """Adjust an interval's events to the relations (Van Imhoff and Keilman 1991, chapters 5, 16)."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -69,6 +70,14 @@ def adjusted_events(
     return held + np.where(named, adjustment.solve(unnamed=None), free.events)
 
 
+class _Room(NamedTuple):
+    """What each flat cell can give: ``persons + change @ counts`` must not be negative."""
+
+    persons: Floats
+    change: sparse.csr_array
+    rounding: Floats
+
+
 class _Adjustment:
     """The least-squares problem over the named cells that have any events."""
 
@@ -83,39 +92,40 @@ class _Adjustment:
         reserve: float,
     ) -> None:
         self.space, self.system, self.named = space, system, named
-        self.start, self.rounding = unadjusted.start, negligible(unadjusted) / 10
+        self.unadjusted, self.method, self.reserve = unadjusted, method, reserve
+        self.rounding = negligible(unadjusted) / 10
         self.initial = unadjusted.events[named]
         harmonic = mean == "harmonic"
         self.weights = self.initial if harmonic else np.minimum(self.initial / FEWEST_EVENTS, 1)
         sex, _, position, column = np.nonzero(named)
         self.total = np.ravel_multi_index((sex, position, column), (2, *space.flow_shape[2:]))
-        self.equations = sparse.csc_array(system.coefficients)[:, self.total].tocsr()
+        self.equations = _sparse(system.coefficients)[:, self.total]
         self.passive = system.followers.any(axis=1)
 
+    def _room(self, unnamed: Floats) -> _Room:
+        space, unadjusted, named = self.space, self.unadjusted, self.named
         # The linear method loses these persons to unnamed events even if the cell ends empty.
         unnamed_rate = outflow(space, np.where(named, 0, unadjusted.rates))
-        self.committed = (method == "linear") * self.start * unnamed_rate * space.step / 2
-        self.available = self.start + inflow(space, unadjusted.events)
-        room = self.available - outflow(space, unadjusted.events * named) - self.committed
-        self.usable = 1 - reserve * np.maximum(room, 0) / np.maximum(self.available, 1e-300)
-        into, out_of = _incidence(space, named)
-        self.room_change = (sparse.diags_array(self.usable.ravel()) @ into - out_of).tocsr()
+        committed = (self.method == "linear") * unadjusted.start * unnamed_rate * space.step / 2
+        available = unadjusted.start + inflow(space, unadjusted.events)
+        room = available - outflow(space, unadjusted.events * named) - committed
+        usable = 1 - self.reserve * np.maximum(room, 0) / np.maximum(available, 1e-300)
+        persons = usable * (unadjusted.start + inflow(space, unnamed)) - committed
+        return _Room(persons.ravel(), _room_change(space, named, usable), 1e-9 * available.ravel())
 
     def solve(self, unnamed: Floats | None) -> Floats:
         """The adjusted counts. Without the unnamed events, cells may give any number."""
-        space, room = self.space, np.full(self.start.size, np.inf)
-        if unnamed is not None:
-            room = (self.usable * (self.start + inflow(space, unnamed)) - self.committed).ravel()
+        room = None if unnamed is None else self._room(unnamed)
         active = ~self.passive
         free = self.system.named[active].sum(axis=0)[self.total] > 0
         counts = self._adjust(self.initial, free, np.flatnonzero(active), room)
         if self.passive.any():
             counts = self._follow(counts, room)
-        events = np.zeros(space.flow_shape)
+        events = np.zeros(self.space.flow_shape)
         events[self.named] = counts
         return events
 
-    def _follow(self, counts: Floats, room: Floats) -> Floats:
+    def _follow(self, counts: Floats, room: _Room | None) -> Floats:
         """Meet each PASSIVE relation in turn by its left side, keeping the earlier relations."""
         followers = self.system.followers[:, self.total]
         initial, held = counts, np.flatnonzero(~self.passive)
@@ -130,20 +140,23 @@ class _Adjustment:
             counts = self._adjust(np.where(free, initial, counts), free, held, room)
         return counts
 
-    def _adjust(self, counts: Floats, free: Mask, rows: Ints, room: Floats) -> Floats:
+    def _adjust(self, counts: Floats, free: Mask, rows: Ints, limits: _Room | None) -> Floats:
         """Change the free counts. A cell's bound joins the problem once a solution breaks it."""
         fixed = np.where(free, 0, counts)
         equations = self.equations[rows]
         target = self.system.constants[rows] - equations @ fixed
-        equations, room = equations[:, free], room + self.room_change @ fixed
-        room_change = self.room_change[:, free]
-        movable = abs(room_change).sum(axis=1) > 0
-        initial, weights = counts[free], self.weights[free]
-
-        bounded = np.zeros(0, dtype=int)
+        equations, initial, weights = equations[:, free], counts[free], self.weights[free]
         solution = least_change(initial, weights, equations, target, self.rounding)
+        if limits is None:
+            if solution is not None:
+                fixed[free] = solution
+                return fixed
+            limits = _Room(np.zeros(0), sparse.csr_array((0, len(counts))), np.zeros(0))
+
+        room, room_change = limits.persons + limits.change @ fixed, limits.change[:, free]
+        movable, bounded = abs(room_change).sum(axis=1) > 0, np.zeros(0, dtype=int)
         while solution is not None:
-            broken = movable & (room + room_change @ solution < -1e-9 * self.available.ravel())
+            broken = movable & (room + room_change @ solution < -limits.rounding)
             broken[bounded] = False
             if not broken.any():
                 fixed[free] = solution
@@ -162,7 +175,7 @@ class _Adjustment:
                 self.rounding,
             )
             solution = None if solution is None else solution[: len(initial)]
-        cells = np.transpose(np.unravel_index(bounded, self.start.shape))
+        cells = np.transpose(np.unravel_index(bounded, self.unadjusted.start.shape))
         raise explain_conflict(
             [self.system.relations[row] for row in rows],
             self.system.file,
@@ -172,18 +185,24 @@ class _Adjustment:
         )
 
 
-def _incidence(space: StateSpace, named: Mask) -> tuple[sparse.csr_array, sparse.csr_array]:
-    """The cell that each named event enters and the one it leaves: axes (flat cell, event)."""
+def _sparse(matrix: Floats) -> sparse.csr_array:
+    """SciPy's own conversion takes several times as long."""
+    places, width = np.flatnonzero(matrix != 0), matrix.shape[1]
+    starts = np.searchsorted(places, np.arange(len(matrix) + 1) * width)
+    return sparse.csr_array((matrix.take(places), places % width, starts), matrix.shape)
+
+
+def _room_change(space: StateSpace, named: Mask, usable: Floats) -> sparse.csr_array:
+    """By (flat cell, named event): a usable share of those who enter, less those who leave."""
     sex, cohort, position, column = np.nonzero(named)
     is_move, is_entry = column < space.moves.stop, column == space.immigrants
     is_birth = (column >= space.births.start) & ~is_entry
     stays = is_move & (column == position)
     destination = np.select([is_move, is_birth], [column, column - space.births.start], position)
-
-    def matrix(happens: Mask, cohorts: Ints, positions: Ints) -> sparse.csr_array:
-        cells = np.ravel_multi_index((sex, cohorts, positions), named.shape[:3])
-        shape = np.prod(named.shape[:3]), len(cells)
-        return sparse.csr_array((happens.astype(float), (cells, np.arange(len(cells)))), shape)
-
-    into = matrix((is_move & ~stays) | is_birth | is_entry, cohort * ~is_birth, destination)
-    return into, matrix((column < space.leaving.stop) & ~stays, cohort, position)
+    entered = np.ravel_multi_index((sex, cohort * ~is_birth, destination), usable.shape)
+    left = np.ravel_multi_index((sex, cohort, position), usable.shape)
+    enters = np.flatnonzero((is_move & ~stays) | is_birth | is_entry)
+    leaves = np.flatnonzero((column < space.leaving.stop) & ~stays)
+    changes = np.r_[usable.take(entered[enters]), np.full(len(leaves), -1.0)]
+    places = np.r_[entered[enters], left[leaves]], np.r_[enters, leaves]
+    return sparse.csr_array((changes, places), (usable.size, len(sex)))

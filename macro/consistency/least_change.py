@@ -17,13 +17,13 @@ def least_change(
     5.6 of Van Imhoff and Keilman (1991). Equations may be redundant or empty, and may miss by
     `rounding`. Returns None if it finds no solution.
     """
-    size = abs(matrix) @ initial + np.abs(target)
-    curvature = matrix.power(2) @ weights
+    size = _with_entries(matrix, np.abs(matrix.data)) @ initial + np.abs(target)
+    curvature = _with_entries(matrix, matrix.data**2) @ weights
     if (np.abs(target[curvature == 0]) > 1e3 * rounding).any():
         return None
     rows = np.flatnonzero(curvature)
-    scale = 1 / np.sqrt(curvature[rows])
-    matrix = sparse.csr_array(sparse.diags_array(scale) @ matrix[rows])
+    scale, matrix = 1 / np.sqrt(curvature[rows]), matrix[rows]
+    matrix = _with_entries(matrix, matrix.data * scale.repeat(np.diff(matrix.indptr)))
     target, size, transposed = scale * target[rows], scale * size[rows], matrix.T.tocsr()
 
     unbounded = initial.copy()
@@ -32,7 +32,8 @@ def least_change(
         residual = target - matrix @ solution
         if (np.abs(residual) <= TOLERANCE * size + rounding * scale).all():
             return solution
-        hessian = (matrix.multiply(weights * (unbounded > 0)) @ transposed).toarray()
+        weighted = matrix.data * (weights * (unbounded > 0))[matrix.indices]
+        hessian = (_with_entries(matrix, weighted) @ transposed).toarray()
         # The ridge settles the directions that redundant equations leave open.
         unit = 1 / np.sqrt(np.where(hessian.diagonal() > 0, hessian.diagonal(), 1))
         hessian = unit[:, None] * hessian * unit + 1e-13 * np.eye(len(unit))
@@ -41,6 +42,10 @@ def least_change(
         length = _step_length(unbounded, push, weights, float(direction @ residual))
         unbounded += length * weights * push
     return None
+
+
+def _with_entries(matrix: sparse.csr_array, entries: Floats) -> sparse.csr_array:
+    return sparse.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)
 
 
 def _step_length(unbounded: Floats, push: Floats, weights: Floats, slope: float) -> float:

@@ -11,7 +11,7 @@ from ...data.states.settings import Method
 from ..engine import Interval, project_interval
 from .couples import Couples, aged
 from .families import Families
-from .observed import Observed
+from .observed import observed
 from .widowhood import as_flows, loss_rates
 
 # At this rate a cell keeps under 1% over five years, and a higher one would hardly add events.
@@ -39,7 +39,7 @@ class Links:
     def __init__(self, model: Model, method: Method) -> None:
         assert model.meanings is not None
         self.space, self.method = model.space, method
-        self._observed = None if model.person_table is None else Observed(model.person_table)
+        self._observed = observed(model)
         self.meanings = meanings = (
             self._observed.with_age_gap(model.meanings) if self._observed else model.meanings
         )

@@ -31,16 +31,18 @@ class Couples:
 
         Where the sexes' totals differ, the women's holds.
         """
-        seed = self.affinity * np.ones(len(self.positions))
+        seed = self.affinity
         if table is not None:  # the preference fills cells that the table has lost
             seed = table / (table.max(axis=(0, 1)) + 1e-300) + 1e-9 * seed
         women, men = np.maximum(persons[..., self.positions], 0) + 1e-30
         men = men * women.sum(axis=0) / men.sum(axis=0)
+        by_couple = np.moveaxis(seed, -1, 0).copy()
+        women, men = women.T[..., None].copy(), men.T[..., None].copy()
         hers = np.sqrt(women)
         for _ in range(RAKING_ROUNDS):
-            his = men / np.einsum("wmp,wp->mp", seed, hers)
-            hers = women / np.einsum("wmp,mp->wp", seed, his)
-        return hers[:, None] * seed * his
+            his = men / (by_couple.mT @ hers)
+            hers = women / (by_couple @ his)
+        return np.moveaxis(hers * by_couple * his.mT, 0, -1).copy()
 
     def through(self, table: Floats, interval: Interval, widowed: Floats) -> tuple[Floats, Floats]:
         """The couples' years in an interval, and the table at its end.

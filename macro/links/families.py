@@ -7,7 +7,6 @@ are there too, with an empty sibship.
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import factorial
 
 from ...data.space import FEMALE, MALE, Floats, Ints, StateSpace
 from ...data.states.meanings import (
@@ -91,7 +90,9 @@ class Families:
         places = np.arange(self.sibships.largest)
         class_of = (counts.cumsum(axis=1)[:, None] <= places[:, None]).sum(axis=2)
         steps = np.diff(class_of)
-        chances = np.exp(-limits) * limits**steps / factorial(steps)
+        chances = (
+            np.exp(-limits) * limits**steps / np.cumprod([1, *range(1, steps.max() + 1)])[steps]
+        )
         spacing = np.prod(chances / 3, axis=1, where=places[1:] < size[:, None])
         return (weights + 1e-6) * spacing[:, None, None]
 
@@ -132,29 +133,31 @@ class Families:
 
         `couples` are their years by (her cohort, his cohort).
         """
-        sizes, years = self.sibships.sizes, self.space.step
+        sibships, years = self.sibships, self.space.step
         moves, leaving, births = self._rates(interval)
-        his_by_hers = couples / (couples.sum(axis=1, keepdims=True) + 1e-300)
-        hers_by_his = couples.T / (couples.sum(axis=0)[:, None] + 1e-300)
-        newcomers = self._newcomers(table, interval) / years
+        births[-1] = 0  # the largest sibships do not grow
+        newcomers = (self._newcomers(table, interval) / years).reshape(len(table), -1)
+        changes = {time: self._changes(moves, leaving, couples, time) for time in (0.5, 1)}
 
         def of_adults(table: Floats, time: float) -> Floats:
-            born = table * -np.expm1(-time * births)[sizes]
-            table = table - born + _applied(self.sibships.after_birth, born)
-            left = -np.expm1(-time * leaving)
-            shares = (moves * (left / (leaving + 1e-300))[:, :, None])[sizes]
-            arrive = np.einsum("skc,sklc->slc", table[:, :FATHERS], shares[:, :FATHERS])
-            arrive[:, FATHERS] = arrive[:, FATHERS] @ his_by_hers
-            arrive += (table[:, FATHERS, None] * shares[:, FATHERS]) @ hers_by_his
-            return table * (1 - left)[sizes] + arrive + time * newcomers
+            after, born = time * newcomers, table[:0]
+            chances = -np.expm1(-time * births).reshape(len(births), -1)
+            for rows, chance, change in zip(sibships.by_size, chances, changes[time], strict=True):
+                families = table[rows] * (1 - chance)
+                families[: len(born)] += born
+                after[rows] += families @ change
+                born = table[rows] * chance
+            return after
 
         # The children's departures fall in the middle of each year, and the adults' events around.
         lost = np.zeros(births.shape)
-        table = of_adults(table, 0.5)
+        flat = of_adults(table.reshape(len(table), -1), 0.5)
         for year, (before, after) in enumerate(pairwise(self._at_home(interval, index)), start=1):
-            thinned = _applied(self.sibships.after_departures(after / before), table)
-            lost += np.tensordot(self._by_size, table - thinned, 1)
-            table = of_adults(thinned, 0.5 if year == years else 1)
+            thinned = sibships.after_departures(flat, after / before)
+            flat -= thinned
+            lost += (self._by_size @ flat).reshape(lost.shape)
+            flat = of_adults(thinned, 0.5 if year == years else 1)
+        table = flat.reshape(table.shape)
 
         crossing = np.cumsum(lost[::-1], axis=0)[::-1]  # from this many children or more, to fewer
         falls = np.zeros(interval.start.shape)
@@ -165,7 +168,25 @@ class Families:
     def older(self, table: Floats, index: int) -> Floats:
         """The children's classes in the interval after this one."""
         moves_on = (index + 1) % self._per_class == 0
-        return _applied(self.sibships.a_class_older, table) if moves_on else table
+        if not moves_on:
+            return table
+        return (self.sibships.a_class_older @ table.reshape(len(table), -1)).reshape(table.shape)
+
+    def _changes(self, moves: Floats, leaving: Floats, couples: Floats, time: float) -> Floats:
+        """Where the adults' events take a family in this time.
+
+        By size, a matrix from flat (kind, cohort) to the same. A father heads by his own cohort.
+        """
+        left = -np.expm1(-time * leaving)
+        shares = moves * (left / (leaving + 1e-300))[:, :, None]
+        changes = np.zeros((*leaving.shape, *leaving.shape[1:]))
+        np.einsum("skclc->sklc", changes)[...] = shares
+        his_by_hers = couples / (couples.sum(axis=1, keepdims=True) + 1e-300)
+        hers_by_his = couples.T / (couples.sum(axis=0)[:, None] + 1e-300)
+        changes[:, :, :, FATHERS] = shares[:, :, FATHERS, :, None] * his_by_hers
+        changes[:, FATHERS] = shares[:, FATHERS].swapaxes(1, 2)[..., None] * hers_by_his[:, None]
+        np.einsum("skckc->skc", changes)[...] += 1 - left
+        return changes.reshape(len(left), left[0].size, -1)
 
     def _of_heads(self, values: Floats) -> Floats:
         """From (sex, cohort, position, ...) to (size, kind, cohort, ...)."""
@@ -177,22 +198,19 @@ class Families:
         moves = np.zeros((*self.position.shape, len(self.sex), len(space.cohorts)))
         leaving = rates[..., : space.leaving.stop].sum(axis=-1)
         lost = [space.death, *np.flatnonzero(meanings.role == INSTITUTION)]
-        for size, kind in np.ndindex(self.position.shape):
-            own, is_couple = rates[size, kind], kind < len(self.sex) + MOTHERS
-            leaving[size, kind] -= own[:, np.unique(self.position[:, kind])].sum(axis=1)
-            for other in set(range(len(self.sex) + MOTHERS)) - {kind}:
-                ways = np.unique(self.position[:, other])
-                if not size:  # a childless woman who joins a father is counted with him
-                    ways = ways[(meanings.children[ways] == 0) & (self.sex[kind] == FEMALE)]
-                moves[size, kind, other] = own[:, ways].sum(axis=1)
-            if is_couple:
-                alone, parent = (
-                    own[:, space.moves] @ (meanings.role == r) for r in (ALONE, LONE_PARENT)
-                )
-                # Only a position with children tells that a woman left them to the father.
-                fathers = alone * (meanings.children[self.position[size, kind]] > 0)
-                moves[size, kind, MOTHERS] = alone + parent - fathers
-                moves[size, kind, FATHERS] = (size > 0) * (fathers + own[:, lost].sum(axis=1))
+        holds = 1.0 * (self.position[..., None] == np.arange(len(space.positions))).any(axis=0)
+        own, couples = rates[..., space.moves], np.arange(len(self.sex) + MOTHERS)
+        leaving -= np.einsum("skcp,kp->skc", own, holds)
+        moves[:, :, couples] = (own @ holds[couples].T).swapaxes(2, 3)
+        # A childless woman who joins a father is counted with him.
+        childless = own[0] @ (holds[couples] * (meanings.children == 0)).T
+        moves[0, :, :MOTHERS] = childless.swapaxes(1, 2) * (self.sex == FEMALE)[:, None, None]
+        moves[:, couples, couples] = 0
+        alone, parent = (own[:, couples] @ (meanings.role == r) for r in (ALONE, LONE_PARENT))
+        # Only a position with children tells that a woman left them to the father.
+        fathers = alone * (meanings.children[self.position[:, couples, None]] > 0)
+        moves[:, couples, MOTHERS] = alone + parent - fathers
+        moves[1:, couples, FATHERS] = (fathers + rates[:, couples][..., lost].sum(axis=-1))[1:]
         births = interval.rates[..., space.births].sum(axis=(0, -1)).T[self.position]
         return moves, np.maximum(leaving, 0), births * (self.sex == FEMALE)[:, None]
 
@@ -227,7 +245,3 @@ class Families:
         forced = by_class(years * over_age) / (by_class(years) + 1e-300)
         time = np.arange(space.step + 1)[:, None]
         return np.exp(-np.minimum(rate, 10) * time) * (1 - forced * time / space.step) + 1e-300
-
-
-def _applied(matrix: np.ndarray, table: Floats) -> Floats:
-    return (matrix @ table.reshape(len(table), -1)).reshape(table.shape)

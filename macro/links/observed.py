@@ -1,11 +1,13 @@
 """What a model's person file says of couples and families."""
 
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ...data.model.model import Model
 from ...data.space import FEMALE, MALE, Floats, Ints
 from ...data.states.meanings import CHILD, Meanings
 from .couples import Couples
@@ -68,3 +70,13 @@ class Observed:
             heads = (self.sex == sex) & (position == families.position[counts.sum(axis=1), kind])
             np.add.at(table, (sibship[heads], kind, cohort[heads]), self.weight[heads])
         return by_age[..., couples.positions], table
+
+
+_OF_MODELS: WeakKeyDictionary[Model, Observed] = WeakKeyDictionary()
+
+
+def observed(model: Model) -> Observed | None:
+    """None without a person file. Each model's is read once, for all stages."""
+    if model.person_table is not None and model not in _OF_MODELS:
+        _OF_MODELS[model] = Observed(model.person_table)
+    return _OF_MODELS.get(model)

@@ -1,13 +1,25 @@
 """A sibship is the children at home in one family, counted by age class, the youngest first."""
 
 from functools import cache
-from itertools import combinations_with_replacement, product
+from itertools import combinations_with_replacement, pairwise
+from math import comb
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.special import comb
 
 from ...data.space import Floats, Ints
+
+# Children leave independently, so a few classes at a time will do. That takes far fewer entries.
+CLASSES_AT_ONCE = 3
+
+
+class _Departures(NamedTuple):
+    """All ways to lose children of some classes, as the entries of a matrix (to, from)."""
+
+    ways: sparse.csr_array
+    classes: slice
+    counts: Floats  # (entry, class): those who stay, and then those who leave
 
 
 class Sibships:
@@ -17,7 +29,8 @@ class Sibships:
     ----------
     counts : (sibship, class)
     sizes : (sibship)
-    after_birth, a_class_older : matrices (to, from). The largest sibships do not grow.
+    by_size : the sibships of each size. A birth leads to the first ones of the next, in order.
+    a_class_older : a matrix (to, from).
     """
 
     def __init__(self, classes: int, largest: int) -> None:
@@ -33,19 +46,15 @@ class Sibships:
         self._digits = (largest + 1) ** np.arange(classes)
         self._order = np.argsort(self.counts @ self._digits)
 
-        grown = self.counts + np.outer(self.sizes < largest, np.eye(classes, dtype=int)[0])
+        limits = np.searchsorted(self.sizes, np.arange(largest + 2)).tolist()
+        self.by_size = [slice(*rows) for rows in pairwise(limits)]
         older = np.roll(self.counts, 1, axis=1)
         older[:, -1], older[:, 0] = older[:, -1] + older[:, 0], 0
-        self.after_birth, self.a_class_older = self._matrix(grown), self._matrix(older)
-
-        parts = [
-            list(product(*(range(count + 1) for count in row))) for row in self.counts.tolist()
+        self.a_class_older = self._matrix(np.ones(len(self)), older, np.arange(len(self)))
+        self._departures = [
+            self._departures_from(slice(first, first + CLASSES_AT_ONCE))
+            for first in range(0, classes, CLASSES_AT_ONCE)
         ]
-        self._starts = np.cumsum([0, *map(len, parts)])
-        stay = np.array([part for of_sibship in parts for part in of_sibship])
-        whole = np.repeat(self.counts, np.diff(self._starts), axis=0)
-        self._ways = comb(whole, stay).prod(axis=1)
-        self._thinned, self._left = self.index(stay), self.index(whole - stay)
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -54,20 +63,30 @@ class Sibships:
         codes = (self.counts @ self._digits)[self._order]
         return self._order[np.searchsorted(codes, counts @ self._digits)]
 
-    def after_departures(self, staying: Floats) -> sparse.csc_array:
-        """The matrix (to, from) when each child stays, by itself, with its class's chance."""
+    def after_departures(self, table: Floats, staying: Floats) -> Floats:
+        """A table by (sibship, any) after each child has stayed with its class's chance."""
         staying = np.clip(staying, 1e-12, 1 - 1e-12)
-        all_stay, all_leave = np.exp(
-            np.array([np.log(staying), np.log1p(-staying)]) @ self.counts.T
-        )
-        chances = self._ways * all_stay[self._thinned] * all_leave[self._left]
-        return sparse.csc_array((chances, self._thinned, self._starts))
+        logs = np.array([np.log(staying), np.log1p(-staying)])
+        for ways, classes, counts in self._departures:
+            chances = ways.data * np.exp(counts @ logs[:, classes].ravel())
+            table = sparse.csr_array((chances, ways.indices, ways.indptr), ways.shape) @ table
+        return table
 
-    def _matrix(self, counts: Ints) -> sparse.csc_array:
-        size = len(self)
-        return sparse.csc_array(
-            (np.ones(size), self.index(counts), np.arange(size + 1)), (size,) * 2
-        )
+    def _departures_from(self, classes: slice) -> _Departures:
+        origins, stay = np.arange(len(self)), self.counts
+        for column in range(stay.shape[1])[classes]:
+            choices = stay[:, column] + 1
+            origins, stay = origins.repeat(choices), stay.repeat(choices, axis=0)
+            stay[:, column] = np.arange(len(stay)) - (choices.cumsum() - choices).repeat(choices)
+        numbers = range(self.largest + 1)
+        binomials = np.array([[comb(whole, part) for part in numbers] for whole in numbers], float)
+        ways = self._matrix(binomials[self.counts[origins], stay].prod(axis=1), stay, origins)
+        stay = self.counts[:, classes].repeat(np.diff(ways.indptr), axis=0)
+        leave = self.counts[ways.indices, classes] - stay
+        return _Departures(ways, classes, np.hstack([stay, leave], dtype=float))
+
+    def _matrix(self, values: Floats, counts: Ints, origins: Ints) -> sparse.csr_array:
+        return sparse.csr_array((values, (self.index(counts), origins)), (len(self), len(self)))
 
 
 sibships = cache(Sibships)
