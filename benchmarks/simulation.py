@@ -4,32 +4,26 @@
     python benchmarks/simulation.py [--scales 0.01,0.1,1,10] [--repeats 3] [--out DIR]
 
 Each measurement is a process of its own. The results are medians, in simulation.json and
-simulation.png.
+simulation.png. Whole runs, threads, memory and compilation are measured by compare.py.
 """
 
 import argparse
 import importlib.util
 import json
-import os
-import platform
-import resource
 import statistics
-import subprocess
 import sys
-import tempfile
 import time
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
-PERSONS, YEARS = 4_250_000, 30
+from measuring import CONSISTENCY, MODEL, PERSONS, TINY, YEARS, cost_of, machine, usable_cores
+
 Figures = dict[str, float]
 
 SIMULATES = {
     "loop": "one keyed draw, one table look-up and one comparison for each person; no changes",
     "steps": "every household event, alignment and the partner market; no synthesis and no files",
-    "lean": "kinfold run --snapshots last --no-events --no-report, from start-up to exit",
-    "default": "kinfold run: seven snapshots, the event log and the report",
     "starsim": "births, deaths and a network of couples; no households, alignment or files",
 }
 
@@ -81,8 +75,8 @@ def steps(scale: float, threads: int) -> Figures:
     from kinfold.micro.alignment.plan import Planner
     from kinfold.micro.simulation import Microsimulation
 
-    bridge = kinfold.graduate(kinfold.project("norway-1990"))
-    warm = Microsimulation(Planner(bridge), MicroOptions(scale=0.002, events=False))
+    bridge = kinfold.graduate(kinfold.project(MODEL, consistency=CONSISTENCY))
+    warm = Microsimulation(Planner(bridge), MicroOptions(scale=TINY, events=False))
     for _ in range(4):
         warm.step()
     figures: Figures = defaultdict(float)
@@ -99,20 +93,6 @@ def steps(scale: float, threads: int) -> Figures:
             figures[f"phase {phase}"] += took
             figures["seconds"] += took
     return figures
-
-
-def whole_run(scale: float, threads: int, lean: bool) -> Figures:
-    import kinfold
-
-    options: dict[str, Any] = (
-        {"snapshots": "last", "events": False, "report": False} if lean else {}
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        run = kinfold.run(
-            "norway-1990", out=Path(folder, "run"), scale=scale, threads=threads, **options
-        )
-        persons = run.read("micro/population").query("year < 2020")["persons"].sum()
-        return {"after_bridge": run.info["seconds"]["micro"], "person_years": scale * persons}
 
 
 def starsim(scale: float, threads: int) -> Figures:
@@ -136,25 +116,14 @@ def starsim(scale: float, threads: int) -> Figures:
     }
 
 
-CASES = {
-    "loop": loop,
-    "steps": steps,
-    "lean": lambda scale, threads: whole_run(scale, threads, lean=True),
-    "default": lambda scale, threads: whole_run(scale, threads, lean=False),
-    "starsim": starsim,
-}
+CASES = {"loop": loop, "steps": steps, "starsim": starsim}
 
 
 def measure(case: str, scale: float, threads: int, repeats: int) -> dict[str, Any]:
     samples = []
     for _ in range(repeats):
-        started = time.perf_counter()
-        output = subprocess.check_output(
-            [sys.executable, __file__, "--one", case, str(scale), str(threads)]
-        )
-        samples.append(
-            {"seconds": time.perf_counter() - started} | json.loads(output.splitlines()[-1])
-        )
+        cost = cost_of([sys.executable, __file__, "--one", case, scale, threads])
+        samples.append(json.loads(cost.output.splitlines()[-1]) | {"peak_bytes": cost.peak_bytes})
     figures = {name: round(statistics.median(s[name] for s in samples), 3) for name in samples[0]}
     speed = figures["person_years"] / figures["seconds"] / 1e6
     print(
@@ -170,35 +139,14 @@ def measure(case: str, scale: float, threads: int, repeats: int) -> dict[str, An
     } | figures
 
 
-def first_compilation() -> float:
-    """The seconds that an empty cache adds to a tiny run."""
-    with tempfile.TemporaryDirectory() as cache:
-        times = []
-        for _ in range(2):
-            started = time.perf_counter()
-            command = [sys.executable, __file__, "--one", "lean", "0.002", "1"]
-            subprocess.check_output(command, env=os.environ | {"NUMBA_CACHE_DIR": cache})
-            times.append(time.perf_counter() - started)
-    return round(times[0] - times[1], 1)
-
-
 def plot(results: list[dict[str, Any]], path: Path) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(11, 4.2), layout="constrained")
     speed, phases = figure.subplots(1, 2)
-    names = {
-        "loop": "bare loop",
-        "steps": "kinfold, yearly steps",
-        "lean": "kinfold, lean run",
-        "default": "kinfold, default run",
-    }
-    for colour, case in zip(
-        ("#777777", "#0072b2", "#009e73", "#e69f00", "#cc79a7"), CASES, strict=True
-    ):
+    names = {"loop": "bare loop", "steps": "kinfold, yearly steps"}
+    for colour, case in zip(("#777777", "#0072b2", "#cc79a7"), CASES, strict=True):
         rows = [row for row in results if row["case"] == case]
-        most = max((row["threads"] for row in rows), default=0)
-        rows = [row for row in rows if row["threads"] == most]
         if rows:
             speeds = [row["person_years"] / row["seconds"] / 1e6 for row in rows]
             speed.loglog(
@@ -214,7 +162,7 @@ def plot(results: list[dict[str, Any]], path: Path) -> None:
     speed.legend(frameon=False, fontsize=9, loc="upper left", bbox_to_anchor=(1, 1))
     full = min(
         (row for row in results if row["case"] == "steps"),
-        key=lambda row: (abs(row["records"] - PERSONS), -row["threads"]),
+        key=lambda row: abs(row["records"] - PERSONS),
     )
     seconds = {
         name[6:].replace("_", " "): value
@@ -237,35 +185,18 @@ def main() -> None:
     arguments = parser.parse_args()
     if arguments.one:
         case, scale, threads = arguments.one
-        figures = CASES[case](float(scale), int(threads))
-        unit = 1 if sys.platform == "darwin" else 1024
-        print(
-            json.dumps(
-                figures | {"peak_bytes": unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss}
-            )
-        )
+        print(json.dumps(CASES[case](float(scale), int(threads))))
         return
 
-    cores, results = os.cpu_count() or 1, []
-    compilation = first_compilation()
-    print(f"first compilation {compilation} s", flush=True)
-    measure("lean", 0.002, 1, 1)  # fills the usual cache
+    results = []
     for scale in map(float, arguments.scales.split(",")):
-        wanted = [("loop", cores), ("steps", cores), ("lean", cores)]
-        if scale == 1:
-            wanted += [("loop", 1), ("steps", 1), ("default", cores)]
+        wanted = {"loop": usable_cores(), "steps": usable_cores()}
         if scale <= 1 and importlib.util.find_spec("starsim"):
-            wanted.append(("starsim", 1))
-        for case, threads in dict.fromkeys(wanted):
+            wanted["starsim"] = 1
+        for case, threads in wanted.items():
             is_long = scale > 1 or (scale == 1 and case == "starsim")
             results.append(measure(case, scale, threads, 1 if is_long else arguments.repeats))
-    machine = {"cores": cores, "system": platform.system(), "python": platform.python_version()}
-    summary = {
-        "machine": machine,
-        "simulates": SIMULATES,
-        "first_compilation": compilation,
-        "results": results,
-    }
+    summary = {"machine": machine(), "simulates": SIMULATES, "results": results}
     arguments.out.mkdir(parents=True, exist_ok=True)
     (arguments.out / "simulation.json").write_text(json.dumps(summary, indent=1) + "\n")
     plot(results, arguments.out / "simulation.png")
