@@ -8,9 +8,10 @@ import tempfile
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Final, NamedTuple
 
-MODEL, CONSISTENCY = "norway-1990", "closed"
+MODEL: Final = "norway-1990"
+CONSISTENCY: Final = "closed"
 PERSONS, YEARS = 4_250_000, 30  # at the jump-off, and to the model's end
 TINY = 0.002  # a scale at which nearly all the cost is fixed
 
