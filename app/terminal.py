@@ -7,7 +7,7 @@ import os
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +18,9 @@ if TYPE_CHECKING:
     from rich.console import Console
 
     from ..data.progress import Progress
+
+# Its name, NumPy's letter for its type, and its values, with None for those that are missing
+Column = tuple[str, str, Sequence[Any]]
 
 PATIENCE = 5.0  # seconds without a line in a log
 # These make Rich draw as on a terminal, wherever the output goes.
@@ -58,20 +61,33 @@ def show(
     A column of decimal numbers gets its own entry of `formats`, or else `decimals` places. With
     None, each gets four or five digits.
     """
-    # Laid out here because Rich takes seconds over the thousands of rows of a table by single age.
     columns = []
     for name, values in frame.items():
-        write: Callable[[Any], str] = str
-        if values.dtype.kind == "f":
-            places = decimals_for(values) if decimals is None else decimals
-            write = (formats or {}).get(name, f"{{:z,.{places}f}}".format)
         rows = zip(values.tolist(), values.isna().tolist(), strict=True)
-        cells = [str(name), *("" if is_missing else write(value) for value, is_missing in rows)]
+        columns.append((name, values.dtype.kind, [None if lacks else one for one, lacks in rows]))
+    show_columns(columns, title, decimals, formats)
+
+
+def show_columns(
+    columns: Sequence[Column],
+    title: str | None = None,
+    decimals: int | None = 0,
+    formats: Mapping[str, Callable[[float], str]] | None = None,
+) -> None:
+    """As `show`, and without pandas."""
+    # Laid out here because Rich takes seconds over the thousands of rows of a table by single age.
+    padded = []
+    for name, kind, values in columns:
+        write: Callable[[Any], str] = str
+        if kind == "f":
+            places = places_for(values) if decimals is None else decimals
+            write = (formats or {}).get(name, f"{{:z,.{places}f}}".format)
+        cells = [str(name), *("" if value is None else write(value) for value in values)]
         cells = [cell if cell.isprintable() else repr(cell)[1:-1] for cell in cells]
         width = max(map(_width, cells))
-        pad = str.rjust if values.dtype.kind in "iuf" else str.ljust
-        columns.append([pad(cell, width + len(cell) - _width(cell)) for cell in cells])
-    header, *body = ("   ".join(row) for row in zip(*columns, strict=True))
+        pad = str.rjust if kind in "iuf" else str.ljust
+        padded.append([pad(cell, width + len(cell) - _width(cell)) for cell in cells])
+    header, *body = ("   ".join(row) for row in zip(*padded, strict=True))
     rule = ("─" if _encoding().startswith("utf") else "-") * _width(header)
     if title:
         say(f"{title}\n")
@@ -79,10 +95,15 @@ def show(
 
 
 def decimals_for(figures: pd.Series | pd.DataFrame) -> int:
+    return places_for(figures.to_numpy(float, na_value=0).ravel().tolist())
+
+
+def places_for(figures: Iterable[float | None]) -> int:
     """The places that give the largest figure four or five digits."""
-    sizes = abs(figures.to_numpy(float, na_value=0))
-    largest = sizes[sizes < math.inf].max(initial=0)
-    return sum(bool(largest < limit) for limit in (1e3, 100, 10, 1.01))
+    largest = max(
+        (abs(figure) for figure in figures if figure and math.isfinite(figure)), default=0
+    )
+    return sum(largest < limit for limit in (1e3, 100, 10, 1.01))
 
 
 def print_csv(frame: pd.DataFrame, header: bool = True) -> None:
@@ -90,6 +111,12 @@ def print_csv(frame: pd.DataFrame, header: bool = True) -> None:
 
     # As bytes, so that a redirected file is UTF-8 on Windows too.
     typer.echo(csv_text(frame, header).encode(), nl=False)
+
+
+def print_columns_as_csv(columns: Sequence[Column]) -> None:
+    from ..data.reading.spreadsheets import columns_text
+
+    typer.echo(columns_text([(name, values) for name, _, values in columns]).encode(), nl=False)
 
 
 @contextmanager

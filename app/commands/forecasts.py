@@ -181,7 +181,7 @@ def table_intervals(
         frame = open_forecast(folder).table(
             **request, interval=_numbers(interval), progress=progress
         )
-    _print(frame, form, tables.table_title(frame, unit))
+    _print(frame, form, tables.table_title(frame.attrs["years"], unit))
     if noisy := int((frame["sd_noise"] > frame["sd_rates"]).sum()):
         remark(
             f"Note: in {noisy} of {len(frame)} cells the noise exceeds the rates' effect, so their "

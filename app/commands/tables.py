@@ -1,20 +1,23 @@
 """kinfold table, variables and sql"""
 
-from __future__ import annotations
-
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
 
 from ...data.errors import InputError
-from ..terminal import decimals_for, print_csv, progress_bars, remark, show
+from ..terminal import (
+    places_for,
+    print_columns_as_csv,
+    print_csv,
+    progress_bars,
+    remark,
+    show,
+    show_columns,
+)
 from .options import Force, Format, RunArgument, one_of
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 commands = typer.Typer()
 
@@ -75,32 +78,34 @@ def table(
     """Cross-tabulate persons, households, couples or events."""
     from ..query import tables
 
+    request = table_request(unit, by, where, year, bins, weight)
+    request |= {
+        "to": to,
+        "mean": ",".join(mean or ()),
+        "share": share,
+        "within": within,
+        "min_records": min_records,
+        "wide": wide,
+    }
     with progress_bars(usually_brief=True) as progress:
-        frame = tables.table(
-            runs,
-            **table_request(unit, by, where, year, bins, weight),
-            to=to,
-            mean=",".join(mean or ()),
-            share=share,
-            within=within,
-            min_records=min_records,
-            wide=wide,
-            out=out,
-            force=force,
-            progress=progress,
-        )
-    if out:
-        remark(f"Wrote {len(frame):,} rows to {out}.")
-    elif form == "csv":
-        print_csv(frame)
-    else:
-        title = table_title(frame, unit) + (f", followed to {to}" if to else "")
-        if wide:
-            title += f", with {frame.attrs['across']} across"
-            show(frame, title, decimals_for(frame.select_dtypes("float")))
+        if out:
+            rows = len(tables.table(runs, **request, out=out, force=force, progress=progress))
         else:
-            show(frame, title, None, dict.fromkeys((unit, f"{unit}_se"), "{:z,.0f}".format))
-    if frame.empty:
+            cells = tables.table_cells(runs, **request, progress=progress)
+            rows, columns = cells.rows, cells.columns()
+    if out:
+        remark(f"Wrote {rows:,} rows to {out}.")
+    elif form == "csv":
+        print_columns_as_csv(columns)
+    else:
+        title = table_title(cells.years, unit) + (f", followed to {to}" if to else "")
+        if wide:
+            figures = [value for _, kind, values in columns if kind == "f" for value in values]
+            show_columns(columns, f"{title}, with {cells.across} across", places_for(figures))
+        else:
+            whole = dict.fromkeys((unit, f"{unit}_se"), "{:z,.0f}".format)
+            show_columns(columns, title, None, whole)
+    if not rows:
         remark("Nothing meets the filter.")
 
 
@@ -175,8 +180,8 @@ def table_request(
     }
 
 
-def table_title(frame: pd.DataFrame, unit: str) -> str:
-    first, last = frame.attrs["years"][0], frame.attrs["years"][-1]
+def table_title(years: list[int], unit: str) -> str:
+    first, last = years[0], years[-1]
     return f"{unit.capitalize()}, {first}" + (f"-{last}" if last > first else "")
 
 

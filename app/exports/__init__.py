@@ -1,4 +1,4 @@
 """The layouts that a run can be exported in.
 
-Imports query.
+Imports query and writing.
 """

@@ -12,7 +12,7 @@ from ...data.errors import InputError, unknown
 from ...data.progress import Progress, silent
 from ..query.choices import Years, choose_years
 from ..query.database import Database, RunSource, as_frame, connect, read_files
-from ..query.writing import SUFFIXES, check_destination, write_file
+from ..writing.files import SUFFIXES, check_destination, write_file
 from . import histories, snapshots, unions
 
 _SNAPSHOTS = {

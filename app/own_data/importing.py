@@ -24,7 +24,7 @@ from ...data.reading.sources import TableSource, open_table
 from ...data.reading.tidying import tidy_table
 from ...data.states.meanings import Meanings
 from ..machine import refuse_oversized
-from ..query.writing import check_destination, write_file
+from ..writing.files import check_destination, write_file
 from .presets import KNOWN_NAMES, choose_layout
 
 DEFAULT_MODEL = "norway-1990"  # for its 15 positions and its age limits

@@ -1,4 +1,4 @@
 """Questions to a finished run or forecast: variables, tables and SQL.
 
-Imports machine.
+Imports machine and writing.
 """

@@ -4,13 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
+from ...data.buffers import as_numpy
 from ...data.errors import InputError
 from ...data.progress import Progress
+from ...data.space import Floats, Ints
+from .cells import Cells, Key, groups_of
 from .choices import Bins, Edges, Years, choose_years
-from .database import Database, as_frame, quoted
+from .database import Database, as_table, quoted
 from .expressions import Expression, condition, quantity
 from .variables import Catalogue
 
@@ -76,7 +78,7 @@ class Crosstab:
         }
         self.keys = [f"k{index}" for index in range(len(self.by))]
 
-    def frame(self, progress: Progress) -> pd.DataFrame:
+    def cells(self, progress: Progress) -> Cells:
         spans = [self.years] if self.unit.name == "events" else [[year] for year in self.years]
         pieces = [(replicate, years) for replicate in self.database.replicates for years in spans]
         batches: list[pa.RecordBatch] = []
@@ -85,17 +87,14 @@ class Crosstab:
             batches += self.database.batches(self._sums(replicate, years))
             self.database.release()
         progress("Tabulating", len(pieces), len(pieces))
-        sums = as_frame(batches)
-        sums["cell"] = _group_numbers(sums, self.keys)
-        cells = sums.drop_duplicates("cell").set_index("cell").sort_index()[self.keys]
-        labels = {
-            name: self._labels(name, cells[key]) for name, key in zip(self.by, cells, strict=True)
-        }
-        figures = self._figures(sums, cells)
-        if clash := set(labels) & set(figures):
+        sums = as_table(batches)
+        keys = {name: self._key(name, sums[k]) for name, k in zip(self.by, self.keys, strict=True)}
+        cell, first = groups_of(keys.values(), len(sums))
+        keys = {name: key.take(first) for name, key in keys.items()}
+        figures = self._figures(sums, cell, keys, len(first))
+        if clash := set(keys) & set(figures):
             raise InputError(f"{clash.pop()} would name both a variable and a figure of this table")
-        result = pd.DataFrame(labels | figures)
-        return result.sort_values(self.by).reset_index(drop=True)
+        return Cells(keys, list(figures.items()), self.years, len(first))
 
     def _sums(self, replicate: int, years: list[int]) -> str:
         catalogue = Catalogue(self.database, [replicate], years, self.request.to, in_memory=True)
@@ -119,35 +118,34 @@ class Crosstab:
             SELECT {", ".join([*keys, *sums])}, {replicate} AS draw
             FROM {unit.select([*self.by, *names])} WHERE {self.where.sql} GROUP BY {grouping}"""
 
-    def _labels(self, name: str, keys: pd.Series) -> pd.Series:
+    def _key(self, name: str, column: pa.ChunkedArray) -> Key:
+        key = Key.of(column)
         if name in self.bins:
-            labels = {
-                number: self.bins[name].label(number) for number in sorted(set(keys.dropna()))
-            }
-            return keys.map(labels).astype(pd.CategoricalDtype(labels.values(), ordered=True))
+            return Key(key.codes, list(map(self.bins[name].label, key.labels)), is_ordered=True)
         if values := self.variables[name].values:
-            present = set(keys.dropna())
+            present = set(key.labels)
             order = [value for value in values if value in present] + sorted(present - set(values))
-            return keys.astype(pd.CategoricalDtype(order))
-        return keys
+            return key.among(order)
+        return key
 
-    def _figures(self, sums: pd.DataFrame, cells: pd.DataFrame) -> dict[str, np.ndarray]:
+    def _figures(
+        self, sums: pa.Table, cell: Ints, keys: Mapping[str, Key], cells: int
+    ) -> dict[str, Floats]:
+        """`cell` gives that of each row of the sums."""
         request, pooled = self.request, "replicate" not in self.by
         draws = len(self.database.replicates) if pooled else 1
 
         def by_draw(column: str) -> np.ndarray:
             """Axes (cell, replicate). A cell that a replicate lacks is zero there."""
-            values = np.zeros((len(cells), draws))
-            np.add.at(values, (sums["cell"], sums["draw"] * pooled), sums[column])
+            values = np.zeros((cells, draws))
+            np.add.at(values, (cell, as_numpy(sums["draw"]) * pooled), as_numpy(sums[column]))
             return values
 
         totals = by_draw("total")
         ratios = {request.unit: (totals, np.ones_like(totals), "records")}
         if request.within is not None:
             apart = {"replicate", *request.within, *(() if request.unit == "events" else ["year"])}
-            groups = _group_numbers(
-                cells, [key for name, key in zip(self.by, self.keys, strict=True) if name in apart]
-            )
+            groups, _ = groups_of([key for name, key in keys.items() if name in apart], cells)
             wholes = np.zeros_like(totals)
             np.add.at(wholes, groups, totals)
             ratios["share"] = totals, wholes[groups], "records"
@@ -160,12 +158,6 @@ class Crosstab:
             for suffix, values in zip(("", "_se"), _ratio(above, below), strict=False):
                 figures[name + suffix] = np.where(shown, values, np.nan)
         return figures
-
-
-def _group_numbers(frame: pd.DataFrame, keys: list[str]) -> np.ndarray:
-    if not keys:
-        return np.zeros(len(frame), int)
-    return frame.groupby(keys, dropna=False, sort=False).ngroup().to_numpy()
 
 
 def _ratio(above: np.ndarray, below: np.ndarray) -> list[np.ndarray]:

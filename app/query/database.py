@@ -14,20 +14,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from ...data.errors import InputError
 from ...data.runs.row_groups import record_files
 from ...data.runs.run_folder import Run, open_run
 from ...data.runs.run_settings import run_meanings, run_settings
-from ...data.states.frames import exact_frame
 from ...data.states.meanings import Meanings
 from ...data.states.settings import Settings
 from ..machine import available_cores
 
 if TYPE_CHECKING:
     import duckdb
+    import pandas as pd
 
 RunSource: TypeAlias = Run | str | os.PathLike[str]
 MOST_THREADS = 8
@@ -97,7 +96,7 @@ class Database:
     @cached_property
     def has_long_ids(self) -> bool:
         """Whether some id has more digits than a double holds."""
-        from .stata import LARGEST_EXACT
+        from ..writing.stata import LARGEST_EXACT
 
         if not self.run.snapshots:
             return False
@@ -161,7 +160,7 @@ class Database:
     def lend(self, columns: Mapping[str, np.ndarray]) -> str:
         """The name of a table of these arrays, which lasts until `release`."""
         self._lent.append(name := f"lent {len(self._lent)}")
-        self.connection.register(name, pd.DataFrame(columns, copy=False))
+        self.connection.register(name, dict(columns))
         return quoted(name)
 
     def release(self) -> None:
@@ -180,6 +179,13 @@ def read_files(files: Sequence[Path], options: str = "") -> str:
 
 def as_frame(batches: Iterable[pa.RecordBatch]) -> pd.DataFrame:
     """Whole numbers and booleans keep their type where some are missing, so ids stay exact."""
+    from ...data.states.frames import exact_frame  # late, for it imports pandas
+
+    return exact_frame(as_table(batches), lambda _, column: column.null_count > 0)
+
+
+def as_table(batches: Iterable[pa.RecordBatch]) -> pa.Table:
+    """With 64-bit integers, and without decimals."""
     table = pa.Table.from_batches(batches)
     columns = []
     for column in table.columns:
@@ -188,8 +194,7 @@ def as_frame(batches: Iterable[pa.RecordBatch]) -> pd.DataFrame:
         if pa.types.is_integer(column.type):
             column = column.cast(pa.int64())
         columns.append(column)
-    table = pa.table(columns, names=table.column_names)
-    return exact_frame(table, lambda _, column: column.null_count > 0)
+    return pa.table(columns, names=table.column_names)
 
 
 def as_batch(frame: pd.DataFrame) -> pa.RecordBatch:

@@ -1,21 +1,25 @@
 """Cross-tabulate the persons, households, couples or events of a run, or query it in SQL."""
 
+from __future__ import annotations
+
+import math
 import os
 from collections.abc import Mapping, Sequence
 from numbers import Integral
 from pathlib import Path
-from typing import overload
-
-import numpy as np
-import pandas as pd
+from typing import TYPE_CHECKING, overload
 
 from ...data.errors import InputError, unknown
 from ...data.progress import Progress, silent
 from ...data.runs.run_folder import Run
-from .choices import Edges, Names, Years, lower_bound, name_list
+from .cells import Cells, stacked
+from .choices import Edges, Names, Years, name_list
 from .crosstab import Crosstab, Request
 from .database import RunSource, as_batch, as_frame, as_run, connect
 from .variables import AGE_PATTERNS, UNITS, Catalogue
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def table(
@@ -60,6 +64,48 @@ def table(
     A column for each of `by`, and the weighted count, named after the unit. With replicates, each
     figure is their mean and is followed by its Monte Carlo standard error, NAME_se.
     """
+    path = _destination(out, force)
+    frame = table_cells(
+        run,
+        unit=unit,
+        by=by,
+        where=where,
+        year=year,
+        to=to,
+        bins=bins,
+        weight=weight,
+        mean=mean,
+        share=share,
+        within=within,
+        min_records=min_records,
+        wide=wide,
+        progress=progress,
+    ).frame()
+    if path:
+        from ..writing.files import write_file
+
+        write_file([as_batch(frame)], path)
+    return frame
+
+
+def table_cells(
+    run: RunSource | Sequence[RunSource] | Mapping[str, RunSource],
+    *,
+    unit: str,
+    by: Names,
+    where: str | None,
+    year: Years | None,
+    to: int | None,
+    bins: Mapping[str, Edges] | None,
+    weight: str,
+    mean: Names,
+    share: bool,
+    within: Names,
+    min_records: int,
+    wide: bool,
+    progress: Progress,
+) -> Cells:
+    """What `table` makes its frame of."""
     _check_unit(unit)
     if to is not None and (unit != "persons" or not isinstance(to, Integral)):
         raise InputError("only persons can be followed to a later year, which is one number")
@@ -67,7 +113,6 @@ def table(
         raise InputError("the least number of records is a whole number, 0 or more")
     if not isinstance(bins, Mapping | None):
         raise InputError('bins go by variable, as in {"age": 5}')
-    path = _destination(out, force)
     runs, names, groups = _named_runs(run), name_list(by), name_list(within)
     if wide and not names:
         raise InputError("a wide table needs a variable to spread over the columns")
@@ -85,32 +130,23 @@ def table(
     )
     if wide and len(request.means) + (request.within is not None) > 1:
         raise InputError("a wide table shows one figure: the count, the share or one mean")
-    frames, years = {}, {}
+    tables = {}
     for done, (name, one) in enumerate(runs.items(), start=1):
         with connect(one) as database:
-            crosstab = Crosstab(database, request)
-            frames[name] = crosstab.frame(progress if len(runs) == 1 else silent)
-            years[name], keys = crosstab.years, crosstab.by
+            tables[name] = Crosstab(database, request).cells(progress if len(runs) == 1 else silent)
         if len(runs) > 1:
             progress("Tabulating runs", done, len(runs))
-    if len({tuple(chosen) for chosen in years.values()}) > 1:
+    if len({tuple(cells.years) for cells in tables.values()}) > 1:
         raise InputError("the runs differ in their years. Name the years to compare.")
-    frame = next(iter(frames.values()))
+    cells = next(iter(tables.values()))
     if len(runs) > 1 or "scenario" in names or isinstance(run, Mapping):
-        frame = _stack(frames)
-        keys = [name for name in ("scenario", *keys) if name not in names] + names
-        frame = frame[keys + [name for name in frame if name not in keys]]
-    if wide:
-        figure = unit if request.within is None else "share"
-        figure = f"mean_{request.means[0]}" if request.means else figure
-        frame = _spread(frame, keys, figure, is_mean=bool(request.means))
-        frame.attrs["across"] = keys[-1]
-    frame.attrs["years"] = next(iter(years.values()))
-    if path:
-        from .writing import write_file
-
-        write_file([as_batch(frame)], path)
-    return frame
+        cells = stacked(tables)
+        cells = cells.in_order([name for name in cells.keys if name not in names] + names)
+    if not wide:
+        return cells
+    if request.means:
+        return cells.spread(f"mean_{request.means[0]}", math.nan)
+    return cells.spread(unit if request.within is None else "share", 0.0)
 
 
 def variables(run: RunSource, *, unit: str | None = None) -> pd.DataFrame:
@@ -118,6 +154,8 @@ def variables(run: RunSource, *, unit: str | None = None) -> pd.DataFrame:
 
     A name that ends in * is a prefix to another unit's variables, as in household_size.
     """
+    import pandas as pd
+
     if unit is not None:
         _check_unit(unit)
     rows: list[tuple[str, ...]] = []
@@ -149,8 +187,8 @@ def sql(
     With `out`, the rows stream to that .csv, .parquet, .xlsx or .dta file, which only `force`
     replaces, and its path is returned in place of a frame.
     """
+    from ..writing.files import write_file
     from .views import prepare
-    from .writing import write_file
 
     path = _destination(out, force)
     with connect(run) as database:
@@ -164,7 +202,7 @@ def sql(
 def _destination(out: str | os.PathLike[str] | None, force: bool) -> Path | None:
     if out is None:
         return None
-    from .writing import check_destination  # late, as most tables are only shown
+    from ..writing.files import check_destination  # late, as most tables are only shown
 
     return check_destination(out, force)
 
@@ -193,28 +231,3 @@ def _named_runs(given: RunSource | Sequence[RunSource] | Mapping[str, RunSource]
     if not named:
         raise InputError("name at least one run")
     return named
-
-
-def _stack(frames: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    stacked = pd.concat(frames, names=["scenario", None]).reset_index(0).reset_index(drop=True)
-    stacked["scenario"] = pd.Categorical(stacked["scenario"], list(frames))
-    for name, first in next(iter(frames.values())).select_dtypes("category").items():
-        orders = [list(frame[name].cat.categories) for frame in frames.values()]
-        merged = list(dict.fromkeys(label for order in orders for label in order))
-        if first.cat.ordered:
-            merged.sort(key=lower_bound)
-        stacked[name] = pd.Categorical(stacked[name], merged, ordered=first.cat.ordered)
-    return stacked
-
-
-def _spread(frame: pd.DataFrame, keys: list[str], figure: str, is_mean: bool) -> pd.DataFrame:
-    """One figure, with the last key across. A cell without records is 0, or has no mean."""
-    *down, across = keys
-    rows = frame.groupby(down or np.zeros(len(frame)), dropna=False, observed=True).ngroup()
-    columns = frame.groupby(across, dropna=False, observed=True).ngroup()
-    labels = frame[across].groupby(columns).first()
-    values = np.full((rows.nunique(), len(labels)), np.nan if is_mean else 0.0)
-    values[rows, columns] = frame[figure]
-    names = ["missing" if pd.isna(label) else str(label) for label in labels]
-    stubs = frame[down].set_axis(rows).loc[lambda stub: ~stub.index.duplicated()].sort_index()
-    return pd.concat([stubs.reset_index(drop=True), pd.DataFrame(values, columns=names)], axis=1)

@@ -247,7 +247,7 @@ class Catalogue:
         files = record_files(self.database.run, "persons", self.replicates[0], self.years[0])
         needed = [sources[name][0] for name in names]
         sums = household_sums(
-            row_groups(files), needed, self.positions, np.array(ranks), reading_threads()
+            row_groups(files), needed, self.positions, np.array(ranks, np.int16), reading_threads()
         )
         if sums is None:
             return None

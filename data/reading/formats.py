@@ -1,5 +1,7 @@
 """From a file's bytes to text or to typed columns. The content tells the format, not the name."""
 
+from __future__ import annotations
+
 import bz2
 import codecs
 import csv
@@ -14,12 +16,13 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any, NamedTuple
-
-import pandas as pd
+from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
 from ..errors import InputError, unknown
 from .numbers import undoubted
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 LARGEST_TABLE = 256 << 20  # bytes, once unpacked
 LARGEST_PERSON_FILE = 16 << 30
@@ -206,6 +209,8 @@ def read_labelled(content: bytes, file: str) -> Labelled:
 
 
 def _read_stata(content: bytes) -> Labelled:
+    import pandas as pd
+
     with pd.read_stata(io.BytesIO(content), iterator=True, convert_categoricals=False) as reader:
         frame, sets = reader.read(), reader.value_labels()
         # A set of labels has a name of its own, which pandas ties to its column only here.
@@ -215,6 +220,8 @@ def _read_stata(content: bytes) -> Labelled:
 
 
 def _read_spss(content: bytes, file: str) -> Labelled:
+    import pandas as pd
+
     try:
         import pyreadstat
     except ImportError:

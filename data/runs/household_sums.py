@@ -6,38 +6,50 @@ times faster than the hash table by which SQL would group millions of them.
 
 from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
+from ..buffers import as_numpy, is_known
 from ..space import Ints
 from .row_groups import RowGroup, label_codes
 
 MOST_RECORDS = 30_000_000  # and as many ids: about a gigabyte at most
+NO_HOUSEHOLD = np.iinfo(np.int64).max
 
 
 class Sum(NamedTuple):
     """How one column of the members makes a figure for their household."""
 
     column: str
+    values: Callable[[pa.ChunkedArray], np.ndarray]  # one for each member, or one for all
     combine: np.ufunc
     start: np.generic  # the figure before the first member, and its type
-    values: Callable[[pa.ChunkedArray], Any] = lambda column: column.to_numpy()
 
 
-def _is_known(column: pa.ChunkedArray) -> Any:
-    return column.is_valid().to_numpy()
+def _weights(column: pa.ChunkedArray) -> np.ndarray:
+    weights = as_numpy(column, np.inf)
+    return weights[:1].copy() if (weights == weights[0]).all() else weights
 
 
 SUMS = {
-    "weight": Sum("weight", np.minimum, np.float64(np.inf)),
-    "children": Sum("guardian_id", np.add, np.int32(0), _is_known),
-    "partners": Sum("partner_id", np.add, np.int32(0), _is_known),
-    "oldest_age": Sum("age", np.maximum, np.int16(0)),
-    "youngest_age": Sum("age", np.minimum, np.int16(np.iinfo(np.int16).max)),
+    "size": Sum("household_id", lambda _: np.ones(1, bool), np.add, np.int32(0)),
+    "weight": Sum("weight", _weights, np.minimum, np.float64(np.inf)),
+    "children": Sum("guardian_id", is_known, np.add, np.int32(0)),
+    "partners": Sum("partner_id", is_known, np.add, np.int32(0)),
+    "oldest_age": Sum("age", as_numpy, np.maximum, np.int16(0)),
+    "youngest_age": Sum("age", as_numpy, np.minimum, np.int16(np.iinfo(np.int16).max)),
 }
+
+
+class _Members(NamedTuple):
+    """What is kept of a row group."""
+
+    households: Ints
+    least: int
+    most: int
+    values: dict[str, np.ndarray]
 
 
 def household_sums(
@@ -47,43 +59,49 @@ def household_sums(
     ranks: Ints,
     threads: int,
 ) -> dict[str, np.ndarray] | None:
-    """household_id, size and the named figures, or None if the arrays would be too large.
+    """The size and the named figures, or None if the arrays would be too large.
 
-    The names are those of SUMS, and `rank`: the highest of `ranks`, which go by position.
+    The names are household_id, those of SUMS, and rank: the highest of `ranks`, by position.
     """
-    if not 0 < sum(group.rows for group in groups) <= MOST_RECORDS:
+    if sum(group.rows for group in groups) > MOST_RECORDS:
         return None
-    rank = Sum("position", np.maximum, np.int16(0), lambda of: ranks[label_codes(of, positions)])
-    sums = {name: one for name, one in (SUMS | {"rank": rank}).items() if name in names}
-    columns = list({"household_id", *(one.column for one in sums.values())})
+    rank = Sum("position", lambda of: ranks[label_codes(of, positions)], np.maximum, np.int16(0))
+    sums = {name: one for name, one in (SUMS | {"rank": rank}).items() if name in ("size", *names)}
+
+    def read(group: RowGroup) -> _Members:
+        table = group.read(list({one.column for one in sums.values()}))
+        column = table["household_id"]
+        ids = np.require(
+            as_numpy(column.cast(pa.int64()), NO_HOUSEHOLD), None, ["WRITEABLE", "OWNDATA"]
+        )
+        most = ids.max(where=is_known(column), initial=-NO_HOUSEHOLD)
+        values = {name: one.values(table[one.column]) for name, one in sums.items()}
+        return _Members(ids, int(ids.min()), int(most), values)
+
+    def figure(name: str) -> np.ndarray:
+        one, given = sums[name], [part.values[name] for part in parts]
+        if name == "weight" and all(len(own) == 1 and own == given[0] for own in given):
+            return given[0]  # as in most runs
+        figures = np.full(most - least + 2, one.start)
+        for part, values in zip(parts, given, strict=True):
+            each = np.broadcast_to(values.astype(figures.dtype, copy=False), len(part.households))
+            one.combine.at(figures, part.households, each)
+        return figures[:-1]
+
     with ThreadPoolExecutor(threads) as pool:
-        tables = list(pool.map(lambda group: group.read(columns), groups))
-        records = pa.concat_tables(tables)
-        least, most = pc.min_max(records["household_id"]).as_py().values()
-        if least is None or most - least >= MOST_RECORDS:
+        parts = list(pool.map(read, [group for group in groups if group.rows]))
+        least = min((part.least for part in parts), default=NO_HOUSEHOLD)
+        most = max((part.most for part in parts), default=0)
+        if not 0 <= most - least < MOST_RECORDS:
             return None
-        # The place after the last takes the residents of institutions.
-        size = most - least + 2
-
-        def places_in(table: pa.Table) -> Ints:
-            return pc.subtract(table["household_id"], least).fill_null(size - 1).to_numpy()
-
-        places = list(pool.map(places_in, tables))
-        members = np.zeros(size, np.int32)
-        for rows in places:
-            np.add.at(members, rows, np.int32(1))
-        held = np.flatnonzero(members[:-1] > 0)
-
-        def figure(one: Sum) -> np.ndarray:
-            if one.column == "weight":
-                lightest, heaviest = pc.min_max(records["weight"]).as_py().values()
-                if lightest == heaviest:  # as in most runs
-                    return np.full(len(held), lightest, float)
-            figures = np.full(size, one.start)
-            for table, rows in zip(tables, places, strict=True):
-                values = one.values(table[one.column]).astype(figures.dtype, copy=False)
-                one.combine.at(figures, rows, values)
-            return figures.take(held)
-
-        found = dict(zip(sums, pool.map(figure, sums.values()), strict=True))
-    return {"household_id": held + least, "size": members.take(held)} | found
+        for ids, *_ in parts:  # the place after the last takes the residents of institutions
+            np.minimum(ids, most + 1, out=ids)
+            ids -= least
+        figures = dict(zip(sums, pool.map(figure, sums), strict=True))
+    parts.clear()
+    held = np.flatnonzero(figures["size"] > 0)
+    found = {
+        name: values.take(held) if len(values) > 1 else values.repeat(len(held))
+        for name, values in figures.items()
+    }
+    return found | ({"household_id": held + least} if "household_id" in names else {})

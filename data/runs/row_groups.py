@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ..buffers import as_numpy
 from ..errors import InputError
 from ..space import Ints
 from .folders import Folder, locate
@@ -70,7 +71,7 @@ def label_codes(column: pa.ChunkedArray, labels: Sequence[str]) -> Ints:
     codes = [np.empty(0, np.int16)]
     for chunk in column.chunks:
         known = np.array([places.get(word, -1) for word in chunk.dictionary.to_pylist()], np.int16)
-        codes.append(known.take(chunk.indices.to_numpy()))
+        codes.append(known.take(as_numpy(chunk.indices)))
     return np.concatenate(codes)
 
 

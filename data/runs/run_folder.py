@@ -1,5 +1,7 @@
 """Read a run folder."""
 
+from __future__ import annotations
+
 import hashlib
 import json
 import os
@@ -10,18 +12,18 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 from pyarrow import fs
 
 from ..errors import InputError, unknown
 from ..folder_kinds import MANIFEST, MODEL_COPY, other_kind
-from ..notebook import html_card, totals_by_year
-from ..states.frames import exact_frame
 from .folders import Folder, locate
 
+# These are imported where they are used, as the table command needs none of them.
 if TYPE_CHECKING:
+    import pandas as pd
+
     from ..model.model import Model
 
 RUN_FORMAT = 1
@@ -58,6 +60,8 @@ class Run:
         return f"<Run of {self.info['model']} in {self.folder}>"
 
     def _repr_html_(self) -> str:
+        from ..notebook import html_card, totals_by_year
+
         facts = {
             "Folder": self.folder,
             "Scenario": self.info["options"]["scenario"],
@@ -78,7 +82,7 @@ class Run:
         return Path(self.folder.label)
 
     @cached_property
-    def model(self) -> "Model":
+    def model(self) -> Model:
         """The model as it was when the run was made."""
         return model_copy(self.folder)
 
@@ -172,8 +176,8 @@ def run_hash(info: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(deciding, sort_keys=True).encode()).hexdigest()
 
 
-def model_copy(run_folder: Folder) -> "Model":
-    from ..model.loading import load_model  # late, as tables of a run need none of its readers
+def model_copy(run_folder: Folder) -> Model:
+    from ..model.loading import load_model
 
     folder = run_folder / MODEL_COPY
     if folder.is_local:
@@ -217,6 +221,8 @@ def read_parquet(
 
 def as_frame(table: pa.Table) -> pd.DataFrame:
     """Person records or events, with labels as text and with links that may be missing."""
+    from ..states.frames import exact_frame
+
     for index, field in enumerate(table.schema):
         if pa.types.is_dictionary(field.type):
             table = table.set_column(index, field.name, table[index].cast(field.type.value_type))

@@ -138,5 +138,6 @@ def imported_by(*arguments):
 def test_a_report_and_a_table_import_only_what_they_use(small_run):
     unused = {b"numba", b"openpyxl", b"plotly", b"rich"}
     assert not imported_by("report", small_run.path, "--out", "a.html") & {*unused, b"duckdb"}
-    unused |= {b"scipy", b"kinfold.data.model.loading"}
-    assert not imported_by("table", small_run.path, "--unit", "households", "--by", "size") & unused
+    unused |= {b"pandas", b"scipy", b"kinfold.data.model.loading"}
+    for options in ("--unit households --by type,size --wide", "--by sex --share --format csv"):
+        assert not imported_by("table", small_run.path, *options.split()) & unused

@@ -9,6 +9,7 @@ import pytest
 
 import kinfold
 from kinfold import InputError
+from kinfold.data.reading.spreadsheets import csv_text
 from kinfold.data.runs import household_sums
 from kinfold.data.states.meanings import CHILD, LODGER, OTHER
 from support.awkward import FORMULA, OFFSET, TRADE, awkward_run, by_id, write_run
@@ -376,3 +377,18 @@ def test_an_unknown_cause_is_refused_and_the_known_ones_cover_the_log(small_run)
     logged = pd.read_parquet(small_run.path / "micro/events", columns=["cause"])["cause"]
     causes = kinfold.table(small_run, unit="events", by="cause", year="all")["cause"]
     assert set(causes) == set(logged)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"by": "sex,household_id,retired", "mean": "pension"},
+        {"by": f"pension,{TRADE}", "weight": "weight / 16"},
+        {"by": f"position,{TRADE}", "mean": "pension", "wide": True},
+        {"by": "sex", "where": "age > 200"},
+    ],
+)
+def test_the_commands_csv_is_that_of_the_frame(awkward, cli, options):
+    words = [f"--{name}" + f"={value}" * (value is not True) for name, value in options.items()]
+    printed = cli("table", awkward.path, *words, "--format", "csv").out
+    assert printed == csv_text(kinfold.table(awkward, **options))
