@@ -77,8 +77,10 @@ class Snapshot:
         sample = self._sample
         has_partner = sample.partner_id != sample.person_id
         women, men = (np.flatnonzero(has_partner & (sample.sex == sex)) for sex in (FEMALE, MALE))
-        his = pd.Index(sample.person_id[men]).get_indexer(sample.partner_id[women])
-        women, men = women[his >= 0], men[his[his >= 0]]
+        _, hers, his = np.intersect1d(
+            sample.partner_id[women], sample.person_id[men], return_indices=True
+        )
+        women, men = women[hers], men[his]
         ages = {"woman_age": sample.age[women], "man_age": sample.age[men]}
         return pd.DataFrame(ages | {"couples": sample.weight[women]}, copy=False)
 

@@ -383,8 +383,9 @@ def test_an_unknown_cause_is_refused_and_the_known_ones_cover_the_log(small_run)
     "options",
     [
         {"by": "sex,household_id,retired", "mean": "pension"},
-        {"by": f"pension,{TRADE}", "weight": "weight / 16"},
-        {"by": f"position,{TRADE}", "mean": "pension", "wide": True},
+        {"by": "pension", "weight": "weight / 16"},
+        {"by": TRADE},
+        {"by": TRADE, "mean": "pension", "wide": True},
         {"by": "sex", "where": "age > 200"},
     ],
 )
