@@ -9,25 +9,21 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from ..data.errors import InputError
 from ..data.progress import Progress, silent
 from ..data.space import Floats
-from ..macro.engine import Interval, as_age_groups, outflow
+from ..macro.engine import Interval, as_age_groups, one_thread, outflow
 from ..macro.projection import Projection, continued, project_scenario
 from .acceleration import Anderson
 from .ages import split_stocks
 from .relations import yearly_relations
 from .timing import YearlyBalance
 from .totals import Accounts, Shape
-from .uniformization import EXACT, ROUGH
 from .window import Smoothed, smoothed
 
 PATIENT_SWEEPS = 30
 MOST_SWEEPS = 90
-# The first sweeps make do with rough person-years, while they miss by this many tolerances.
-ROUGH_SWEEPS, FAR_OFF = 10, 1000
 
 
 class Attempt(NamedTuple):
@@ -53,8 +49,7 @@ def graduate(macro: Projection, *, progress: Progress = silent) -> Projection:
     """The same projection by single years and single ages."""
     if not macro.systems:  # it is a bridge already
         return macro
-    # More threads are no faster here, and would make the last digits depend on their number.
-    with threadpool_limits(1, "blas"):
+    with one_thread():
         return _graduate(macro, progress)
 
 
@@ -146,21 +141,19 @@ def _attempt(macro: Projection, index: int, smooth: Smoothed, attempt: Attempt) 
         macro, index, grid, totals.events.sum(axis=0), couples_only=attempt.couples_only
     )
     balance, assumed = YearlyBalance(totals.events, coefficients, departures), smooth.lived
-    anderson, response = Anderson(assumed.size), totals.response(assumed)
-    worst, series = 0.0, ROUGH
+    anderson, worst = Anderson(assumed.size), 0.0
     for sweep in range(MOST_SWEEPS):
+        # The relations need not be much nearer than the totals were.
         rates = shape.scaled(assumed, balance, slack=worst / 1000)
-        lived = grid.person_years(smooth.stocks, rates, series)
+        lived = grid.person_years(smooth.stocks, rates)
         events = totals.given_by(rates, lived)
         missed = np.abs(events.sum(axis=0) - totals.events)
         # In a cell that is all but emptied, the last hundredths may be out of reach.
         tolerance = totals.rounding * (10 if sweep < PATIENT_SWEEPS else 100)
         worst = missed.max()
-        if series is EXACT and worst < tolerance and balance.holds(events.sum(axis=1), tolerance):
+        if worst < tolerance and balance.holds(events.sum(axis=1), tolerance):
             return _Scaling(rates, lived, None, notes)
-        if worst < FAR_OFF * tolerance or sweep >= ROUGH_SWEEPS:
-            series = EXACT
-        proposal = totals.next_guess(events, lived, response)
+        proposal = totals.next_guess(events, lived)
         # With the usual square root for a weight, slivers of a person would set the last digits.
         change = (proposal - np.log(assumed)) * np.minimum(lived, assumed) ** 0.75
         assumed = totals.bounded(np.exp(anderson.mixed(proposal, change)))

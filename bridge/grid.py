@@ -6,6 +6,7 @@ one more, widowhood, which shares its column with separation. Rates and events h
 """
 
 import numpy as np
+from scipy import sparse
 
 from ..data.space import FEMALE, Floats, Mask
 from ..data.states.limits import cohort_of_age
@@ -21,7 +22,7 @@ from ..macro.engine import (
 )
 from ..macro.links.widowhood import survivors
 from ..macro.projection import Projection
-from .uniformization import EXACT, Chain, Series
+from .uniformization import Chain
 
 
 class Grid:
@@ -43,6 +44,11 @@ class Grid:
         self.sex_at_risk = np.where(self.is_birth, FEMALE, self.sex)
         self.cohort = cohort_of_age(space)
         self.members = 1.0 * (self.cohort[:, None] == np.arange(len(space.cohorts))[:, None])
+        rows = (self.cohort + len(space.cohorts) * np.arange(space.step)[:, None]).ravel()
+        self._to_cohorts = sparse.csr_array(
+            (np.ones(len(rows)), (rows, np.arange(len(rows)))),
+            (space.step * len(space.cohorts), len(rows)),
+        )
         # The open group's immigrants come to its first ages. The year's newborn have half a year.
         self.arrivals = 1.0 * (space.annual.cohorts < space.open_age + space.step)
         self.arrivals[0] = 0.5
@@ -94,7 +100,11 @@ class Grid:
 
     def gather(self, values: Floats) -> Floats:
         """From (year, single cohort, flow) to sums by (cohort, flow)."""
-        return (self.members @ values).sum(axis=0)
+        return self._by_cohort(values).sum(axis=0)
+
+    def _by_cohort(self, values: Floats) -> Floats:
+        sums: Floats = self._to_cohorts @ values.reshape(self.cohort.size, values.shape[-1])
+        return sums.reshape(*self.members.shape[:2], values.shape[-1])
 
     def spread_cells(self, values: Floats) -> Floats:
         """From (sex, cohort, position) to (year, sex, single cohort, position)."""
@@ -111,7 +121,7 @@ class Grid:
         """The person-years behind each flow. For immigrants, their pace."""
         cells = years.swapaxes(1, 2).reshape(len(years), len(self.arrivals), -1)
         origins = self.sex_at_risk * years.shape[-1] + self.position
-        at_risk = cells.take(origins, axis=-1, mode="wrap")  # which saves checking the bounds
+        at_risk = cells.take(origins, axis=-1)
         at_risk[..., self.is_entry] = self.arrivals[:, None]
         return at_risk
 
@@ -119,9 +129,9 @@ class Grid:
         """By (year, cohort, flow)."""
         events = self.at_risk(years)
         events *= rates
-        return self.members @ events
+        return self._by_cohort(events)
 
-    def person_years(self, stocks: Floats, rates: Floats, series: Series = EXACT) -> Floats:
+    def person_years(self, stocks: Floats, rates: Floats) -> Floats:
         """The years lived at these rates."""
         chain, births, entering = self._chain, self._births, self._entries
         jumps = [chain.jumps(of_year) for of_year in rates]
@@ -136,7 +146,7 @@ class Grid:
         end_of_one = one_born + years_of_one @ infants
         lived = np.empty(entries.shape)
         for year, fertility in enumerate(rates[..., births]):
-            lived[year], end = chain.through(jumps[year], as_cohorts(stocks), entries[year], series)
+            lived[year], end = chain.through(jumps[year], as_cohorts(stocks), entries[year])
             born = (fertility * lived[year, FEMALE][:, self.position[births]]).sum(axis=0)
             born = (born @ self._to_newborn).reshape(2, 1, -1)
             lived[year, :, :1] += born @ years_of_one[year]

@@ -5,7 +5,7 @@ import numpy as np
 from ..data.space import Floats, Mask, StateSpace
 from ..data.states.limits import cohort_of_age, event_ages, within_cohorts
 from ..data.states.meanings import ADULT_AGE, CHILD, LODGER, Meanings
-from ..macro.engine import exposure, outflow
+from ..macro.engine import exposure
 from ..macro.inversion import newton_correction
 from ..macro.links.widowhood import as_flows
 from ..macro.projection import Projection
@@ -72,18 +72,7 @@ class Totals:
         """The events that count towards the totals, by (year, cohort, flow)."""
         return self.grid.events(rates, lived) * ~self.free
 
-    def response(self, lived: Floats) -> Floats:
-        """How a change of a cell's rates tells on each year's person-years, relative to the mean.
-
-        It builds up during the interval, as fast as the cell turns over.
-        """
-        grid = self.grid
-        leaving = grid.spread_cells(outflow(grid.space, self.accounts.interval.rates)) + 1e-6
-        built_up = -np.expm1(-leaving * (np.arange(len(lived)) + 0.5)[:, None, None, None])
-        mean = grid.gather_cells(built_up * lived) / grid.gather_cells(lived)
-        return built_up / grid.spread_cells(mean)
-
-    def next_guess(self, events: Floats, lived: Floats, share: Floats | float) -> Floats:
+    def next_guess(self, events: Floats, lived: Floats, share: float = 1.0) -> Floats:
         """The log person-years at the right rates, by a share of Newton's step from these."""
         grid = self.grid
         demand = grid.by_origin(self.events)
@@ -92,7 +81,7 @@ class Totals:
         # A cell that is far off takes the plain step, and does not hold up its cohort's others.
         gap *= np.abs(gap) < 0.7
         further = ((gap[..., None, :] @ self.accounts.correction)[..., 0, :] - gap) * (gap != 0)
-        return np.log(lived) + share * grid.spread_cells(further.clip(-1, 1))
+        return np.log(lived) + grid.spread_cells(share * further.clip(-1, 1))
 
     def bounded(self, years: Floats, share: float = 1 / 30) -> Floats:
         """At least a share of the macro stage's person-years in each cell.

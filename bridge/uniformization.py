@@ -5,7 +5,6 @@ stocks after so many jumps.
 """
 
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -13,21 +12,12 @@ from scipy import sparse
 from ..data.space import Floats, Ints, Mask
 from ..macro.engine import person_years
 
-JUMPS = 2.0  # a year. The series settles for rates of leaving up to about twice this.
-
-
-class Series(NamedTuple):
-    years: Floats  # those spent after so many jumps. The last term stands for all later ones.
-    error: float  # the share of a cell's person-years that this term may leave in doubt
-
-
-def _series(terms: int, error: float) -> Series:
-    chances = np.exp(-JUMPS) * np.cumprod([1, *(JUMPS / np.arange(1, 40))])
-    years = np.cumsum(chances[::-1])[-2::-1] / JUMPS
-    return Series(np.append(years[: terms - 1], years[terms - 1 :].sum()), error)
-
-
-EXACT, ROUGH = _series(17, 1e-8), _series(11, 1e-3)
+# With this many jumps in a year, these terms settle for rates of leaving up to nearly twice that.
+JUMPS, TERMS = 2.0, 17
+DOUBT = 1e-8  # the share of a cell's person-years that the last term may leave open
+_CHANCES = np.exp(-JUMPS) * np.cumprod([1, *(JUMPS / np.arange(1, 2 * TERMS))])
+_SPENT = np.cumsum(_CHANCES[::-1])[-2::-1] / JUMPS  # the part of the year after so many jumps
+_WEIGHTS = np.append(_SPENT[: TERMS - 1], _SPENT[TERMS - 1 :].sum())  # the last has all later ones
 
 
 class Chain:
@@ -76,23 +66,21 @@ class Chain:
         chances = jumps[self._slots[cohorts]]
         return JUMPS * (chances - np.eye(chances.shape[-1]))
 
-    def through(
-        self, jumps: Floats, start: Floats, entries: Floats, series: Series
-    ) -> tuple[Floats, Floats]:
+    def through(self, jumps: Floats, start: Floats, entries: Floats) -> tuple[Floats, Floats]:
         """The person-years and the stocks at the end, by cell. Entries are spread evenly."""
         self._jump.data = jumps[:-1]
-        stocks, arriving = np.empty((len(series.years), start.size)), entries.ravel() / JUMPS
+        stocks, arriving = np.empty((TERMS, start.size)), entries.ravel() / JUMPS
         stocks[0] = start.ravel()
         with np.errstate(over="ignore", invalid="ignore"):
             for before, after in pairwise(stocks):
                 np.add(self._jump @ before, arriving, out=after)
-            years = series.years @ stocks
+            years = _WEIGHTS @ stocks
             end = stocks[0] + JUMPS * (self._jump @ years - years + arriving)
-            doubt = series.years[-1] * np.abs(stocks[-1] - stocks[-2])
+            doubt = _WEIGHTS[-1] * np.abs(stocks[-1] - stocks[-2])
         years, end, doubt = (values.reshape(start.shape) for values in (years, end, doubt))
-        # At far higher rates the series has not settled. Most such positions are empty, though.
-        rounding = (start + entries) @ np.full((start.shape[-1], 1), 1e-15)
-        settled = np.isfinite(years) & (doubt <= series.error * years + rounding)
+        # At far higher rates a cohort needs its matrix's exponential. A sliver of a person counts
+        # too, since the rates in its cell follow from its years.
+        settled = np.isfinite(years) & (doubt <= DOUBT * years)
         if not settled.all():
             stiff = ~settled.all(axis=-1)
             intensities, start, entries = (

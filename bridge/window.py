@@ -12,7 +12,6 @@ from .ages import split_stocks
 from .grid import Grid
 from .surface import refitted, through_years
 from .totals import Accounts, Shape, Totals
-from .uniformization import ROUGH
 
 # Rounds of projecting and fitting. The first window starts from nothing, and splits the jump-off
 # anew in its first rounds. A later one starts where the one before left off.
@@ -99,4 +98,4 @@ def _over_age(macro: Projection, grid: Grid) -> Mask | None:
 
 
 def _lived(grid: Grid, stocks: Floats, rates: Sequence[Floats]) -> list[Floats]:
-    return np.split(grid.person_years(stocks, np.concatenate(rates), ROUGH), len(rates))
+    return np.split(grid.person_years(stocks, np.concatenate(rates)), len(rates))

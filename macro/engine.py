@@ -4,9 +4,12 @@ Vectors are rows, as in the book. Leading axes, usually (sex, cohort), are batch
 """
 
 from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from ..data.space import FEMALE, Floats, Ints, Mask, StateSpace
 from ..data.states.settings import Method
@@ -20,6 +23,16 @@ class Interval(NamedTuple):
     person_years: Floats
     events: Floats
     end: Floats
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """More threads are no faster here, and would make the last digits depend on their number."""
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        yield
+
+
+_thread_pools = cache(ThreadpoolController)  # finding them takes longer than a small projection
 
 
 def project_interval(space: StateSpace, start: Floats, rates: Floats, method: Method) -> Interval:
@@ -180,11 +193,12 @@ def _series(matrices: Floats, coefficients: Floats) -> Floats:
     powers[0], powers[1] = np.eye(matrices.shape[-1]), matrices
     np.matmul(matrices, matrices, out=powers[2])
     np.matmul(powers[2], matrices, out=powers[3])
-    fourth, flat = powers[2] @ powers[2], powers.reshape(4, -1)
-    result: Floats = (coefficients[12:] @ flat).reshape(matrices.shape)
-    for first in (8, 4, 0):
-        result = result @ fourth
-        result += (coefficients[first : first + 4] @ flat).reshape(matrices.shape)
+    fourth = powers[2] @ powers[2]
+    blocks = (coefficients.reshape(4, 4) @ powers.reshape(4, -1)).reshape(powers.shape)
+    result: Floats = blocks[3]
+    for block in blocks[2::-1]:
+        block += np.matmul(result, fourth, out=powers[0])
+        result = block
     return result
 
 

@@ -32,7 +32,14 @@ from .consistency.adjustment import make_consistent
 from .consistency.closed.ageing import AgeingOut
 from .consistency.closed.closure import Closure
 from .consistency.relations import LinearSystem, RelationReader
-from .engine import Interval, as_age_groups, as_cohorts, project_interval, transition_probabilities
+from .engine import (
+    Interval,
+    as_age_groups,
+    as_cohorts,
+    one_thread,
+    project_interval,
+    transition_probabilities,
+)
 from .links import widowhood
 from .links.consequences import Tables
 from .notes import (
@@ -206,6 +213,7 @@ def continued(macro: Projection) -> Projection:
         return macro
 
 
+@one_thread()
 def project_scenario(
     model: Model,
     options: MacroOptions,

@@ -4,6 +4,7 @@ A family's *kind* is its union, or else its adult's sex. A couple's head is the 
 are there too, with an empty sibship.
 """
 
+from functools import cache, partial
 from itertools import pairwise
 
 import numpy as np
@@ -61,7 +62,6 @@ class Families:
         single = [meanings.single_with(size) for size in sizes.tolist()]
         self.position = np.array([*couples, single, single]).T
         self.sex = np.array([FEMALE] * (len(couples) + 1) + [MALE])
-        self._by_size = 1.0 * (sizes[:, None] == self.sibships.sizes)
         # By (size, size, kind): whether the two numbers of children have one position
         self._alike = 1.0 * (self.position[:, None] == self.position)
 
@@ -105,14 +105,12 @@ class Families:
         heads = np.maximum(self._of_heads(persons), 0)
         children = persons[..., self.meanings.role == CHILD].sum(axis=(0, 2))
         children = np.bincount(self.classes(index), children, counts.shape[1])
-        moments = np.concatenate(
-            [self._by_size[:, None] * counts.T, self._by_size[:, None]], axis=1
-        )
+        moments = np.vstack([counts.T, np.ones(len(counts))])
         for done in range(MOST_STEPS):
-            sums = np.einsum("nmk,mjkc->njkc", self._alike, np.tensordot(moments, table, 1))
+            sums = np.einsum("nmk,mjkc->njkc", self._alike, self._by_size(table, moments))
             means = sums[:, :-1] / (sums[:, -1:] + 1e-300)
             table = table * (heads / (sums[:, -1] + 1e-300))[sizes]
-            families = table.sum(axis=(1, 2))
+            families = table.reshape(len(table), -1) @ np.ones(table[0].size)
             missing = children - families @ counts
             if done == MOST_STEPS - 1 or np.abs(missing).sum() < 1e-4 * children.sum():
                 break
@@ -123,7 +121,7 @@ class Families:
             ridge = np.diag(1e-3 * (children + families @ counts) + 1e-300)
             step = np.linalg.solve(covariance + ridge, missing)
             step /= max(np.abs(step).max(), 1)
-            table = table * np.exp(counts @ step)[:, None, None]
+            table *= np.exp(counts @ step)[:, None, None]
         return table
 
     def through(
@@ -136,26 +134,29 @@ class Families:
         sibships, years = self.sibships, self.space.step
         moves, leaving, births = self._rates(interval)
         births[-1] = 0  # the largest sibships do not grow
-        newcomers = (self._newcomers(table, interval) / years).reshape(len(table), -1)
-        changes = {time: self._changes(moves, leaving, couples, time) for time in (0.5, 1)}
+        newcomers = self._newcomers(table, interval).reshape(len(table), -1) / years
+        arrivals = {0.5: newcomers / 2, 1: newcomers}
+        changes = cache(partial(self._changes, moves, leaving, couples))
 
         def of_adults(table: Floats, time: float) -> Floats:
-            after, born = time * newcomers, table[:0]
+            """In place, for large families make large tables."""
+            born = table[:0]
             chances = -np.expm1(-time * births).reshape(len(births), -1)
-            for rows, chance, change in zip(sibships.by_size, chances, changes[time], strict=True):
-                families = table[rows] * (1 - chance)
-                families[: len(born)] += born
-                after[rows] += families @ change
-                born = table[rows] * chance
-            return after
+            for rows, chance, change in zip(sibships.by_size, chances, changes(time), strict=True):
+                families, grown = table[rows], born
+                born = families * chance
+                families -= born
+                families[: len(grown)] += grown
+                np.add(families @ change, arrivals[time][rows], out=families)
+            return table
 
         # The children's departures fall in the middle of each year, and the adults' events around.
         lost = np.zeros(births.shape)
-        flat = of_adults(table.reshape(len(table), -1), 0.5)
+        flat = of_adults(table.reshape(len(table), -1).copy(), 0.5)
         for year, (before, after) in enumerate(pairwise(self._at_home(interval, index)), start=1):
             thinned = sibships.after_departures(flat, after / before)
             flat -= thinned
-            lost += (self._by_size @ flat).reshape(lost.shape)
+            lost += self._by_size(flat)
             flat = of_adults(thinned, 0.5 if year == years else 1)
         table = flat.reshape(table.shape)
 
@@ -188,6 +189,18 @@ class Families:
         np.einsum("skckc->skc", changes)[...] += 1 - left
         return changes.reshape(len(left), left[0].size, -1)
 
+    def _by_size(self, table: Floats, weights: Floats | None = None) -> Floats:
+        """Sums over the sibships of each size, by (size, ..., kind, cohort).
+
+        `weights` have the axes (..., sibship).
+        """
+        weights, flat = (
+            np.ones(len(table)) if weights is None else weights,
+            table.reshape(len(table), -1),
+        )
+        sums = np.array([weights[..., rows] @ flat[rows] for rows in self.sibships.by_size])
+        return sums.reshape(*sums.shape[:-1], len(self.sex), -1)
+
     def _of_heads(self, values: Floats) -> Floats:
         """From (sex, cohort, position, ...) to (size, kind, cohort, ...)."""
         return values[self.sex, :, self.position]
@@ -219,7 +232,7 @@ class Families:
         outside = ~self.meanings.has_role(ALONE, PARTNER, LONE_PARENT)
         events = interval.events[:, :, outside, self.space.moves].sum(axis=2)
         events = self._of_heads(events + interval.events[..., self.space.immigrants])
-        held = np.einsum("nmk,mkc->nkc", self._alike, np.tensordot(self._by_size, table, 1))
+        held = np.einsum("nmk,mkc->nkc", self._alike, self._by_size(table))
         return table * (events / (held + 1e-300))[self.sibships.sizes]
 
     def _at_home(self, interval: Interval, index: int) -> Floats:

@@ -19,7 +19,8 @@ class _Departures(NamedTuple):
 
     ways: sparse.csr_array
     classes: slice
-    counts: Floats  # (entry, class): those who stay, and then those who leave
+    outcomes: Ints  # (outcome, class): those who stay, and then those who leave
+    outcome: Ints  # by entry
 
 
 class Sibships:
@@ -67,8 +68,8 @@ class Sibships:
         """A table by (sibship, any) after each child has stayed with its class's chance."""
         staying = np.clip(staying, 1e-12, 1 - 1e-12)
         logs = np.array([np.log(staying), np.log1p(-staying)])
-        for ways, classes, counts in self._departures:
-            chances = ways.data * np.exp(counts @ logs[:, classes].ravel())
+        for ways, classes, outcomes, outcome in self._departures:
+            chances = ways.data * np.exp(outcomes @ logs[:, classes].ravel())[outcome]
             table = sparse.csr_array((chances, ways.indices, ways.indptr), ways.shape) @ table
         return table
 
@@ -83,7 +84,10 @@ class Sibships:
         ways = self._matrix(binomials[self.counts[origins], stay].prod(axis=1), stay, origins)
         stay = self.counts[:, classes].repeat(np.diff(ways.indptr), axis=0)
         leave = self.counts[ways.indices, classes] - stay
-        return _Departures(ways, classes, np.hstack([stay, leave], dtype=float))
+        both = np.hstack([stay, leave])
+        codes = both @ (self.largest + 1) ** np.arange(both.shape[1])
+        _, first, outcome = np.unique(codes, return_index=True, return_inverse=True)
+        return _Departures(ways, classes, both[first], outcome)
 
     def _matrix(self, values: Floats, counts: Ints, origins: Ints) -> sparse.csr_array:
         return sparse.csr_array((values, (self.index(counts), origins)), (len(self), len(self)))

@@ -3,6 +3,8 @@ import pandas as pd
 import pytest
 
 import kinfold
+from kinfold.bridge import graduation
+from kinfold.macro.engine import project_interval
 from support.models import write_model
 
 
@@ -121,3 +123,26 @@ def test_any_step(tmp_path, step):
     )
     macro = kinfold.project(folder)
     assert_agrees(macro, kinfold.graduate(macro))
+
+
+def test_each_year_has_the_person_years_of_its_rates(norway_bridge):
+    """The engine's dense exponential is the reference, for slivers and fast cells too."""
+    for year in norway_bridge.intervals[::7]:
+        exact = project_interval(norway_bridge.space, year.start, year.rates, "exponential")
+        np.testing.assert_allclose(year.person_years, exact.person_years, rtol=1e-7, atol=1e-14)
+
+
+def test_emptied_cells_need_no_flatter_surface(monkeypatch):
+    """Without consistency, hardly any children aged 25-29 are left at an interval's end."""
+    monkeypatch.setattr(graduation, "ATTEMPTS", graduation.ATTEMPTS[:1])
+    macro = kinfold.project("norway-1990", consistency="none", end=2005)
+    assert_agrees(macro, kinfold.graduate(macro))
+
+
+@pytest.mark.parametrize("model", ["norway-1990", "marital-status"])
+def test_a_table_for_a_file_has_the_rows_of_the_frame(model):
+    model = kinfold.load_model(model)
+    macro = kinfold.project(model, end=model.year_of(1))
+    for name in ("population", "events", "causes", "rates", "probabilities", "households"):
+        frame, table = getattr(macro, name), macro.table(name)
+        assert list(table.to_pydict().items()) == list(frame.to_dict("list").items())

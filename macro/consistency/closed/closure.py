@@ -126,12 +126,11 @@ class Closure:
         def solve(system: LinearSystem) -> Interval:
             own = np.arange(len(system.relations)) < len(system.relations) - len(kept.relations)
             is_end = (system.coefficients[:, held.any(axis=1).ravel()] != 0).any(axis=1)
-            frozen = system.coefficients * np.outer(own & is_end, is_loss)
-            system = replace(
-                system,
-                coefficients=system.coefficients - frozen,
-                constants=system.constants - frozen @ totals,
-            )
+            frozen, coefficients = np.ix_(own & is_end, is_loss), system.coefficients.copy()
+            constants = system.constants.copy()
+            constants[own & is_end] -= coefficients[frozen] @ totals[is_loss]
+            coefficients[frozen] = 0
+            system = replace(system, coefficients=coefficients, constants=constants)
             return interval._replace(
                 events=adjusted_events(space, interval, system, self.mean, held)
             )
