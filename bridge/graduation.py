@@ -5,6 +5,7 @@ make the totals exact. The factors follow from the person-years, and the person-
 rates, so the two are iterated.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -49,43 +50,47 @@ def graduate(macro: Projection, *, progress: Progress = silent) -> Projection:
     """The same projection by single years and single ages."""
     if not macro.systems:  # it is a bridge already
         return macro
-    with one_thread():
-        return _graduate(macro, progress)
+    *_, bridge = graduating(macro, progress=progress)
+    return bridge
 
 
-def _graduate(macro: Projection, progress: Progress) -> Projection:
-    count, longer = len(macro.intervals), continued(macro) if macro.space.step > 1 else macro
+def graduating(macro: Projection, *, progress: Progress = silent) -> Iterator[Projection]:
+    """The bridge up to the end of each interval in turn. Its years never change afterwards."""
+    count = len(macro.intervals)
     years: list[Interval] = []
-    widowed, notes, before, window = [], list(macro.notes), None, [Accounts(macro, 0)]
-    shared = _shared_jump_off(longer)
-    stocks = split_stocks(macro.model) if shared is None else shared
+    widowed, notes, before, window = [], list(macro.notes), None, []
     for index in range(count):
         progress("Bridge", index, count)
-        if index + 1 < len(longer.intervals):
-            window.append(Accounts(longer, index + 1))
-        smooth = smoothed(macro, window, stocks, before, split=index == 0 and shared is None)
-        scaling = _scaled(macro, index, smooth)
-        grid, stocks = smooth.totals.grid, smooth.stocks
-        for rates, lived in zip(scaling.rates, scaling.lived, strict=True):
-            year, lost = grid.year(stocks, rates, lived)
-            stocks = as_age_groups(np.maximum(year.end, 0))
-            years.append(year)
-            widowed.append(lost)
+        with one_thread():
+            longer = continued(macro) if index + 1 == count and macro.space.step > 1 else macro
+            if index == 0:
+                shared, window = _shared_jump_off(longer), [Accounts(macro, 0)]
+                stocks = split_stocks(macro.model) if shared is None else shared
+            if index + 1 < len(longer.intervals):
+                window.append(Accounts(longer, index + 1))
+            smooth = smoothed(macro, window, stocks, before, split=index == 0 and shared is None)
+            scaling = _scaled(macro, index, smooth)
+            grid, stocks = smooth.totals.grid, smooth.stocks
+            for rates, lived in zip(scaling.rates, scaling.lived, strict=True):
+                year, lost = grid.year(stocks, rates, lived)
+                stocks = as_age_groups(np.maximum(year.end, 0))
+                years.append(year)
+                widowed.append(lost)
         notes += scaling.notes
         before, window = smooth, window[1:]
+        yield replace(
+            macro,
+            space=macro.space.annual,
+            method="exponential",
+            intervals=tuple(years),
+            systems=(),
+            notes=tuple(notes),
+            inputs=(),
+            ageing=grid.ageing,
+            widowed=tuple(widowed) if macro.model.meanings else (),
+            origin=None,
+        )
     progress("Bridge", count, count)
-    return replace(
-        macro,
-        space=macro.space.annual,
-        method="exponential",
-        intervals=tuple(years),
-        systems=(),
-        notes=tuple(notes),
-        inputs=(),
-        ageing=grid.ageing,
-        widowed=tuple(widowed) if macro.model.meanings else (),
-        origin=None,
-    )
 
 
 def _shared_jump_off(macro: Projection) -> Floats | None:

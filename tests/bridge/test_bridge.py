@@ -146,3 +146,9 @@ def test_a_table_for_a_file_has_the_rows_of_the_frame(model):
     for name in ("population", "events", "causes", "rates", "probabilities", "households"):
         frame, table = getattr(macro, name), macro.table(name)
         assert list(table.to_pydict().items()) == list(frame.to_dict("list").items())
+
+
+def test_the_bridge_so_far_is_the_beginning_of_the_whole():
+    parts = list(graduation.graduating(kinfold.project("marital-status")))
+    assert [part.years[-1] for part in parts] == [2005, 2010, 2015, 2020]
+    np.testing.assert_array_equal(parts[0].stocks, parts[-1].stocks[:6])
