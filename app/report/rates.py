@@ -128,7 +128,7 @@ def bridge(run: Run) -> Section:
     exposures = (persons[:-1, ..., :-1] + persons[1:, ..., 1:]).sum(axis=0) / 2
     # Runs of kinfold 0.1 have no causes, and those of a model without meanings are empty.
     table = "causes" if "bridge/causes" in run.tables and run.model.meanings else "events"
-    annual = _by_flow(run, f"bridge/{table}", "events", years[:-1], ages.tolist())
+    annual = _by_flow(run, f"bridge/{table}", "events", ages.tolist())
     rates, ages = _first_rates(run), ages[:-1]
     # A cohort lives around the age of its lower bound plus one step.
     middles = space.ages[:-1] + step
@@ -180,10 +180,10 @@ def bridge(run: Run) -> Section:
 
 def _first_rates(run: Run) -> dict[Flow, Floats]:
     """The first interval's macro rates. That of a couple's end is shared out among its causes."""
-    first, cohorts = [run.info["start"]], run.model.space.ages[:-1].tolist()
-    rates = _by_flow(run, "macro/rates", "rate", first, cohorts)
+    cohorts = run.model.space.ages[:-1].tolist()
+    rates = _by_flow(run, "macro/rates", "rate", cohorts)
     if "macro/causes" in run.tables and run.model.meanings:
-        for flow, events in _by_flow(run, "macro/causes", "events", first, cohorts).items():
+        for flow, events in _by_flow(run, "macro/causes", "events", cohorts).items():
             if flow in rates:
                 known = events.any(axis=0)
                 shares = events[:, known] / events[:, known].sum(axis=0)
@@ -191,15 +191,11 @@ def _first_rates(run: Run) -> dict[Flow, Floats]:
     return rates
 
 
-def _by_flow(
-    run: Run, name: str, value: str, starts: Sequence[int], ages: Sequence[int]
-) -> dict[Flow, Floats]:
-    """A table's sums over these starts, for each flow with the axes (ending, age)."""
-    causes = ["cause"] if name.endswith("causes") else []
-    table = read_summary(run, name, ["start", "age", *EVENT, value, *causes])
-    start = table["start"].to_numpy()
-    table = table.filter((start >= starts[0]) & (start <= starts[-1]))
+def _by_flow(run: Run, name: str, value: str, ages: Sequence[int]) -> dict[Flow, Floats]:
+    """A table's sums over the first interval, for each flow with the axes (ending, age)."""
     space = run.model.space
+    causes = ["cause"] if name.endswith("causes") else []
+    table = read_summary(run, name, ["age", *EVENT, value, *causes], run.info["start"] + space.step)
     places = sorted({*space.positions, *space.exits, ABROAD})
     labels = sorted(KINDS), SEXES, places, places
     flow = cells_of(table, **dict(zip(EVENT, labels, strict=True)))

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from ...data.buffers import as_numpy, is_known
 from ...data.runs.row_groups import RowGroup, label_codes, record_files, row_groups
 from ...data.runs.run_folder import Run
 from ...data.space import FEMALE, MALE, SEXES, Ints, Mask
@@ -103,9 +104,9 @@ class Snapshot:
         def extract(group: RowGroup) -> list[np.ndarray]:
             table = group.read(Sample._fields)
             homes = table["household_id"]
-            chosen = homes.is_valid().to_numpy()
+            chosen = is_known(homes)
             if self.one_in > 1:
-                draws, one_in = _scrambled(homes.fill_null(0).to_numpy()), np.uint64(self.one_in)
+                draws, one_in = _scrambled(as_numpy(homes)), np.uint64(self.one_in)
                 chosen = chosen & (draws // one_in * one_in == draws)  # faster than a remainder
             table = table.take(np.flatnonzero(chosen))
             columns = {name: table[name] for name in Sample._fields}
@@ -127,7 +128,7 @@ def with_housemates(snapshots: Sequence[Snapshot], ids: Collection[int]) -> list
     def own_homes(piece: tuple[int, RowGroup]) -> list[int | None]:
         _, group = piece
         rows = np.flatnonzero(_among(group.read(["person_id"])["person_id"], ids))
-        return group.read(["household_id"])[0].take(rows).to_pylist() if len(rows) else []
+        return group.read(["household_id"], rows)[0].to_pylist() if len(rows) else []
 
     homes: dict[int, set[int | None]] = {snapshot.year: set() for snapshot in snapshots}
     for (year, _), found in zip(pieces, _in_threads(own_homes, pieces), strict=True):
@@ -141,19 +142,17 @@ def with_housemates(snapshots: Sequence[Snapshot], ids: Collection[int]) -> list
             wanted |= _among(group.read(["person_id"])[0], ids)
         if not wanted.any():
             return []
-        table = group.read(Record._fields[1:]).take(np.flatnonzero(wanted))
+        table = group.read(Record._fields[1:], np.flatnonzero(wanted))
         return [Record(year, **row) for row in table.to_pylist()]
 
     return [record for found in _in_threads(members, pieces) for record in found]
 
 
 def _among(column: pa.ChunkedArray, few: Collection[int]) -> Mask:
-    found = np.zeros(len(column), bool)
-    if few:
-        values = column.fill_null(min(few) - 1).to_numpy()
-        for one in few:
-            found |= values == one
-    return found
+    found, values = np.zeros(len(column), bool), as_numpy(column)
+    for one in few:
+        found |= values == one
+    return found & is_known(column)
 
 
 def _scrambled(ids: Ints) -> np.ndarray:

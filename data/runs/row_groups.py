@@ -25,8 +25,11 @@ class RowGroup(NamedTuple):
     def rows(self) -> int:
         return self.metadata.row_group(self.number).num_rows
 
-    def read(self, columns: Sequence[str]) -> pa.Table:
-        """Text comes as a dictionary and its indices, which is much faster than as strings."""
+    def read(self, columns: Sequence[str], rows: Ints | None = None) -> pa.Table:
+        """Text comes as a dictionary and its indices, which is much faster than as strings.
+
+        With `rows`, in rising order, only those are kept and nothing is read beyond the last.
+        """
         text = [
             column.name
             for column in self.metadata.schema
@@ -43,7 +46,12 @@ class RowGroup(NamedTuple):
                 page_checksum_verification=True,
             ) as file,
         ):
-            table = file.read_row_group(self.number, list(columns), use_threads=False)
+            if rows is None or not self.rows:
+                table = file.read_row_group(self.number, list(columns), use_threads=False)
+            else:
+                needed = int(rows.max(initial=0)) + 1
+                batches = file.iter_batches(needed, [self.number], list(columns), use_threads=False)
+                table = pa.Table.from_batches([next(batches)]).take(rows)
         if missing := [name for name in columns if name not in table.column_names]:
             raise InputError(f"the column {missing[0]} is missing", str(self.file))
         return table

@@ -9,16 +9,27 @@ import pyarrow.compute as pc
 
 from ..errors import InputError, unknown
 from ..space import Floats, Ints
-from .row_groups import label_codes, row_groups
+from .row_groups import RowGroup, label_codes, row_groups
 from .run_folder import Run
 
 
-def read_summary(run: Run, name: str, columns: Sequence[str]) -> pa.Table:
-    """Some columns of a table such as ``macro/rates``, with its text as dictionaries."""
+def read_summary(
+    run: Run, name: str, columns: Sequence[str], before: int | None = None
+) -> pa.Table:
+    """Some columns of a table such as ``macro/rates``, with its text as dictionaries.
+
+    With `before`, only the flows that start before that year.
+    """
+
+    def read(group: RowGroup) -> pa.Table:
+        if before is None:
+            return group.read(columns)
+        return group.read(columns, np.flatnonzero(group.read(["start"])[0].to_numpy() < before))
+
     if not run.folder.is_file(file := f"{name}.parquet"):
         raise InputError(unknown("table", name, run.tables), str(run.folder))
     if groups := row_groups([run.folder / file]):
-        return pa.concat_tables([group.read(columns) for group in groups])
+        return pa.concat_tables(list(map(read, groups)))
     return pa.table({column: pa.array([], pa.int64()) for column in columns})
 
 
