@@ -103,9 +103,9 @@ def application(command: str = "") -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     """Without `arguments` this is the whole process, and it is tuned for that."""
-    if arguments is None:
-        _tune_process()
     command, *_ = (sys.argv[1:] if arguments is None else arguments) or [""]
+    if arguments is None:
+        _tune_process(command)
     # A scheduler's request to stop should clean up as Ctrl-C does.
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
@@ -121,8 +121,9 @@ def main(arguments: list[str] | None = None) -> None:
         signal.signal(signal.SIGTERM, previous)
 
 
-def _tune_process() -> None:
-    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
-    atexit.register(gc.freeze)  # or the interpreter's last act is to search all that for garbage
+def _tune_process(command: str) -> None:
+    if command in QUICK:  # others may work for long, and make much garbage
+        gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # or the interpreter's last act is to search everything for garbage
     # Idle BLAS threads would spin for 2**28 cycles, from the import on, and hold up those at work.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "18")
