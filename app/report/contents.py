@@ -9,18 +9,19 @@ from .page import Section
 from .records import Snapshot
 from .style import spread
 
+SNAPSHOT = "a snapshot of the micro stage"
 # What each figure needs beyond the macro stage, in the order of the page
 NEEDS = {
     "households": "a model with household meanings",
     "positions": "",
     "pyramid": "",
-    "sizes": "a snapshot of the micro stage",
-    "oldest_youngest": "a snapshot of the micro stage",
-    "couples": "a snapshot of the micro stage",
+    "sizes": SNAPSHOT,
+    "oldest_youngest": SNAPSHOT,
+    "couples": SNAPSHOT,
     "macro_micro": "the micro stage",
     "consistency": "a consistency step",
     "bridge": "the bridge stage",
-    "families": "a snapshot of the micro stage",
+    "families": SNAPSHOT,
 }
 # Families are followed through so many snapshots, each of which must be read from end to end.
 SNAPSHOTS_FOLLOWED, SNAPSHOTS_IF_LARGE = 7, 4

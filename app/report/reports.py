@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +13,7 @@ from ...data.errors import InputError, unknown
 from ...data.runs.run_folder import Run, run_hash
 from ..query.database import RunSource, as_run
 from . import findings, policies
-from .contents import NEEDS, figure_makers
+from .contents import NEEDS, SNAPSHOT, figure_makers
 from .page import Section, build_page, check_destination, save_page
 from .style import plain
 
@@ -133,9 +135,13 @@ def _sections(run: Run, with_effects: bool = True) -> dict[str, Section]:
     makers = figure_makers(run)
     if "households" in makers:
         del makers["positions"]  # the pyramid shows them
-    figures = {name: make() for name, make in makers.items()}
-    last = {"provenance": findings.provenance(run)}
-    return first | {"findings": findings.findings(run)} | figures | last
+    makers = {"findings": partial(findings.findings, run)} | makers
+    # Snapshots are read outside Python's lock, so the other figures can be made meanwhile.
+    with ThreadPoolExecutor(1) as pool:
+        begun = {name: pool.submit(makers[name]) for name in makers if NEEDS.get(name) == SNAPSHOT}
+        made = {name: make() for name, make in makers.items() if name not in begun}
+        made |= {name: future.result() for name, future in begun.items()}
+    return first | {name: made[name] for name in makers} | {"provenance": findings.provenance(run)}
 
 
 def _policies(runs: Mapping[str, Run]) -> dict[str, Run]:
