@@ -15,6 +15,7 @@ from typer.core import TyperGroup
 from ..data.errors import InputError
 from ..data.version import __version__
 from . import commands
+from .machine import Process
 from .terminal import warnings_as_notes
 
 # What a person is doing, and the commands for it
@@ -122,6 +123,7 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def _tune_process(command: str) -> None:
+    Process.is_the_command = True
     if command in QUICK:  # others may work for long, and make much garbage
         gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)  # or the interpreter's last act is to search everything for garbage

@@ -8,8 +8,12 @@ from pathlib import Path
 from ..data.errors import InputError
 
 BYTES_PER_RECORD = 150  # at the peak, with some to spare
-BYTES_PER_PROCESS = 400_000_000  # the libraries, the kernels and the bridge
+BYTES_PER_PROCESS = 600_000_000  # the libraries, the kernels and the bridge
 MOST_RECORDS = 1_500_000_000  # rows and serial numbers are 32-bit
+
+
+class Process:
+    is_the_command = False  # and no program of somebody else's that calls kinfold
 
 
 def available_cores() -> int:

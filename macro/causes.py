@@ -58,21 +58,10 @@ def flows_of_causes(space: StateSpace, meanings: Meanings) -> dict[str, Mask]:
     return causes | {"family": ~np.logical_or.reduce(list(causes.values()))}
 
 
-def by_cause(
-    space: StateSpace, meanings: Meanings, interval: Interval, widowed: Floats, *, closed: bool
-) -> dict[str, Floats]:
-    """An interval's events in accounts that add up to them."""
-    accounts: dict[str, Floats] = {}
-    for cause, cells in cells_by_cause(space, meanings, interval, widowed, closed=closed).items():
-        accounts[cause] = np.zeros(space.flow_shape)
-        accounts[cause].ravel()[cells.places] = cells.values
-    return accounts
-
-
 def cells_by_cause(
     space: StateSpace, meanings: Meanings, interval: Interval, widowed: Floats, *, closed: bool
 ) -> dict[str, Cells]:
-    """The same accounts without their zeros."""
+    """An interval's events in accounts that add up to them."""
     places = _places_of_causes(space, meanings, closed)
     events = np.minimum(interval.rates * exposure(space, interval.person_years), interval.events)
 

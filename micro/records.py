@@ -1,47 +1,62 @@
 """The person arrays and the event log as Arrow batches, in the columns of a run folder."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
 
-from ..data.space import SEXES, Ints
+from ..data.space import SEXES, Ints, StateSpace
 from .life_course.view import USERS
+from .numerics.jit import inner, kernel, prefetch
+from .population.households import ENTRY
 from .population.ids import Ids
 from .population.ledger import Entries
-from .population.people import GONE_CELL, MARITAL_STATUSES, NOBODY, UNKNOWN_STATUS, UNKNOWN_YEAR
+from .population.people import (
+    GONE_CELL,
+    MARITAL_STATUSES,
+    NOBODY,
+    UNKNOWN_STATUS,
+    UNKNOWN_YEAR,
+    People,
+)
 from .simulation import Microsimulation
 
 BATCH = 1 << 18
 
 
-def person_batches(simulation: Microsimulation) -> Iterator[pa.RecordBatch]:
-    for first in range(0, max(simulation.register.size, 1), BATCH):
-        rows = first + np.flatnonzero(simulation.people.cell[first : first + BATCH] != GONE_CELL)
+def person_batches(
+    simulation: Microsimulation, part: int = 0, parts: int = 1
+) -> Iterator[pa.RecordBatch]:
+    """The living, or one of some equal parts of them."""
+    first, last = (simulation.register.size * end // parts for end in (part, part + 1))
+    count = max(-((first - last) // BATCH), 1)
+    for start, end in pairwise(first + (last - first) * done // count for done in range(count + 1)):
+        rows = start + np.flatnonzero(simulation.register.cells[start:end] != GONE_CELL)
         yield pa.record_batch(_own_columns(simulation, rows) | _users_columns(simulation, rows))
 
 
 def event_batch(simulation: Microsimulation, entries: Sequence[Entries]) -> pa.RecordBatch:
     def joined(name: str) -> Ints:
-        return np.concatenate([np.zeros(0, np.int32), *(getattr(part, name) for part in entries)])
+        return np.concatenate([np.zeros(0, ENTRY[name]), *(part.log[name] for part in entries)])
 
-    def named(names: np.ndarray, codes: Ints) -> pa.Array:
-        labels, index = np.unique(names.astype(str), return_inverse=True)
-        return _labels(index.ravel().astype(np.int16).take(codes), labels.tolist())
-
-    flow, sizes = joined("flow"), np.array([len(part.flow) for part in entries], dtype=int)
+    space = simulation.bridge.space
+    sexes, ages, positions, columns = space.flow_shape
+    flow = np.tile(np.arange(positions) * columns, sexes * ages).take(joined("cell"))
+    flow += joined("column")
     kind, origin, destination = (
-        named(names, flow) for names in simulation.bridge.space.event_names
+        _labels(codes.take(flow), labels) for codes, labels in _event_labels(space)
     )
+    causes = sorted({part.cause for part in entries})
+    cause = np.array([causes.index(part.cause) for part in entries], np.int16)
     return pa.record_batch(
         {
             "person_id": simulation.person_ids.of(joined("person")),
             "kind": kind,
             "origin": origin,
             "destination": destination,
-            "cause": named(
-                np.array([part.cause for part in entries]), np.repeat(np.arange(len(sizes)), sizes)
-            ),
+            "cause": _labels(cause.repeat([len(part.log) for part in entries]), causes),
             "household_id": _ids(simulation.household_ids, joined("household")),
             "partner_id": _ids(simulation.person_ids, joined("partner")),
         }
@@ -61,31 +76,57 @@ def departed_batch(simulation: Microsimulation) -> pa.RecordBatch:
     )
 
 
+@cache
+def _event_labels(space: StateSpace) -> list[tuple[Ints, list[str]]]:
+    """For kind, origin and destination: the codes by flow, and their labels."""
+    found = (np.unique(names.astype(str), return_inverse=True) for names in space.event_names)
+    return [(codes.ravel().astype(np.int16), labels.tolist()) for labels, codes in found]
+
+
 def _own_columns(simulation: Microsimulation, rows: Ints) -> dict[str, pa.Array]:
-    people, ids = simulation.people, simulation.person_ids
-    partner, guardian, union_start = (
-        people.partner[rows],
-        people.guardian[rows],
-        people.union_start[rows],
-    )
+    ids, links = simulation.person_ids, np.empty((6, len(rows)), np.int32)
+    years, codes = np.empty((2, len(rows)), np.int16), np.empty((4, len(rows)), np.int8)
+    _as_columns(simulation.people, rows, links, years, codes)
+    person, household, partner, mother, father, guardian = links
+    sex, position, marital_status, children_born = codes
     return {
-        "person_id": ids.of(people.serial[rows]),
-        "household_id": _ids(simulation.household_ids, people.household[rows]),
-        "sex": _labels(people.sex[rows], SEXES),
-        "age": people.age[rows],
-        "position": _labels(people.position[rows], simulation.meanings.positions),
-        "partner_id": _masked(ids.of(people.serial[partner]), partner != NOBODY),
-        "mother_id": _ids(ids, people.mother[rows]),
-        "father_id": _ids(ids, people.father[rows]),
-        "guardian_id": _masked(ids.of(people.serial[guardian]), guardian != NOBODY),
+        "person_id": ids.of(person),
+        "household_id": _ids(simulation.household_ids, household),
+        "sex": _labels(sex, SEXES),
+        "age": simulation.register.ages.take(rows),
+        "position": _labels(position, simulation.meanings.positions),
+        "partner_id": _ids(ids, partner),
+        "mother_id": _ids(ids, mother),
+        "father_id": _ids(ids, father),
+        "guardian_id": _ids(ids, guardian),
         "weight": np.full(len(rows), 1 / simulation.options.scale),
-        "marital_status": _labels(
-            _nullable(people.marital_status[rows], UNKNOWN_STATUS), MARITAL_STATUSES
-        ),
-        "children_born": people.children_born[rows],
-        "union_start": _masked(union_start, (union_start != UNKNOWN_YEAR) & (partner != NOBODY)),
-        "position_start": _nullable(people.position_start[rows], UNKNOWN_YEAR),
+        "marital_status": _labels(_nullable(marital_status, UNKNOWN_STATUS), MARITAL_STATUSES),
+        "children_born": children_born,
+        "union_start": _masked(years[0], (years[0] != UNKNOWN_YEAR) & (partner != NOBODY)),
+        "position_start": _nullable(years[1], UNKNOWN_YEAR),
     }
+
+
+@kernel
+def _as_columns(people: People, rows: Ints, links: Ints, years: Ints, codes: Ints) -> None:
+    """One pass over the records, where NumPy would make one for each column."""
+    for index in range(len(rows)):
+        later, person = people[rows[min(index + 24, len(rows) - 1)]], people[rows[index]]
+        prefetch(people, rows[index] + 64)
+        prefetch(people, later.partner)
+        prefetch(people, later.guardian)
+        links[0, index], links[1, index] = person.serial, person.household
+        links[2, index] = _serial(people, person.partner)
+        links[3, index], links[4, index] = person.mother, person.father
+        links[5, index] = _serial(people, person.guardian)
+        years[0, index], years[1, index] = person.union_start, person.position_start
+        codes[0, index], codes[1, index] = person.sex, person.position
+        codes[2, index], codes[3, index] = person.marital_status, person.children_born
+
+
+@inner
+def _serial(people: People, row: int) -> int:
+    return people[max(row, 0)].serial | (row >> 31)  # NOBODY stays so, without a branch
 
 
 def _users_columns(simulation: Microsimulation, rows: Ints) -> dict[str, pa.Array]:

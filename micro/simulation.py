@@ -6,12 +6,16 @@ import numpy as np
 
 from ..data.errors import InputError
 from ..data.model.options import MicroOptions
+from .alignment.carried import Carried
 from .alignment.multipliers import Multipliers
 from .alignment.phases import Phase
 from .alignment.plan import Planner
 from .alignment.selection import Selection
+from .events.acts import ARRIVE
+from .events.lanes import Lanes
 from .jump_off.person_file import load_persons, position_starts
-from .jump_off.synthesis import can_be_housed, synthesize
+from .jump_off.shares import Dealer, Share
+from .jump_off.synthesis import can_be_housed, synthesize_in_parts
 from .life_course.definition import LifeCourse
 from .life_course.hooks import Hooks
 from .numerics.chance import Chance
@@ -22,6 +26,8 @@ from .population.people import UNKNOWN_YEAR, Array
 from .population.register import Departed
 from .population.state import Population
 from .year import STEPS, Year
+
+ARRIVING = 1 << 18  # records of the jump-off that get their positions at a time
 
 YearlyMultipliers = Callable[[int], Mapping[Phase, Multipliers]]
 """Another run's multipliers, by calendar year."""
@@ -45,13 +51,15 @@ class Microsimulation(Population):
         shards: int = 1,
         life_course: LifeCourse | None = None,
         baseline: YearlyMultipliers | None = None,
+        share: Share | None = None,
     ) -> None:
+        """`share` is that of a person file which the planner's model has left behind."""
         self.planner, self.options, self.bridge = planner, options, planner.bridge
         self.life_course, self.baseline = life_course or LifeCourse(), baseline
         self._scale = scale = options.scale / shards
         super().__init__(
             planner.meanings,
-            self.bridge.space.flow_shape,
+            self.bridge.space,
             self.bridge.model.start,
             capacity=int(1.25 * scale * planner.largest_population) + 100,
             chance=Chance((options.seed, replicate, shard)),
@@ -60,25 +68,34 @@ class Microsimulation(Population):
             follows_kin=life_course is not None,
         )
         self.multipliers: dict[Phase, Multipliers] = {}
-        persons = self.bridge.model.person_table
-        if persons is None:
+        if (persons := self.bridge.model.person_table) is not None:
+            share = Dealer(persons, options, replicate).share(shard, shards)
+        if share is None:
             self._synthesize(scale)
-        else:
+        elif len(share.persons):
             chance = Chance((options.seed, replicate))
-            loaded = load_persons(self.register, persons, options.scale, self.person_ids, chance)
+            loaded = load_persons(self.register, share, self.person_ids, chance)
             self.person_ids, self.household_ids, self.carried = loaded
-            self.has_same_sex_couples |= bool((self.people.couple_sex != self.people.sex).any())
         if not self.register.size:
             raise InputError(
                 f"at the scale {options.scale:g} there is no household. Raise the scale."
             )
-        self.ledger.settle(self.people, self.rules(), "immigration")
+        self.from_last_year = Carried(planner, self.chance.of("rounding"))
+        self.lanes = Lanes(self.register, self.ledger, self.threads)
+        for first in range(0, self.register.size, ARRIVING):
+            rows = np.arange(first, min(first + ARRIVING, self.register.size), dtype=np.int32)
+            self.lanes.run("immigration", ARRIVE, rows)
         self.people.position_start[:] = (
-            UNKNOWN_YEAR if persons is None else position_starts(self.register, persons)
+            UNKNOWN_YEAR if share is None else position_starts(self.register, share.persons)
         )
         self.ledger.keep_log = options.events
-        self.hooks = Hooks(self, self.life_course)
+        self.hooks.add_columns()
         self.hooks.fill("start")
+
+    @property
+    def hooks(self) -> Hooks:
+        """Made anew, for kept they would refer back and delay the freeing of the records."""
+        return Hooks(self, self.life_course)
 
     def step(self) -> None:
         for _ in self.step_by_phases():
@@ -91,8 +108,11 @@ class Microsimulation(Population):
         self.new_year()
         given = self.baseline(self.year) if self.baseline else None
         aligned = self.options.mode == "aligned" and given is None
-        selection = Selection(self, self.planner, self._scale, aligned, given)
-        year, self.multipliers = Year(self, selection, self.hooks), selection.multipliers
+        selection = Selection(self, self.planner, self.from_last_year, self._scale, aligned, given)
+        year, self.multipliers = (
+            Year(self, self.lanes, selection, self.hooks),
+            selection.multipliers,
+        )
         yield "planning"
         for name in STEPS:
             getattr(year, name)()
@@ -104,9 +124,10 @@ class Microsimulation(Population):
         parts = {
             "register": self.register.state(),
             "ancestors": dict(zip(Departed._fields, map(np.concatenate, ancestors), strict=True)),
-            "simulation": {
-                "year": np.array([self.year]),
+            "carried": self.from_last_year.state(),
+            "ledger": {
                 "persons": self.ledger.persons,
+                "shared": np.array([self.ledger.shared_homes]),
             },
         }
         return {
@@ -127,15 +148,15 @@ class Microsimulation(Population):
 
         self.register.restore(part("register/"))
         self.ancestors = [Departed(**part("ancestors/"))]
-        self.year, self.ledger.persons[...] = (
-            int(state["simulation/year"][0]),
-            state["simulation/persons"],
-        )
+        self.ledger.persons[...] = state["ledger/persons"]
+        self.ledger.shared_homes = int(state["ledger/shared"][0])
+        for name, array in self.from_last_year.state().items():
+            array[...] = state[f"carried/{name}"]
 
     def _synthesize(self, scale: float) -> None:
         chance = self.chance.of("jump-off")
+        self.planner.wait_for(0)
         expected = np.roll(self.bridge.intervals[0].start, -1, axis=1) * scale
         counts = round_table(expected, chance.generator())
         if can_be_housed(counts, self.meanings):
-            synthesize(self.register, self.rules(), self.meanings, counts, chance)
-            self.register.regroup()
+            synthesize_in_parts(self.register, counts, chance, self.threads)

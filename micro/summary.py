@@ -56,9 +56,7 @@ class Summary:
     def note_year(self, simulation: Microsimulation) -> None:
         ledger, index = simulation.ledger, simulation.year - self.bridge.model.start
         self.counts["persons"][index] = ledger.persons
-        self.counts["households"][index] = count_households(
-            simulation.people, simulation.meanings, ledger.persons
-        )
+        self.counts["households"][index] = count_households(simulation)
         self.counts["unmatched"][index] = simulation.unmatched
         if index:
             self._add_by_cohort(self.counts["events"], index - 1, ledger.events)

@@ -5,19 +5,21 @@ import numpy as np
 from ..data.space import FEMALE, MALE, Ints
 from ..data.states.meanings import ADULT_AGE, CHILD, INSTITUTION, LODGER, OTHER
 from .alignment.phases import Phase
+from .alignment.ranking import turn
 from .alignment.selection import Selection
-from .events.children import add_children, come_of_age, place_orphans, return_home
-from .events.departures import die, emigrate, enter_institution
+from .events import acts
+from .events.acts import deal
+from .events.lanes import Lanes
 from .events.market import Market
-from .events.moves import count_children, move_out
+from .events.orphans import place_orphans
 from .events.sharing import house_others, merge_families
-from .events.unions import ALL_CHILDREN, marry, reunite, separate
+from .events.unions import ALL_CHILDREN
 from .jump_off.synthesis import can_be_housed, synthesize
 from .life_course.hooks import Hooks
 from .numerics.chance import Chance
 from .numerics.rounding import round_in_order, round_table
-from .population.people import NOBODY, People
-from .population.positions import have_birthdays
+from .population.census import count_children
+from .population.people import GONE_CELL, NOBODY, ORPHANED, People
 from .population.register import Departed
 from .population.state import Population
 
@@ -27,17 +29,19 @@ STEPS = (
     *("deaths", "separations", "leaving_home", "moving_in", "returns", "coming_of_age"),
     *("moving_out", "closing"),
 )
-YEARS_BETWEEN_REGROUPINGS = 8
+MOST_GONE = 1 / 10  # of the rows, before they are dropped
 
 
 class Year:
     """Takes the records from one 31 December to the next."""
 
-    def __init__(self, population: Population, selection: Selection, hooks: Hooks) -> None:
-        self.population, self.selection, self.hooks = population, selection, hooks
+    def __init__(
+        self, population: Population, lanes: Lanes, selection: Selection, hooks: Hooks
+    ) -> None:
+        self.lanes, self.selection, self.hooks = lanes, selection, hooks
+        self.population = population
         self.register, self.ledger = population.register, population.ledger
-        self.rules, self.meanings = population.rules(), population.meanings
-        self.threads, self.chance = population.threads, population.chance.of(population.year)
+        self.meanings, self.chance = population.meanings, population.chance.of(population.year)
         self.space, self.plan = selection.planner.space, selection.plan
         self._departed = [self.register.departed(np.zeros(0, np.int32))]
 
@@ -46,133 +50,121 @@ class Year:
         return self.register.people
 
     def birthdays(self) -> None:
-        self.threads.map(lambda run: have_birthdays(self.people, self.rules, *run), self._runs())
+        self.lanes.lists = self.selection.lists
+        self.selection.lists.have_birthdays(self._prepare)
 
     def immigration(self) -> None:
         chance = self.chance.of("immigration")
         counts = round_table(self.selection.scale * self.plan.immigrants, chance.generator())
         if counts.any() and can_be_housed(counts + self.ledger.persons, self.meanings):
-            rows = synthesize(self.register, self.rules, self.meanings, counts, chance)
-            self._settle("immigration")
+            rows = synthesize(self.register, counts, chance)
+            deal(self.register, acts.ARRIVE, rows)
+            self.lanes.settle("immigration")
             self.hooks.fill("immigrant", rows)
 
     def unions(self) -> None:
         seekers, wishes = self._draw(Phase.UNION)
-        people, chance, sorting = self.people, self.chance.of("market"), self.hooks.sorting()
-        market = Market(people, self.rules, self.meanings, seekers, wishes, chance, sorting)
-        left_over = market.clear()
-        ages = np.minimum(people.age[left_over], self.rules.oldest_age)
-        np.add.at(self.population.unmatched, (people.sex[left_over], ages), 1)
-        self._settle("union", seekers)
+        chance, sorting = self.chance.of("market"), self.hooks.sorting()
+        couples = Market(self.register, seekers, wishes, chance, sorting).clear(
+            self.population.threads
+        )
+        bands = self.register.cells[couples.unmatched] // len(self.meanings.role)
+        np.add.at(self.population.unmatched.ravel(), bands, 1)
+        self.lanes.run("union", acts.LEAVE_FOR_UNION, *couples.movers())
+        self.lanes.run("union", acts.HOST_PARTNER, couples.hosts, couples.guests)
 
     def marriages(self) -> None:
-        women, _ = self._draw(Phase.MARRIAGE)
-        marry(self.people, women)
-        self._settle("marriage", women)
+        self.lanes.run("marriage", acts.MARRY, self._draw(Phase.MARRIAGE)[0])
 
     def births(self) -> None:
         (mothers, columns), chance = self._draw(Phase.BIRTH), self.chance.of("child")
-        self._house_mothers(mothers, columns - self.space.births.start, chance.of("home"))
-        streams = chance.of("stream").streams(self.people.stream[mothers])
-        draws, girls = chance.uniforms(streams), self.plan.girls
+        positions = self.ledger.position_of.take(self.register.cells.take(mothers), mode="wrap")
+        shares = self.meanings.has_role(OTHER, LODGER).take(positions)
+        childs_positions = columns[shares] - self.space.births.start
+        self._house_mothers(mothers[shares], childs_positions, chance.of("home"))
+        streams = chance.of("stream").streams(self.register.streams[mothers])
+        ranks = chance.uniforms(streams) / max(girls := self.plan.girls, 1e-12)
         if self.selection.aligned or self.selection.baseline:
-            count = round_in_order(np.array([girls * len(draws)]), chance.generator().random())[0]
-            girls = np.partition(np.append(draws, 1), count)[count]
-        sex = np.where(draws < girls, FEMALE, MALE)
-        children = self.register.add(sex, 0, self.people.position[mothers], streams)
-        add_children(self.people, children, mothers)
-        self._settle("birth", children)
+            count = round_in_order(np.array([girls * len(ranks)]), chance.uniform)
+            turn(np.zeros(len(ranks), np.uint16), ranks, count)
+        sex = np.where(ranks < 1, np.int8(FEMALE), np.int8(MALE))
+        children = self.register.add(sex, 0, positions, streams)
+        # Those who have just moved are settled with their children, and so outside the lanes.
+        deal(self.register, acts.BEAR, mothers[shares], children[shares])
+        self.lanes.settle("birth")
+        self.lanes.run("birth", acts.BEAR, mothers[~shares], children[~shares])
         self.hooks.fill("newborn", children)
 
     def institutions(self) -> None:
-        entering = self._draw_losses(Phase.INSTITUTION)
-        orphans = self.threads.scratch(0, self.register.size)
-        self._place_orphans(
-            "institution", orphans[: enter_institution(self.people, entering, orphans)]
-        )
-        rows, _ = self._draw(Phase.REUNION)
-        reunite(self.people, self.rules, rows)
-        self._settle("reunion", rows)
+        self._lose("institution", acts.ENTER_INSTITUTION, self._draw_losses(Phase.INSTITUTION))
+        deal(self.register, acts.REUNITE, self._draw(Phase.REUNION)[0])
+        self.lanes.settle("reunion")
 
     def emigration(self) -> None:
-        heads, columns = self._draw(Phase.EMIGRATION)
-        tallies, gone = (
-            self.ledger.tallies(self.register.size),
-            self.threads.scratch(0, self.register.size),
-        )
-        gone = gone[: emigrate(self.people, self.rules, tallies, heads, columns, gone)]
-        self.ledger.file(tallies, "emigration")
+        gone = self.lanes.run("emigration", acts.EMIGRATE, *self._draw(Phase.EMIGRATION))
+        deal(self.register, acts.END_UNION, gone, False)
         self._departed.append(self.register.departed(gone))
-        self._settle("emigration", heads)
 
     def deaths(self) -> None:
         dying = self._draw_losses(Phase.DEATH)
-        tallies = self.ledger.tallies(len(dying))
-        orphans = self.threads.scratch(0, self.register.size)
-        orphans = orphans[: die(self.people, self.rules, tallies, dying, self.space.death, orphans)]
-        self.ledger.file(tallies, "death")
+        self._lose("death", acts.DIE, dying)
         self._departed.append(self.register.departed(dying))
-        self._place_orphans("death", orphans)
 
     def separations(self) -> None:
         (women, positions), meanings = self._draw(Phase.SEPARATION), self.meanings
         custody = np.where(meanings.open_ended, ALL_CHILDREN, meanings.children)
-        separate(self.people, self.rules, women, custody[positions])
-        self._settle("separation", women)
+        self.lanes.run("separation", acts.SEPARATE, women, custody.take(positions))
 
     def leaving_home(self) -> None:
-        leavers, _ = self._draw(Phase.LEAVING_HOME)
-        move_out(self.people, self.rules, leavers)
-        self._settle("moving_out", leavers)
+        self.lanes.run("moving_out", acts.MOVE_OUT, self._draw(Phase.LEAVING_HOME)[0])
 
     def moving_in(self) -> None:
         heads, _ = self._draw(Phase.FAMILY_MERGER)
-        merge_families(self.people, self.rules, heads, self.chance.of("host family"))
-        self._settle("moving_in", heads)
-        joiners, wishes = self._draw(Phase.MOVING_IN)
-        chance = self.chance.of("other")
-        house_others(self.people, self.rules, self.meanings, joiners, wishes, chance)
-        self._settle("moving_in", joiners)
+        merge_families(self.register, heads, self.chance.of("host family"))
+        self.lanes.settle("moving_in")
+        (joiners, wishes), threads = self._draw(Phase.MOVING_IN), self.population.threads
+        house_others(self.register, joiners, wishes, self.chance.of("other"), threads)
+        self.lanes.settle("moving_in")
 
     def returns(self) -> None:
-        rows, _ = self._draw(Phase.RETURN_HOME)
-        return_home(self.people, self.rules, rows)
-        self._settle("return_home", rows)
+        deal(self.register, acts.RETURN_HOME, self._draw(Phase.RETURN_HOME)[0])
+        self.lanes.settle("return_home")
 
     def coming_of_age(self) -> None:
-        limit = self.meanings.settings.child_limit
-        self.threads.map(lambda run: come_of_age(self.people, *run, limit), self._runs())
-        self._settle("coming_of_age")
+        self.lanes.run("coming_of_age", acts.COME_OF_AGE, self.selection.at_the_age_limit())
 
     def moving_out(self) -> None:
         leavers, _ = self._draw(Phase.MOVING_OUT)
-        move_out(self.people, self.rules, leavers)
-        self._settle("moving_out", leavers)
+        self.lanes.lists = self.register.before_dropping = None  # no phase is left to list for
+        self.lanes.run("moving_out", acts.MOVE_OUT, leavers)
 
     def closing(self) -> None:
         self.population.note_departed(
             Departed(*map(np.concatenate, zip(*self._departed, strict=True)))
         )
-        years = self.population.year - self.population.first_year
-        if years % YEARS_BETWEEN_REGROUPINGS == 0:
-            self.register.regroup()
+        if self.ledger.persons.sum() < (1 - MOST_GONE) * self.register.size:
+            self.register.drop_gone()
         self.hooks.end_year()
+
+    def _prepare(self) -> None:
+        """Work that waits for nothing, and so can be done beside the scan."""
+        entering = self.plan.causes["birth"] + self.plan.causes["immigration"]
+        self.register.claim_memory(int(self.selection.scale * entering))
+        following = self.population.year - self.population.first_year
+        if following < len(self.selection.planner.bridge.intervals):
+            self.selection.planner.plan(following)
 
     def _house_mothers(self, mothers: Ints, childs_positions: Ints, chance: Chance) -> None:
         """A mother among "others" starts a home in which her child has the bridge's position."""
-        people, meanings = self.people, self.meanings
-        is_other = meanings.has_role(OTHER, LODGER)[people.position[mothers]]
-        mothers, childs_positions = mothers[is_other], childs_positions[is_other]
-        children = np.empty(len(mothers), np.int32)
-        count_children(people, mothers, children)
+        people = self.people
         unattached = (
-            (children == 0)
+            (count_children(people, mothers, self.population.threads) == 0)
             & (people.partner[mothers] == NOBODY)
             & (people.guardian[mothers] == NOBODY)
         )
-        shares = meanings.role[childs_positions] != CHILD
-        move_out(people, self.rules, mothers[unattached & ~shares])
-        merge_families(people, self.rules, mothers[unattached & shares], chance)
+        shares = self.meanings.role[childs_positions] != CHILD
+        deal(self.register, acts.MOVE_OUT, mothers[unattached & ~shares])
+        merge_families(self.register, mothers[unattached & shares], chance)
 
     def _draw(self, phase: Phase) -> tuple[Ints, Ints]:
         """Who has the phase's event, and the column of flows that each is bound for."""
@@ -184,19 +176,20 @@ class Year:
         adults = persons[:, ADULT_AGE:, self.meanings.role != INSTITUTION].sum()
         if len(rows) < adults:
             return rows
-        is_child = people.age[rows] < ADULT_AGE
+        is_child = self.register.ages[rows] < ADULT_AGE
         is_adult = ~is_child & (people.household[rows] != NOBODY)
         if is_adult.sum() == adults and persons[:, :ADULT_AGE].sum() > is_child.sum():
             return np.delete(rows, np.flatnonzero(is_adult)[-1])
         return rows
 
-    def _place_orphans(self, cause: str, orphans: Ints) -> None:
-        place_orphans(self.people, self.rules, orphans, self.chance.of(cause).of("foster").key)
-        self._settle(cause)
-
-    def _runs(self) -> list[tuple[int, int]]:
-        return self.threads.split(self.register.size)
-
-    def _settle(self, cause: str, concerned: Ints | None = None) -> None:
-        if concerned is None or len(concerned):
-            self.ledger.settle(self.people, self.rules, cause)
+    def _lose(self, cause: str, act: int, rows: Ints) -> None:
+        """Of two partners who both go, one outlasts the other, and goes in a second round."""
+        register, key = self.register, self.chance.of(cause).of("foster").key
+        while len(rows):
+            posted = self.lanes.run(cause, act, rows, self.space.death)
+            deal(register, acts.END_UNION, posted, True)
+            rows = posted[register.cells.take(posted) != GONE_CELL]
+            people = register.people
+            rows = rows[(people.guardian[rows] != ORPHANED) & (people.household[rows] != NOBODY)]
+            place_orphans(people, register.rules, register.desk, posted, key)
+            self.lanes.settle(cause)

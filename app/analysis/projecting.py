@@ -12,7 +12,7 @@ from ...data.progress import Progress, silent
 from ...data.states.settings import Method
 from ...macro.projection import Projection, project_model
 
-COMPILING = "Compiling the simulation for this computer: about half a minute, the first time only"
+COMPILING = "Compiling the simulation for this computer: 10 to 20 seconds, the first time only"
 
 
 def project(

@@ -1,6 +1,5 @@
 """kinfold run"""
 
-import gc
 from typing import Annotated, Literal
 
 import typer
@@ -9,8 +8,6 @@ from typer import Option
 from .options import Consistency, End, Method, ModelArgument, scenario_names
 
 commands = typer.Typer()
-
-USUAL_THRESHOLD = 700  # the garbage collector's, which the command line raises
 
 
 @commands.command()
@@ -82,8 +79,6 @@ def run(
         for given in scenario or ()
         for name in ([given] if given in loaded.named_scenarios else given.split(","))
     ]
-    if max(replicates, shards, len(names)) > 1:
-        gc.set_threshold(USUAL_THRESHOLD)  # only the collector frees a finished simulation
     with progress_bars() as progress:
         result = pipeline.run(
             loaded,

@@ -9,8 +9,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
-
 from ...bridge.graduation import graduate
 from ...data.folder_kinds import MODEL_COPY
 from ...data.model.model import Model
@@ -18,12 +16,14 @@ from ...data.model.options import MacroOptions, Stage
 from ...data.progress import Progress
 from ...data.runs.checkpoints import Checkpoint
 from ...data.runs.writer import RunWriter
-from ...macro.consistency.closed.ageing import AgeingOut
-from ...macro.engine import Interval
 from ...macro.projection import Projection
 from ..analysis.projecting import macro_stage
+from .ahead import Bridge, ComingBridge
+from .background import Background
 
 BRIDGE = "bridge"
+TABLES = ("population", "events", "causes", "probabilities")
+MACRO_TABLES = (*TABLES, "rates", "households")
 
 
 def run_cohort_stages(
@@ -33,16 +33,20 @@ def run_cohort_stages(
     pilots: int,
     last_stage: Stage,
     check_size: Callable[[float, float], None],
+    background: Background,
     progress: Progress,
-) -> dict[str, Any]:
-    """Return the entries "seconds" and "notes" of run.json.
+    *,
+    ahead: bool,
+) -> tuple[dict[str, Any], Bridge | None]:
+    """Return the entries "seconds" and "notes" of run.json, and any bridge to be simulated.
 
-    `check_size` is given the most persons at one time, and all who ever live.
+    `check_size` is given the most persons at one time, and all who ever live. The files are written
+    in the background. With `ahead`, the bridge may be unfinished, and the entries with it.
     """
     if saved := writer.load(BRIDGE):
         progress(f"Resuming the work in {writer.folder}", 0, 0)
         check_size(*saved.facts["size"])
-        return saved.facts["info"]
+        return saved.facts["info"], saved_bridge(saved)
     writer.forget_all()  # whatever was simulated from a bridge that is lost
     files: dict[str, int] = {}
     for name, content in model.files.items():
@@ -50,48 +54,48 @@ def run_cohort_stages(
 
     def write(stage: str, projection: Projection, tables: Sequence[str]) -> None:
         for name in tables:
-            files.update(writer.write_table(f"{stage}/{name}", getattr(projection, name)))
+            files.update(writer.write_table(f"{stage}/{name}", projection.table(name)))
 
     seconds: dict[str, float] = {}
     with timed(seconds, "macro"):
         macro = macro_stage(model, options, pilots, progress)
-        write(
-            "macro",
-            macro,
-            ("population", "events", "causes", "rates", "probabilities", "households"),
-        )
-    info, size = {"seconds": seconds, "notes": list(macro.notes)}, _size(macro)
-    if last_stage == "micro":
-        check_size(*size)
-    if last_stage != "macro":
+    info: dict[str, Any] = {"seconds": seconds, "notes": list(macro.notes)}
+    if last_stage != "micro":
+        background.start(write, "macro", macro, MACRO_TABLES)
+    if last_stage == "macro":
+        return info, None
+    if last_stage == "bridge":
         with timed(seconds, "bridge"):
-            bridge = graduate(macro, progress=progress)
-            info["notes"] = list(bridge.notes)
-            write("bridge", bridge, ("population", "events", "causes", "probabilities"))
-    if last_stage == "micro":
-        arrays = {
-            f"{index}/{name}": array
-            for index, year in enumerate(bridge.intervals)
-            for name, array in year._asdict().items()
-        }
-        arrays["widowed"] = np.stack(bridge.widowed)
-        facts = {"files": files, "info": info, "size": size, "closed": bridge.ageing is not None}
-        writer.save(BRIDGE, Checkpoint(arrays, facts))
-    return info
+            annual = graduate(macro, progress=progress)
+            info["notes"] = list(annual.notes)
+        background.start(write, "bridge", annual, TABLES)
+        return info, None
+
+    check_size(*(size := _size(macro)))
+
+    def finish() -> None:
+        info["notes"][:], took = bridge.finish(progress)
+        seconds["bridge"] = round(took, 3)
+
+    def save() -> None:
+        bridge.wait_for(int(macro.years[-1] - macro.years[0]) - 1)
+        write("bridge", bridge.projection(model), TABLES)
+        own = {"seconds": {stage: seconds[stage] for stage in ("macro", "bridge")}}
+        facts = {"files": files, "info": info | own, "size": size, "closed": bridge.is_closed}
+        writer.save(BRIDGE, Checkpoint(bridge.arrays, facts))
+
+    bridge = ComingBridge(macro, size[0], ahead=ahead)
+    if bridge.is_ahead:
+        background.start(finish)
+    else:
+        finish()
+    background.start(write, "macro", macro, MACRO_TABLES)
+    background.start(save)
+    return info, bridge
 
 
-def load_bridge(writer: RunWriter, model: Model) -> Projection:
-    """The part of the bridge that the simulation follows."""
-    arrays, facts = writer.require(BRIDGE)
-    years = tuple(
-        Interval(*(arrays[f"{index}/{name}"] for name in Interval._fields))
-        for index in range(len(arrays["widowed"]))
-    )
-    annual = model.space.annual
-    ageing = AgeingOut(annual, model.meanings) if model.meanings and facts["closed"] else None
-    return Projection(
-        model, annual, "exponential", years, (), ageing=ageing, widowed=tuple(arrays["widowed"])
-    )
+def saved_bridge(saved: Checkpoint) -> Bridge:
+    return Bridge(dict(saved.arrays), saved.facts["closed"], saved.facts["size"][0])
 
 
 @contextmanager

@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
@@ -34,6 +35,8 @@ from ..analysis.projecting import pilots_for
 from ..machine import available_cores, available_memory, refuse_oversized, workers_that_fit
 from ..query.comparisons import EFFECTS, effect_table
 from ..query.database import RunSource
+from .ahead import Bridge
+from .background import Background
 from .baseline import Baseline, following, open_baseline, warn_of_scaled_risks
 from .cluster import LOCAL, Scheduler, TaskRunner, check_scheduler, task_runner
 from .cohort_stages import run_cohort_stages, timed
@@ -243,35 +246,49 @@ def _execute(
 
     if simulates and is_here:
         check_size(persons, persons)
-    with task_runner(
-        scheduler if simulates else None, workers=workers, progress=progress
-    ) as runner:
+    with (
+        task_runner(scheduler if simulates else None, workers=workers, progress=progress) as runner,
+        Background(micro.threads > 1) as background,
+    ):
         if simulates and not is_here:
             memory = runner.memory_per_task(tasks)
             check_size(persons, persons)
+        # Otherwise the tasks read their bridges from the folders, or their checkpoints need them.
+        at_once = not runner.client and len(writers) == 1 and request.checkpoint_every is None
         infos = {}
         for name, writer in writers.items():
             if len(writers) > 1:
                 progress(f"Scenario {name}", 0, 0)
             options = replace(request.options, scenario=name)
-            infos[name] = plans[name] | run_cohort_stages(
-                writer, model, options, request.pilots, request.last_stage, check_size, progress
+            stages = (model, options, request.pilots, request.last_stage, check_size)
+            info, bridge = run_cohort_stages(
+                writer, *stages, background, progress, ahead=at_once and micro.threads > 1
             )
+            infos[name] = plans[name] | info
             infos[name]["options"]["threads"] = micro.threads
+            if not at_once:
+                background.wait()
+                bridge = None
         if simulates:
             runs = [(writers[name], info) for name, info in infos.items()]
-            _simulate(replace(request, micro=micro), runs, runner, progress)
+            _simulate(replace(request, micro=micro), runs, bridge, runner, progress)
+            background.wait()
+            if request.report and runs[0][0].folder.is_local:
+                write = partial(_write_report, model=None if runner.client else model)
+                runner(write, runs, label="Report")  # a task, because it reads person records
     return infos
 
 
 def _simulate(
     request: _Request,
     runs: Sequence[tuple[RunWriter, dict[str, Any]]],
+    bridge: Bridge | None,
     runner: TaskRunner,
     progress: Progress,
 ) -> None:
+    from .dispatch import Shard
     from .replicates import run_replicates  # Numba is slow to import
-    from .shards import Shard
+    from .shards import planner_of
 
     micro, shards = request.micro, request.shards
     same = (request.snapshots, request.life_course, request.checkpoint_every, request.baseline)
@@ -281,23 +298,26 @@ def _simulate(
     ]
     seconds: dict[str, float] = {}
     with timed(seconds, "micro"):
+        if bridge:
+            planner_of(runs[0][0], request.model, bridge)
         run_replicates(tasks, request.model, len(request.years), runner, progress)
     for writer, info in runs:
         info["seconds"] |= seconds
         if request.baseline:
             table = effect_table(Run(writer.folder, info), request.baseline.reopened())
             writer.write_table(EFFECTS, table)
-    if request.report and runs[0][0].folder.is_local:
-        runner(_write_report, runs, label="Report")  # a task, because it reads person records
 
 
-def _write_report(task: tuple[RunWriter, dict[str, Any]]) -> None:
+def _write_report(task: tuple[RunWriter, dict[str, Any]], model: Model | None) -> None:
     from ..report.reports import REPORT, write_report
 
     writer, info = task
     draft = Path(writer.folder.path_of(writer.attempt), REPORT)
     writer.check_claim()
-    write_report([Run(writer.folder, info)], draft)
+    run = Run(writer.folder, info)
+    if model:  # rather than read its copy
+        run.model = model
+    write_report([run], draft)
     draft.replace(writer.folder.path_of(REPORT))
 
 

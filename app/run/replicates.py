@@ -12,7 +12,8 @@ from ...data.model.model import Model
 from ...data.progress import Progress
 from ...micro.summary import Summary
 from .cluster import TaskRunner
-from .shards import Shard, forget_planner, planner_of, run_shard
+from .dispatch import Shard, observed_settings, write_shares
+from .shards import forget_planner, planner_of, run_on_worker, run_shard
 
 
 def run_replicates(
@@ -38,10 +39,14 @@ def run_replicates(
 
     progress("Micro", 0, total)
     try:
-        # A model may hold person records, so workers read their own.
-        runner(
-            run_shard if runner.client else partial(run_shard, model=model), tasks, listen=listen
+        if runner.client and model.person_table is not None:
+            write_shares(tasks, model.person_table)
+        work = (
+            partial(run_on_worker, observed_settings(model))
+            if runner.client
+            else partial(run_shard, model)
         )
+        runner(work, tasks, listen=listen)
         advance(total - steps)
         for _, of_scenario in groupby(tasks, lambda task: task.writer.attempt):
             _write_summaries(list(of_scenario), model)

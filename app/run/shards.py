@@ -2,63 +2,46 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
 
 import pyarrow as pa
 
 from ...data.model.model import Model
-from ...data.model.options import MicroOptions
 from ...data.runs.checkpoints import Checkpoint
-from ...data.runs.run_folder import model_copy
 from ...data.runs.writer import RunWriter
-from ...micro.alignment.multipliers import as_batch
+from ...micro.alignment.multipliers import Multipliers, as_batch
+from ...micro.alignment.phases import Phase
 from ...micro.alignment.plan import Planner
-from ...micro.life_course.definition import LifeCourse
+from ...micro.numerics.jit import is_first_time
 from ...micro.population.ledger import Entries
 from ...micro.records import departed_batch, event_batch, person_batches
+from ...micro.rehearsal import rehearse
 from ...micro.simulation import Microsimulation
 from ...micro.summary import Summary
 from ..analysis.projecting import announcing_compilation
 from ..machine import refuse_oversized
-from .baseline import Baseline
+from .ahead import Bridge
+from .background import Background, in_second_process
 from .cluster import teller
-from .cohort_stages import load_bridge
+from .cohort_stages import BRIDGE, saved_bridge
+from .dispatch import Shard, read_outline, read_share
 
 # By default a checkpoint is due after a minute, or later if that keeps them to 5% of the time.
 CHECKPOINT_SECONDS = 60
 WORK_PER_CHECKPOINT = 20
+# A snapshot is cut into files that threads can write side by side, by its size at the jump-off.
+LARGEST_PART = 600_000
 
 _planners: dict[str, Planner] = {}
 _planners_lock = threading.Lock()
 
 
-@dataclass(frozen=True)
-class Shard:
-    """All that a worker is sent. It reads the model and the bridge from the run's folder."""
-
-    writer: RunWriter
-    options: MicroOptions
-    replicate: int
-    shard: int
-    shards: int
-    snapshots: Sequence[int]
-    life_course: LifeCourse | None
-    checkpoint_every: float | None
-    baseline: Baseline | None
-
-    @property
-    def counts_name(self) -> str:
-        """The checkpoint that marks the task as done."""
-        return f"counts-{self.replicate}-{self.shard}"
-
-    @property
-    def state_name(self) -> str:
-        return f"state-{self.replicate}-{self.shard}"
+def run_on_worker(settings: dict[str, float], task: Shard) -> None:
+    task.writer.check_claim()
+    run_shard(read_outline(task.writer.folder, settings), task)
 
 
-def run_shard(task: Shard, model: Model | None = None) -> None:
+def run_shard(model: Model, task: Shard) -> None:
     """Write the shard's records and counts. It tells remarks as text, and the years it has done."""
     tell, writer = teller(), task.writer
 
@@ -71,19 +54,26 @@ def run_shard(task: Shard, model: Model | None = None) -> None:
         return
     planner = planner_of(writer, model)
     refuse_oversized(task.options.scale * planner.largest_population, shards=task.shards)
+    if task.options.threads > 1 and is_first_time():
+        planner.plan(0)
+        if pipe := in_second_process(lambda _: rehearse(planner)):
+            pipe.close()
     with announcing_compilation(lambda remark, *_: tell(remark)):
         counts = _simulate(task, planner, report)
     writer.save(task.counts_name, counts)
     writer.forget(task.state_name)
+    writer.forget(task.share_name)
 
 
-def planner_of(writer: RunWriter, model: Model | None) -> Planner:
+def planner_of(writer: RunWriter, model: Model, bridge: Bridge | None = None) -> Planner:
     """A process keeps its last planner, since tasks come scenario by scenario."""
     with _planners_lock:
         if writer.attempt not in _planners:
             forget_planner()
-            bridge = load_bridge(writer, model or model_copy(writer.folder))
-            _planners[writer.attempt] = Planner(bridge)
+            bridge = bridge or saved_bridge(writer.require(BRIDGE))
+            _planners[writer.attempt] = Planner(
+                bridge.projection(model), bridge.most_persons, bridge.wait_for
+            )
         return _planners[writer.attempt]
 
 
@@ -92,7 +82,7 @@ def forget_planner() -> None:
 
 
 def _simulate(task: Shard, planner: Planner, report: Callable[[int], None]) -> Checkpoint:
-    writer, years, space = task.writer, planner.bridge.years.tolist(), planner.bridge.model.space
+    writer, years, model = task.writer, planner.bridge.years.tolist(), planner.bridge.model
     simulation = Microsimulation(
         planner,
         task.options,
@@ -103,6 +93,7 @@ def _simulate(task: Shard, planner: Planner, report: Callable[[int], None]) -> C
         baseline=task.baseline.multipliers(task.options, task.replicate, task.shard, task.shards)
         if task.baseline
         else None,
+        share=read_share(task) if model.settings.persons and not model.jump_off else None,
     )
     summary, files = Summary(planner), {}
     first = 0
@@ -112,30 +103,41 @@ def _simulate(task: Shard, planner: Planner, report: Callable[[int], None]) -> C
         files, first = saved.facts["files"], years.index(simulation.year) + 1
         del saved
 
-    def write(kind: str, year: int, batches: Iterable[pa.RecordBatch]) -> None:
-        files.update(writer.write_records(kind, task.replicate, year, task.shard, batches))
+    def write(kind: str, year: int, batches: Iterable[pa.RecordBatch], part: int = 0) -> None:
+        number = task.shard + part * task.shards
+        files.update(writer.write_records(kind, task.replicate, year, number, batches))
 
-    def write_events(year: int, entries: list[Entries]) -> None:
-        write("events", year, [event_batch(simulation, entries)])
+    def write_snapshot() -> None:
+        records = task.options.scale / task.shards * planner.bridge.intervals[0].start.sum()
+        parts = 1 << int(records / LARGEST_PART).bit_length()
+        simulation.threads.map(
+            lambda n: write("persons", simulation.year, person_batches(simulation, n, parts), n),
+            range(parts),
+        )
+
+    def write_year(
+        year: int, departed: pa.RecordBatch, found: dict[Phase, Multipliers], log: list[Entries]
+    ) -> None:
+        write("departed", year, [departed])
+        if task.options.mode == "aligned" and not task.baseline:
+            write("multipliers", year, [as_batch(model.space, found)])
+        if task.options.events:
+            write("events", year, [event_batch(simulation, log)])
 
     wait = CHECKPOINT_SECONDS if task.checkpoint_every is None else task.checkpoint_every
     due = time.monotonic() + wait
-    with ThreadPoolExecutor(1) as pool:  # a year's log is written while the next is simulated
-        writing: Future[None] = pool.submit(lambda: None)
+    with Background(task.options.threads > 1) as background:
         for done, year in enumerate(years[first:], start=first + 1):
             if year > simulation.year:
                 simulation.step()
-                write("departed", year, [departed_batch(simulation)])
-                if task.options.mode == "aligned" and not task.baseline:
-                    write("multipliers", year, [as_batch(space, simulation.multipliers)])
-                if task.options.events:
-                    writing.result()
-                    writing = pool.submit(write_events, year, simulation.ledger.entries)
+                departed, log = departed_batch(simulation), simulation.ledger.entries
+                background.wait()  # a year is written while the next is simulated
+                background.start(write_year, year, departed, simulation.multipliers, log)
             summary.note_year(simulation)
             if year in task.snapshots:
-                write("persons", year, person_batches(simulation))
+                write_snapshot()
             if years[0] < year < years[-1] and (began := time.monotonic()) >= due:
-                writing.result()
+                background.wait()
                 arrays = simulation.state() | summary.counts
                 writer.save(task.state_name, Checkpoint(arrays, {"files": files}))
                 del arrays  # they would keep memory alive that the simulation has let go
@@ -144,5 +146,4 @@ def _simulate(task: Shard, planner: Planner, report: Callable[[int], None]) -> C
                     wait = max(CHECKPOINT_SECONDS, WORK_PER_CHECKPOINT * took)
                 due = time.monotonic() + wait
             report(done)
-        writing.result()
     return Checkpoint(summary.counts, {"files": files})

@@ -87,6 +87,16 @@ def load_meanings(source: ModelSource) -> Meanings:
     return meanings
 
 
+def model_outline(content: bytes, file: str) -> Model:
+    """A model from its model.toml alone, without persons or rates."""
+    settings = parse_settings(text := decode(content, file), file)
+    space, meanings = _space(settings), _meanings(settings, text, file)
+    rules, nothing = EventRules(settings, space, meanings, None), np.zeros(0)
+    return Model(
+        settings, space, meanings, nothing, nothing, None, {}, str(Path(file).parent), rules, {}
+    )
+
+
 def open_model_table(folder: Path, stem: str) -> Table:
     """One table of a model's folder, in whichever format it is there."""
     return open_table(folder / _Folder(str(folder), None, {}).table(stem), "model")

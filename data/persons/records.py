@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..reading.words import column_key, free_name
-from ..space import SEXES, Ints
+from ..space import FEMALE, MALE, SEXES, Ints
 from ..states.frames import exact_frame
 from ..states.meanings import UNIONS, Meanings
 from .families import derive_positions
@@ -119,3 +120,19 @@ def _further_columns(file: PersonFile) -> dict[str, pa.Array]:
         else values
         for name, values in further.items()
     }
+
+
+def numbers(persons: pa.Table, name: str, missing: int = NO_ID) -> Ints:
+    if name not in persons.column_names:
+        return np.full(len(persons), missing)
+    return pc.fill_null(persons[name].cast(pa.int64()), missing).to_numpy()
+
+
+def linked_rows(persons: pa.Table, name: str) -> Ints:
+    """The row of the file that each link names, or -1."""
+    rows = pc.index_in(persons[name].cast(pa.int64()), persons["person_id"].combine_chunks())
+    return pc.fill_null(rows, -1).to_numpy()
+
+
+def sexes(persons: pa.Table) -> Ints:
+    return np.where(pc.equal(persons["sex"].cast(pa.string()), "F").to_numpy(), FEMALE, MALE)

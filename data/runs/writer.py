@@ -91,10 +91,10 @@ class RunWriter:
             return {f"{name}.parquet": file.tell()}
 
     def write_records(
-        self, kind: str, replicate: int, year: int, shard: int, batches: Iterable[pa.RecordBatch]
+        self, kind: str, replicate: int, year: int, part: int, batches: Iterable[pa.RecordBatch]
     ) -> Sizes:
         """One row group for each batch, of which there is at least one."""
-        name = f"{partition(kind, replicate, year).as_posix()}/part-{shard}.parquet"
+        name = f"{partition(kind, replicate, year).as_posix()}/part-{part}.parquet"
         batches = iter(batches)
         batch = next(batches)
         ids = [f.name for f in batch.schema if f.name.endswith("_id") and f.type == pa.int64()]

@@ -8,7 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...data.model.model import Model
-from ...data.space import FEMALE, MALE, Floats, Ints
+from ...data.persons.records import linked_rows, sexes
+from ...data.space import FEMALE, MALE, Floats
 from ...data.states.meanings import CHILD, Meanings
 from .couples import Couples
 from .families import Families
@@ -18,17 +19,9 @@ FEWEST_COUPLES = 20
 
 class Observed:
     def __init__(self, persons: pa.Table) -> None:
-        def rows(name: str) -> Ints:
-            found = pc.index_in(
-                persons[name].cast(pa.int64()), persons["person_id"].combine_chunks()
-            )
-            return pc.fill_null(found, -1).to_numpy()
-
-        self.partner, self.guardian = rows("partner_id"), rows("guardian_id")
+        self.partner = linked_rows(persons, "partner_id")
+        self.guardian, self.sex = linked_rows(persons, "guardian_id"), sexes(persons)
         self.age, self.weight = persons["age"].to_numpy().astype(int), persons["weight"].to_numpy()
-        self.sex = np.where(
-            pc.equal(persons["sex"].cast(pa.string()), "F").to_numpy(), FEMALE, MALE
-        )
         self._position = persons["position"]
         self.wives = np.flatnonzero(
             (self.partner >= 0) & (self.sex == FEMALE) & (self.sex[self.partner] == MALE)

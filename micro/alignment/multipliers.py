@@ -20,7 +20,7 @@ class Multipliers(NamedTuple):
 
     of_targets: Floats
     of_relative_risks: Floats  # by a record's cell, what brings them to a mean of 1; or empty
-    # The persons whose fate the rounding changed, in order, and the multipliers on their own odds
+    # The persons whose fate the rounding changed, and the multipliers on their own odds
     rounded: Ints
     of_rounded: Floats
 

@@ -1,5 +1,6 @@
 """Which of the bridge's flows are drawn in which phase of the year, and on whom."""
 
+import math
 from collections.abc import Mapping
 from enum import IntEnum
 from typing import NamedTuple
@@ -62,7 +63,7 @@ KINDS = {
     Phase.BIRTH: effects.BEARS,
     Phase.INSTITUTION: effects.IS_LOST,
     Phase.EMIGRATION: effects.MOVES,
-    Phase.DEATH: effects.IS_LOST,
+    Phase.DEATH: effects.DIES,
     Phase.SEPARATION: effects.SEPARATES,
 }
 # A couple has these together. They are drawn on the woman.
@@ -84,14 +85,11 @@ class Drawn(NamedTuple):
     drawable: Mask  # (sex, age, flow): the rest follow from other people's events
     outcome: Ints  # (code of a change, flow): the column of flows that it stands for
     account: Ints  # (position, column): among which of the phase's events a change counts, or -1
-
-    def of(self, flows: np.ndarray) -> np.ndarray:
-        """From the shape of flows to (sex, age, flow)."""
-        return flows[:, :, self.origin, self.column]
-
-    def by_origin(self, values: Floats) -> Floats:
-        """From (..., flow) to (..., position)."""
-        return values @ np.eye(len(self.account))[self.origin]
+    most_flows: int  # from one origin
+    has_choice: bool  # or the family tells the flow
+    by_sex: bool  # whether each sex has its own total of events
+    is_birth: bool
+    frees_others: bool  # one's move may be the same event for those who stay
 
 
 class Phases:
@@ -102,6 +100,8 @@ class Phases:
     counted : by cause, the changes that count as its events, by (position, column). Real
         households add some to the bridge's: one who is left with a lodger becomes "other", and a
         couple may leave a shared home.
+    drawn_in : by (list, a record's cell), the cell whose risks it has. There is a list for each
+        phase, and a last one for those `at_the_age_limit`, which is a mask of cells.
     """
 
     def __init__(self, space: StateSpace, meanings: Meanings) -> None:
@@ -113,36 +113,30 @@ class Phases:
         self.counted["moving_out"][:, space.moves] |= np.outer(shares, is_partner)
         self.counted["reunion"] |= flows["union"]
         self.drawn = {phase: self._drawn(phase) for phase in Phase}
+        cells = np.arange(math.prod(space.flow_shape[:3]), dtype=np.uint16)
+        # A couple's event is drawn on one partner, as on a woman, whatever their sexes.
+        swapped = [np.roll(cells, len(cells) // 2 * (phase in OF_COUPLES)) for phase in Phase]
+        self.drawn_in = np.array([np.append(cells, second) for second in (*swapped, cells)])
+        ages = np.arange(space.flow_shape[1])[:, None]
+        at_limit = (ages == meanings.settings.child_limit) & meanings.has_role(CHILD, OTHER)
+        self.at_the_age_limit = np.tile(at_limit.ravel(), 2)
+        own = flows | {"moving_out": self.counted["moving_out"]}
+        own["coming_of_age"] = own["moving_in"] & (meanings.role == CHILD)[:, None]
+        into_sharing = np.zeros(space.flow_shape[2:], np.int32)
+        into_sharing[:, space.moves] = 1 * shares - shares[:, None]
+        self._into_sharing = {cause: (into_sharing * ~mask).ravel() for cause, mask in own.items()}
 
     def side_effects(self, by_cause: Mapping[str, Ints]) -> Floats:
         """By (sex, age), the adults whom someone else's event made "other", less those it freed.
 
         A widow may be left with a lodger, and one of two who share may marry.
         """
-        moves, shares = self.space.moves, 1.0 * self.meanings.has_role(LODGER, OTHER)
-        into_sharing, net = shares - shares[:, None], np.zeros(self.space.flow_shape[:2])
-        own = self.flows | {"moving_out": self.counted["moving_out"]}
-        own["coming_of_age"] = own["moving_in"] & (self.meanings.role == CHILD)[:, None]
+        net = np.zeros(self.space.flow_shape[:2])
         for cause, events in by_cause.items():
-            if cause != "immigration":
-                net += np.einsum(
-                    "sapq,pq->sa", events[..., moves], into_sharing * ~own[cause][:, moves]
-                )
+            flows = self._into_sharing[cause].nonzero()[0]
+            net += events.reshape(*net.shape, -1).take(flows, 2) @ self._into_sharing[cause][flows]
         net[:, :ADULT_AGE] = 0
         return net
-
-    def fold_over_age(self, values: Floats) -> None:
-        """In flows or stocks, count children past the age limit as "others" who live at home."""
-        grown = values[:, self.meanings.settings.child_limit + 1 :]
-        at_home = self.meanings.position_of[LODGER, 0, 0]
-        for child in np.flatnonzero(self.meanings.role == CHILD):
-            grown[:, :, at_home] += grown[:, :, child]
-            grown[:, :, child] = 0
-            if grown.ndim == 4:
-                grown[..., at_home] += grown[..., child]
-                grown[..., child] = 0
-        if grown.ndim == 4:
-            np.einsum("sapp->sap", values[..., self.space.moves])[...] = 0
 
     def _drawn(self, phase: Phase) -> Drawn:
         meanings, allowed = self.meanings, event_ages(self.space, self.meanings)
@@ -175,7 +169,15 @@ class Phases:
         account[~self.counted[phase.cause]] = -1
         if phase != Phase.MOVING_IN:  # where a parent left with a lodger is logged as moving in
             account[~origins] = -1
-        return Drawn(origin, column, firsts, drawable, self._outcomes(column), account)
+        return Drawn(
+            *(np.ascontiguousarray(origin), np.ascontiguousarray(column), firsts, drawable),
+            *(self._outcomes(column), account),
+            most_flows=int(np.diff(firsts).max()),
+            has_choice=KINDS[phase] != effects.MOVES_OUT,
+            by_sex=phase not in BOTH_SEXES,
+            is_birth=phase == Phase.BIRTH,
+            frees_others=phase == Phase.MOVING_OUT,
+        )
 
     def _outcomes(self, column: Ints) -> Ints:
         meanings, is_move = self.meanings, column < self.space.moves.stop

@@ -4,20 +4,22 @@ Risks are by single age. Targets are in real persons, and by the macro stage's c
 reach the children's age limit are one more cohort, for nothing else steers how many come of age.
 """
 
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ...data.space import FEMALE, Floats, Ints
+from ...data.space import FEMALE, MALE, Floats, Ints
 from ...data.states.limits import cohort_of_age
-from ...data.states.meanings import ALONE, CHILD, LONE_PARENT, OTHER, PARTNER
-from ...macro.causes import by_cause
+from ...data.states.meanings import CHILD, LODGER, PARTNER
+from ...macro.causes import cells_by_cause
 from ...macro.engine import Interval, inflow, outflow
-from ...macro.links.observed import Observed
-from ...macro.links.widowhood import attributed, loss_rates
+from ...macro.links.observed import observed
+from ...macro.links.widowhood import attributed, loss_rates, survivors
 from ...macro.projection import Projection
-from .phases import ACCOUNTS, BOTH_SEXES, Phase, Phases
+from .phases import BOTH_SEXES, Phase, Phases
+from .routes import FALLS, OF_AGE, WIDOWED, Events, Routes
 
 # This lets the rate take over where the bridge has nobody at risk.
 TRACE_OF_EXPOSURE = 1e-9
@@ -26,6 +28,7 @@ HIGHEST_RISK = 1 - 1e-6  # so that odds are finite
 
 class PhasePlan(NamedTuple):
     risks: Floats  # (sex, age, flow), for a person who is there when the phase begins
+    risk: Floats  # (sex, age, position): their sums
     persons: Floats  # (sex, cohort, position), when it begins
     change: Floats  # what it adds to them, its consequences included
     events: Floats  # (sex, account)
@@ -47,20 +50,29 @@ class YearPlan(NamedTuple):
 class Planner:
     """Plans each year once, for all replicates."""
 
-    def __init__(self, bridge: Projection) -> None:
+    def __init__(
+        self,
+        bridge: Projection,
+        largest_population: float | None = None,
+        wait_for: Callable[[int], None] = lambda index: None,
+    ) -> None:
+        """The last two are for a bridge whose later years are still being made."""
         assert bridge.model.meanings is not None
         self.bridge, self.space = bridge, bridge.space
-        meanings, persons = bridge.model.meanings, bridge.model.person_table
-        self.meanings = meanings if persons is None else Observed(persons).with_age_gap(meanings)
+        meanings, found = bridge.model.meanings, observed(bridge.model)
+        self.meanings = found.with_age_gap(meanings) if found else meanings
         self.phases = Phases(self.space, self.meanings)
-        self.largest_population = max(
+        self.wait_for = wait_for
+        self.largest_population = largest_population or max(
             max(year.start.sum(), year.end.sum()) for year in bridge.intervals
         )
+        self.routes = Routes(self.phases)
         self.plan = cache(self._plan)
 
     def _plan(self, index: int) -> YearPlan:
-        space, phases, year = self.space, self.phases, self.bridge.intervals[index]
-        macro = self.bridge.model.space
+        self.wait_for(index)
+        space, routes, year = self.space, self.routes, self.bridge.intervals[index]
+        macro, is_closed = self.bridge.model.space, self.bridge.ageing is not None
         cohort = cohort_of_age(macro)[index % macro.step]
         cohort[self.meanings.settings.child_limit :][:1] = len(macro.cohorts)
         members = 1.0 * (np.arange(len(macro.cohorts) + 1)[:, None] == cohort)
@@ -69,99 +81,85 @@ class Planner:
             if self.bridge.widowed
             else attributed(space, self.meanings, year)
         )
-        accounts = by_cause(
-            space, self.meanings, year, widowed, closed=self.bridge.ageing is not None
-        )
-        causes = {cause: float(events.sum()) for cause, events in accounts.items()}
-        persons = year.start.copy()
-        phases.fold_over_age(persons)
-        if self.bridge.ageing is None:
-            for events in accounts.values():
-                phases.fold_over_age(events)
-        immigrants = accounts["immigration"][..., space.immigrants]
-        born = accounts["birth"][..., space.births].sum(axis=(1, 2))
-        persons += immigrants
+        accounts = cells_by_cause(space, self.meanings, year, widowed, closed=is_closed)
+        causes = {cause: float(cells.values.sum()) for cause, cells in accounts.items()}
+        events = routes.events(accounts) if is_closed else routes.folded(routes.events(accounts))
 
-        plans, (following, by_coming_of_age) = {}, self._consequences(year, accounts)
-        for phase, flows in phases.drawn.items():
-            if phase == Phase.MOVING_OUT:
-                persons = persons + by_coming_of_age
-            events, rates = flows.of(accounts[phase.cause]), flows.of(year.rates)
-            if phase == Phase.SEPARATION:  # the rate holds widowhood too
-                rates = rates * (flows.of(accounts["widowhood"]) == 0)
-            in_account = flows.account[..., None] == np.arange(ACCOUNTS)
-            if phase == Phase.MOVING_IN:  # the families have a phase of their own
-                in_account &= (np.diff(flows.firsts) > 0)[:, None, None]
-            totals = np.tensordot(accounts[phase.cause].sum(axis=1), in_account)
-            change = following[phase] + self._change(events, flows.origin, flows.column)
-            if phase == Phase.BIRTH:  # drawn on the mother, whatever the child's sex
-                events, rates = (
-                    v.sum(axis=0) * np.eye(2)[FEMALE, :, None, None] for v in (events, rates)
-                )
-            if phase in BOTH_SEXES:
-                totals = totals.sum(axis=0) * np.eye(2)[FEMALE, :, None]
-            expected = (events + TRACE_OF_EXPOSURE * rates) * flows.drawable
-            drawn = flows.by_origin(expected)
-            at_risk = np.maximum(np.maximum(persons, 0) + TRACE_OF_EXPOSURE, drawn / HIGHEST_RISK)
-            plans[phase] = PhasePlan(
-                np.ascontiguousarray(expected / at_risk[..., flows.origin]),
-                members @ persons,
-                members @ change,
-                totals,
-                members @ drawn,
-            )
-            persons = persons + change
-            if phase == Phase.BIRTH:
-                persons[:, 0] += born
+        immigrants, changes = routes.immigrants(events), self._changes(year, events)
+        born = year.events[..., space.births].sum(axis=(1, 2))
+        steps = np.concatenate([[self._folded(year.start) + immigrants], changes[: len(Phase)]])
+        steps[Phase.BIRTH + 1, :, 0] += born
+        steps[Phase.MOVING_OUT] += changes[OF_AGE]
+        persons = steps.cumsum(axis=0)  # when each phase begins, and at the end
+
+        risks, risk, drawn = self._risks(year, widowed, routes.by_flow(events), persons[:-1])
+        totals = routes.by_account(events)
+        totals[BOTH_SEXES, FEMALE] += totals[BOTH_SEXES, MALE]
+        totals[BOTH_SEXES, MALE] = 0
+        of_phases = members @ persons[:-1], members @ changes[: len(Phase)], totals, members @ drawn
         turnover = inflow(space, year.events) + outflow(space, year.events)
-        exits = year.events[..., space.leaving].sum(axis=(2, 3)) @ members.T
-        girls = float(born[FEMALE].sum() / born.sum()) if born.any() else 0.5
         return YearPlan(
             cohort,
-            plans,
-            members @ np.maximum(persons, 0),
+            {
+                phase: PhasePlan(
+                    risks[..., own].copy(), risk[phase], *(of[phase] for of in of_phases)
+                )
+                for phase, own in zip(Phase, routes.of_phase, strict=True)
+            },
+            members @ np.maximum(persons[-1], 0),
             members @ turnover,
-            exits,
+            year.events[..., space.leaving].sum(axis=(2, 3)) @ members.T,
             immigrants,
-            girls,
+            float(born[FEMALE].sum() / born.sum()) if born.any() else 0.5,
             causes,
-            self.bridge.ageing is not None,
+            is_closed,
         )
 
-    def _change(self, events: Floats, origin: Ints, column: Ints) -> Floats:
-        """What events by (sex, age, flow) do to their own cohorts' stocks."""
-        space, unit = self.space, np.eye(self.space.flow_shape[-1])[:, self.space.moves]
-        return events @ (unit[column] - unit[origin] * (column < space.leaving.stop)[:, None])
+    def _folded(self, stocks: Floats) -> Floats:
+        """With children past the age limit as "others" who live at home."""
+        stocks, is_child = stocks.copy(), self.meanings.role == CHILD
+        grown = stocks[:, self.meanings.settings.child_limit + 1 :]
+        grown[..., self.meanings.position_of[LODGER, 0, 0]] += grown[..., is_child].sum(axis=2)
+        grown[..., is_child] = 0
+        return stocks
 
-    def _consequences(
-        self, year: Interval, accounts: dict[str, Floats]
-    ) -> tuple[dict[Phase, Floats], Floats]:
-        """The changes in stocks that follow from each phase's events; and from coming of age."""
-        space, meanings = self.space, self.meanings
+    def _risks(
+        self, year: Interval, widowed: Floats, events: Floats, persons: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """By (sex, age, flow); and by (phase, sex, age, origin) their sums and the events drawn."""
+        routes, (couples, single) = self.routes, survivors(self.meanings)
+        rates = year.rates[:, :, routes.origin, routes.column]
+        for couple, alone in zip(couples, single, strict=True):  # their rate holds widowhood too
+            own = (routes.origin == couple) & (routes.column == alone)
+            rates[..., own] *= widowed[..., couple, None] == 0
+        expected = events + TRACE_OF_EXPOSURE * rates
+        births = expected[..., routes.of_phase[Phase.BIRTH]]
+        births[FEMALE] += births[MALE]  # they are drawn on the mother, whatever the child's sex
+        expected *= routes.drawable
 
-        def change(account: str, moves: np.ndarray) -> Floats:
-            origin, column = np.nonzero(moves)
-            return self._change(accounts[account][:, :, origin, column], origin, column)
+        sexes, ages, positions = year.start.shape
+        cell = np.add.outer(np.arange(sexes * ages) * positions, routes.origin)
+        cell += routes.phase * year.start.size
+        sums = np.bincount(cell.ravel(), expected.ravel(), persons.size)
+        drawn = sums.astype(float, copy=False).reshape(persons.shape)
+        at_risk = np.maximum(np.maximum(persons, 0) + TRACE_OF_EXPOSURE, drawn / HIGHEST_RISK)
+        return expected / at_risk.take(cell).reshape(expected.shape), drawn / at_risk, drawn
 
-        following: dict[Phase, Floats] = dict.fromkeys(Phase, np.zeros(year.start.shape))
-        is_child, is_other = meanings.role == CHILD, meanings.role == OTHER
-        single, couple = meanings.has_role(ALONE, LONE_PARENT), meanings.role == PARTNER
-        alike = np.outer(single, single) | np.outer(couple, couple)
-        more = meanings.children - meanings.children[:, None]
-        following[Phase.BIRTH] = change("family", alike & (more > 0))
-        following[Phase.MOVING_OUT] = change("family", np.outer(is_other, is_child))
-        following[Phase.FAMILY_MERGER] = change("family", np.outer(is_child, is_other))
-
+    def _changes(self, year: Interval, events: Events) -> Floats:
+        """In stocks, by phase and then by coming of age, with all that follows from the events."""
+        space, meanings, changes = self.space, self.meanings, self.routes.changes(events)
         # Parents fall as their children go, by whichever way.
-        ways = (Phase.RETURN_HOME, Phase.LEAVING_HOME, Phase.MOVING_IN, Phase.UNION, Phase.DEATH)
-        gone = [accounts[phase.cause][:, :, is_child].sum() for phase in ways]
-        gone[0] = -accounts["return_home"].sum()
-        everyone = max(sum(gone) + accounts["coming_of_age"].sum(), -gone[0], 1e-300)
-        falls = change("family", alike & (more < 0))
-        for phase, children in zip(ways, gone, strict=True):
-            following[phase] = following[phase] + falls * children / everyone
+        by_cause, is_child = self.routes.by_cause(events), meanings.role == CHILD
+        ways = (Phase.LEAVING_HOME, Phase.MOVING_IN, Phase.UNION, Phase.DEATH)
+        gone: dict[int, float] = {phase: by_cause[phase.cause][is_child].sum() for phase in ways}
+        gone[Phase.RETURN_HOME] = -by_cause["return_home"].sum()
+        gone[OF_AGE] = by_cause["coming_of_age"].sum()
+        everyone = max(sum(gone.values()), -gone[Phase.RETURN_HOME], 1e-300)
+        for way, children in gone.items():
+            changes[way] += changes[FALLS] * (children / everyone)
 
         # Which loss it was is told by the partners' own, at the usual age gap.
+        couple = meanings.role == PARTNER
         lost = loss_rates(space, meanings, year.events) @ couple
         died = np.divide(
             year.events[..., space.death] @ couple, lost, np.ones_like(lost), where=lost > 0
@@ -170,9 +168,6 @@ class Planner:
         by_death = np.array(
             [np.interp(ages + gap, ages, died[1]), np.interp(ages - gap, ages, died[0])]
         )
-        following[Phase.REUNION] = change("reunion", np.outer(single, couple))
-        widowed = change("widowhood", np.outer(couple, single))
-        following[Phase.DEATH] = following[Phase.DEATH] + widowed * by_death[..., None]
-        following[Phase.INSTITUTION] = widowed * (1 - by_death[..., None])
-        of_age = change("coming_of_age", np.outer(is_child, ~is_child))
-        return following, of_age + falls * accounts["coming_of_age"].sum() / everyone
+        changes[Phase.DEATH] += changes[WIDOWED] * by_death[..., None]
+        changes[Phase.INSTITUTION] += changes[WIDOWED] * (1 - by_death[..., None])
+        return changes

@@ -1,6 +1,7 @@
-"""One pass over everybody finds those whose draw is low enough to give them a chance.
+"""The shortlist: those whose draw is low enough to give them a chance, and their effects.
 
-They are also a random sample of all at risk, and so tell what effects the event would have.
+They are also a random sample of all at risk. Candidates with the same effect are one *group*, so
+the problem of alignment does not grow with their number.
 """
 
 from typing import NamedTuple
@@ -8,128 +9,137 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.space import Floats, Ints
-from ..events.effects import MOST_CHANGES, Changes, describe
-from ..numerics.chance import Key, mix
-from ..numerics.jit import kernel, lowest_bit
-from ..population.people import GONE_CELL, NOBODY, Array
+from ..events.effects import BY_FLOW, CODES, DIES, MOST_CHANGES, describe
+from ..numerics.chance import mix
+from ..numerics.jit import index_from_the_start_only, inner, kernel, prefetch
+from ..population.households import Rules
+from ..population.people import LOOK_AHEAD, TICKS, Array, People, fetch_ahead
 from ..population.state import Population
 
-TILE = 2048  # rows whose draws are made together, with vector instructions
-CERTAIN = 2**31  # draws are compared as 31-bit numbers
+FEWEST_CANDIDATES = 3000  # for each thread
+LIKELY_GROUPS = 6500  # a table for these stays in the cache
+# Groups' sums are whole numbers of this unit, and so the same in whatever order threads add them.
+UNITS = 2**32
+
+GROUP = np.dtype(
+    [
+        ("hash", np.uint64),
+        ("events", np.int64),  # that its members stand for, in UNITS
+        ("cell", np.int32),  # in which they were drawn, by (sex, cohort, position)
+        ("size", np.int32),  # of the effect. 0 for those who cannot have the event.
+        ("effect", np.int32, MOST_CHANGES),  # with cells by cohort
+    ],
+    align=True,
+)
+index_from_the_start_only(GROUP)
 
 
 class Shortlist(NamedTuple):
-    rows: Ints
-    cells: Ints
-    draws: Floats  # each divided by the person's relative risk
-    effect: Ints  # an index into `effects`; NOBODY for one who cannot have the event
-    effects: Ints  # (effect, change): the different ones
+    groups: Array  # of GROUP
+    entry: Ints  # (candidate): an index into `group_of`
+    group_of: Ints
 
 
-def shortlist(
-    population: Population,
-    kind: int,
-    cells: Array,
-    cell_of: Ints,
-    listed: Floats,
-    relative_risks: Floats,
-    key: Key,
+def grouped(
+    population: Population, kind: int, found: Array, cell_of: Ints, stands_for: Floats
 ) -> Shortlist:
-    """`listed` is each cell's chance to be on the list. `relative_risks` is by row, or empty."""
-    people, rules, threads = population.people, population.rules(), population.threads
-    thresholds = np.zeros(GONE_CELL + 1, np.uint32)
-    thresholds[: len(listed)] = np.ceil(listed * CERTAIN)
+    """By a record's cell: `cell_of` is that by cohort, and `stands_for` a candidate's events."""
+    people, rules, count = population.people, population.register.rules, len(found)
+    groups, (entry, group_of) = np.empty(count, GROUP), np.empty((2, count), np.uint32)
+    units = np.ceil(stands_for * UNITS).astype(np.int64)
 
-    def of_run(task: tuple[int, tuple[int, int]]) -> tuple[Array, ...]:
-        thread, (first, last) = task
-        part, found = slice(first, last), threads.scratch(thread, 3 * (last - first)).reshape(-1, 3)
-        tile = np.empty(TILE, np.uint32)
-        count = _scan(
-            people.stream[part], cells[part], relative_risks[part], thresholds, key, tile, found
-        )
-        rows, draws = found[:count, 0] + np.int32(first), (found[:count, 2] + 0.5) / CERTAIN
-        effects = np.full((count, MOST_CHANGES), NOBODY, np.int32)
-        describe(people, rules, kind, rows, Changes(cell_of, effects))
-        return rows, found[:count, 1].copy(), draws, effects
-
-    runs = threads.map(of_run, list(enumerate(threads.split(len(cells)))))
-    rows, own_cells, draws, effects = (
-        runs[0] if len(runs) == 1 else map(np.concatenate, zip(*runs, strict=True))
-    )
-    if len(relative_risks):
-        draws /= relative_risks[rows]
-    effect, hashes, examples = (
-        np.empty(len(rows), np.int32),
-        np.empty(len(rows), np.uint64),
-        np.empty(len(rows), np.int32),
-    )
-    slots = np.full(2 << len(rows).bit_length(), NOBODY, np.int32)
-    count = _tell_apart(effects, slots, hashes, examples, effect)
-    return Shortlist(rows, own_cells, draws, effect, effects[examples[:count]])
-
-
-@kernel
-def _tell_apart(effects: Ints, slots: Ints, hashes: Array, examples: Ints, effect: Ints) -> int:
-    """Number the different effects by a 64-bit hash, and return how many they are."""
-    count = 0
-    for index in range(len(effects)):
-        if effects[index, 0] == NOBODY:
-            effect[index] = NOBODY
-            continue
-        hashed = mix(effects[index, 0], 1 << 40)
-        for change in range(1, MOST_CHANGES):  # a sum, for their order does not matter
-            if effects[index, change] == NOBODY:
+    def of_part(part: slice) -> tuple[int, int]:
+        own, effect = found[part], np.empty(32, np.int32)
+        candidates = _Candidates(own, own["row"].copy(), cell_of, units, part.start, entry[part])
+        for room in (min(len(own), LIKELY_GROUPS), len(own)):
+            slots = _slots(room)
+            size = _group(people, rules, kind, candidates, effect, slots, groups[part][:room])
+            if size >= 0:
                 break
-            hashed += mix(effects[index, change], 1 << 41)
-        slot = np.int64(hashed >> np.uint64(1)) & (len(slots) - 1)
-        while slots[slot] != NOBODY and hashes[slots[slot]] != hashed:
-            slot = (slot + 1) & (len(slots) - 1)
-        if slots[slot] == NOBODY:
-            slots[slot], hashes[count], examples[count] = count, hashed, index
-            count += 1
-        effect[index] = slots[slot]
+        return part.start, part.start + size
+
+    threads = population.threads
+    parts = np.array(threads.map(of_part, threads.split(count, FEWEST_CANDIDATES)))
+    size = _merge(groups, parts, _slots(int((parts[:, 1] - parts[:, 0]).sum())), group_of)
+    return Shortlist(groups[:size], entry, group_of)
+
+
+class _Candidates(NamedTuple):
+    found: Array  # of LISTED
+    rows: Ints
+    cell_of: Ints
+    units: Ints
+    first_entry: int
+    entry: Ints
+
+
+def _slots(count: int) -> Ints:
+    """A hash table, in which 0 is free and all else a group plus 1."""
+    return np.zeros(1 << (count + count // 4).bit_length(), np.int32)
+
+
+@kernel
+def _group(
+    people: People,
+    rules: Rules,
+    kind: int,
+    candidates: _Candidates,
+    effect: Ints,
+    slots: Ints,
+    groups: Array,
+) -> int:
+    """Tell the effects apart by a 64-bit hash, and return how many they are: -1 if too many."""
+    count, (found, rows, cell_of, units, first_entry, entry) = 0, candidates
+    for index in range(len(rows)):
+        if kind == DIES:
+            prefetch(people, rows[min(index + 4 * LOOK_AHEAD, len(rows) - 1)])
+        else:
+            fetch_ahead(people, rows, index)
+        cell = found[index].cell
+        holds = people[rows[index]].tick <= rules.year * TICKS + found[index].tick
+        effect[0], size = cell * CODES + BY_FLOW, int(holds)
+        if kind != DIES and holds:
+            size = describe(people, rules, kind, rows[index], effect)
+        hashed = np.uint64(0)
+        for change in range(np.uint64(size)):  # a sum, for only the first one's place matters
+            own, code = divmod(np.uint32(effect[change]), np.uint32(CODES))
+            effect[change] = cell_of[own] * CODES + code
+            hashed += mix(effect[change], (1 + (change > 0)) << 40)
+        hashed += np.uint64(cell_of[cell]) * np.uint64(0x9E3779B97F4A7C15)
+        slot = _slot_of(slots, groups, hashed)
+        if not slots[slot]:
+            if count == len(groups):
+                return -1
+            new, count = groups[count], count + 1
+            new.hash, new.events, new.cell, new.size = hashed, 0, cell_of[cell], size
+            for change in range(size):
+                new.effect[change] = effect[change]
+            slots[slot] = count
+        groups[slots[slot] - 1].events += units[cell] * holds
+        entry[index] = first_entry + slots[slot] - 1
     return count
 
 
 @kernel
-def _scan(
-    streams: Array,
-    cells: Array,
-    factors: Floats,
-    thresholds: Array,
-    key: Key,
-    tile: Array,
-    found: Ints,
-) -> int:
-    """List row, cell and draw where the draw is under the cell's threshold, times any factor."""
+def _merge(groups: Array, parts: Ints, slots: Ints, group_of: Ints) -> int:
+    """The parts' groups end as one thread would have found them."""
     count = 0
-    for first in range(0, len(streams), TILE):
-        part, cells_of_part = streams[first : first + TILE], cells[first : first + TILE]
-        for index in range(len(part)):
-            tile[index] = mix(part[index], key) >> np.uint64(33)
-        # Those who pass are gathered as bits: a store for each row would stall the loads after it.
-        for base in range(0, len(part), 64):
-            draws, cells_of_word, passed = (
-                tile[base : base + 64],
-                cells_of_part[base : base + 64],
-                np.uint64(0),
-            )
-            if len(factors):
-                for bit in range(len(cells_of_word)):
-                    limit = thresholds[cells_of_word[bit]] * factors[first + base + bit]
-                    passed |= np.uint64(draws[bit] + 0.5 < limit) << np.uint64(bit)
+    for part in range(len(parts)):
+        for entry in range(parts[part, 0], parts[part, 1]):
+            slot = _slot_of(slots, groups, groups[entry].hash)
+            if slots[slot]:
+                groups[slots[slot] - 1].events += groups[entry].events
             else:
-                for bit in range(len(cells_of_word)):
-                    passed |= np.uint64(draws[bit] < thresholds[cells_of_word[bit]]) << np.uint64(
-                        bit
-                    )
-            while passed:
-                bit = lowest_bit(passed)
-                found[count, 0], found[count, 1], found[count, 2] = (
-                    first + base + bit,
-                    cells_of_word[bit],
-                    draws[bit],
-                )
-                count += 1
-                passed &= passed - np.uint64(1)
+                groups[count] = groups[entry]
+                slots[slot] = count = count + 1
+            group_of[entry] = slots[slot] - 1
     return count
+
+
+@inner
+def _slot_of(slots: Ints, groups: Array, hashed: np.uint64) -> np.uint64:
+    mask = np.uint64(len(slots) - 1)
+    slot = hashed >> np.uint64(32) & mask
+    while slots[slot] and groups[slots[slot] - 1].hash != hashed:
+        slot = slot + np.uint64(1) & mask
+    return slot

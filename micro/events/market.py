@@ -1,18 +1,21 @@
 """The partner market."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ...data.space import FEMALE, Floats, Ints, Mask
-from ...data.states.meanings import COHABITING, MARRIED, PARTNER, Meanings
+from ...data.states.meanings import ALONE, CHILD, COHABITING, MARRIED, PARTNER
 from ...macro.links.age_gap import age_gap_affinity
 from ..numerics.chance import Chance
-from ..population.households import Rules
-from ..population.people import NOBODY, People
-from .moves import count_children
-from .pairing import pair
-from .unions import unite
+from ..numerics.sorting import in_order
+from ..numerics.threads import Threads
+from ..population.census import count_children
+from ..population.people import NOBODY, WAITS
+from ..population.register import Register
+from .pairing import Affinity, pair
+from .unions import engage
 
 # Which numbers of children may come together, by (hers, his). The last stands for "or more".
 ANYONE = np.ones((1, 1), dtype=bool)
@@ -26,76 +29,102 @@ class Sorting(NamedTuple):
     odds: Floats
 
 
+class Couples(NamedTuple):
+    """Those who have agreed on a union, and have yet to move together; and the rest."""
+
+    hosts: Ints
+    guests: Ints
+    has_home: Mask  # whether the host has one to keep
+    unmatched: Ints
+
+    def movers(self) -> tuple[Ints, Ints]:
+        """Who leaves a household first, and 1 for those of them who set up a new one."""
+        movers = np.concatenate([self.hosts[~self.has_home], self.guests])
+        return movers, np.repeat([1, 0], [len(movers) - len(self.guests), len(self.guests)])
+
+
 class Market:
-    """Candidates who each seek a partner's position. The ways to pair them return the rest."""
+    """Candidates who each seek a partner's position."""
 
     def __init__(
         self,
-        people: People,
-        rules: Rules,
-        meanings: Meanings,
+        register: Register,
         candidates: Ints,
         wishes: Ints,
         chance: Chance,
         sorting: Sorting | None = None,
     ) -> None:
-        self.people, self.rules, self.meanings = people, rules, meanings
-        self.candidates, self.wishes, self.chance = candidates, wishes, chance
-        self.unions = np.where(meanings.union == MARRIED, MARRIED, COHABITING).astype(np.int8)
-        self.ages = np.minimum(people.age[candidates], rules.oldest_age)
-        self.is_woman = people.sex[candidates] == FEMALE
+        self.register, self.meanings, self.chance = register, register.meanings, chance
+        shuffled = in_order(chance.uniforms(register.streams.take(candidates)))
+        self.candidates, self.wishes = (
+            candidates.take(shuffled),
+            wishes.astype(np.int8).take(shuffled),
+        )
+        _, self.span, count = register.space.flow_shape[:3]
+        cells = register.cells.take(candidates).take(shuffled)
+        bands = cells // count
+        self.positions, self.is_woman = cells - bands * count, bands // self.span == FEMALE
+        self.ages = bands - ~self.is_woman * np.uint16(self.span)
+        self.unions = np.where(self.meanings.union == MARRIED, MARRIED, COHABITING).astype(np.int8)
         self.brought = np.zeros(len(candidates), np.int32)
-        self.traits = sorting.trait[candidates] if sorting else np.zeros(len(candidates), np.int8)
+        self.traits = sorting.trait[self.candidates].astype(np.int32) if sorting else None
         self.odds = sorting.odds / sorting.odds.max() if sorting else np.ones((1, 1))
         self.free = np.ones(len(candidates), dtype=bool)
         self.generator = chance.generator()
+        nobody: Ints = np.zeros(0, np.int32)
+        self._couples: list[tuple[Ints, Ints, Mask]] = [(nobody, nobody, np.zeros(0, bool))]
 
-    def pair_by_position(self) -> Ints:
+    def pair_by_position(self) -> Couples:
         """For new records, who have no children yet."""
         for position in np.flatnonzero(np.bincount(self.wishes)):
             for _ in range(2):
                 self._match_sexes(self.wishes == position, self.unions[position], ANYONE)
         for union in (COHABITING, MARRIED):
-            self._match_sexes(self.unions[self.wishes] == union, union, ANYONE)
-        return self.candidates[self.free]
+            self._match_sexes(self.unions.take(self.wishes) == union, union, ANYONE)
+        return self._result()
 
-    def clear(self) -> Ints:
+    def clear(self, threads: Threads) -> Couples:
         """The year's market.
 
         First come those who seek a family with children, and whose own add up to it. The rest are
         paired within each kind of union: if they can be, with children on one side at most.
         """
-        meanings, unions = self.meanings, self.unions[self.wishes]
-        count_children(self.people, self.candidates, self.brought)
+        meanings, unions = self.meanings, self.unions.take(self.wishes)
+        parents = np.flatnonzero(~meanings.has_role(ALONE, CHILD).take(self.positions))
+        people = self.register.people
+        self.brought[parents] = count_children(people, self.candidates[parents], threads)
         if meanings.settings.same_sex_share:
             self._match_within_sexes(unions)
         counts = np.arange(meanings.position_of.shape[2])
         together = np.minimum(np.add.outer(counts, counts), counts[-1])
-        for position in np.flatnonzero(np.bincount(self.wishes)):
-            if meanings.children[position]:
-                union = self.unions[position]
-                fits = meanings.position_of[PARTNER, union, together] == position
-                self._match_sexes(self.wishes == position, union, fits)
+        for position in np.flatnonzero((meanings.children > 0) & (meanings.role == PARTNER)):
+            union = self.unions[position]
+            fits = meanings.position_of[PARTNER, union, together] == position
+            self._match_sexes(self.wishes == int(position), union, fits)
         for union in (COHABITING, MARRIED):
             self._match_sexes(unions == union, union, ONE_SIDE_ONLY)
             self._match_sexes(unions == union, union, ANYONE)
         for union in (COHABITING, MARRIED):  # the last few settle for the woman's kind of union
             self._match_sexes(~self.is_woman | (unions == union), union, ANYONE)
-        return self.candidates[self.free]
+        return self._result()
+
+    def _result(self) -> Couples:
+        hosts, guests, has_home = map(np.concatenate, zip(*self._couples, strict=True))
+        return Couples(hosts, guests, has_home, self.candidates[self.free])
 
     def _match_sexes(self, seeks: Mask, union: int, children_fit: Mask) -> None:
-        seekers = np.flatnonzero(seeks & self.free)
-        is_woman, gap = self.is_woman[seekers], self.meanings.settings.age_gap_mean
-        self._match(seekers[is_woman], seekers[~is_woman], union, children_fit, gap)
+        seeks = seeks & self.free
+        women, men = (seeks & self.is_woman).nonzero()[0], (seeks > self.is_woman).nonzero()[0]
+        self._match(women, men, union, children_fit, self.meanings.settings.age_gap_mean)
 
     def _match_within_sexes(self, unions: Ints) -> None:
-        draws = self.chance.of("same sex").uniforms(self.people.stream[self.candidates])
+        draws = self.chance.of("same sex").uniforms(self.register.streams[self.candidates])
         for union in (COHABITING, MARRIED):
             for of_sex in (self.is_woman, ~self.is_woman):
                 seekers = np.flatnonzero(of_sex & (unions == union))
                 expected = self.meanings.settings.same_sex_share * len(seekers) / 2
                 couples = min(int(expected + self.generator.random()), len(seekers) // 2)
-                chosen = seekers[np.argsort(draws[seekers])[: 2 * couples]]
+                chosen = seekers[in_order(draws[seekers])[: 2 * couples]]
                 for fits in (ONE_SIDE_ONLY, ANYONE):
                     chosen = chosen[self.free[chosen]]
                     self._match(chosen[::2], chosen[1::2], union, fits, gap=0)
@@ -103,33 +132,31 @@ class Market:
     def _match(self, women: Ints, men: Ints, union: int, children_fit: Mask, gap: float) -> None:
         if not len(women) or not len(men):
             return
-        people, span, counts = self.people, self.rules.oldest_age + 1, len(children_fit)
-        by_gap = age_gap_affinity(np.arange(-span, span), gap, self.meanings.settings.age_gap_sd)
-        by_kind = np.kron(self.odds, children_fit)
-
-        def affinity(hers: Ints, his: Ints) -> Floats:
-            return (
-                by_gap[(his % span + span) - hers % span]
-                * by_kind[hers[:, 0] // span][:, his[0] // span]
-            )
+        span, counts = self.span, len(children_fit)
 
         def bucket(side: Ints) -> Ints:
-            kind = self.traits[side].astype(np.int32) * counts + np.minimum(
-                self.brought[side], counts - 1
-            )
+            kind = np.minimum(self.brought[side], counts - 1) if counts > 1 else 0
+            if self.traits is not None:
+                kind = kind + self.traits[side] * counts
             return kind * span + self.ages[side]
 
-        def rank(side: Ints) -> Floats:
-            return self.chance.uniforms(people.stream[self.candidates[side]])
-
-        left, right = pair(
-            (bucket(women), bucket(men)), (rank(women), rank(men)), affinity, self.generator
+        by_kind = self.odds[:, None, :, None] * children_fit[:, None]
+        affinity = Affinity(
+            _by_ages(span, gap, self.meanings.settings.age_gap_sd),
+            by_kind.reshape(len(self.odds) * counts, -1),
         )
+        left, right = pair(bucket(women), bucket(men), affinity, self.generator)
         women, men = women[left], men[right]
-        husbands = self.candidates[men]
-        unite(people, self.rules, self.candidates[women], husbands, int(union))
-        if (husbands == NOBODY).any():
-            women, men = (
-                side[people.partner[self.candidates[side]] != NOBODY] for side in (women, men)
-            )
+        hosts, guests = self.candidates[women], self.candidates[men]
+        has_home, people = np.empty(len(hosts), bool), self.register.people
+        engage(people, self.register.rules, hosts, guests, int(union), has_home)
+        if not (agreed := guests != NOBODY).all():
+            hosts, guests, has_home = hosts[agreed], guests[agreed], has_home[agreed]
+            women, men = women[agreed], men[people.mark[self.candidates[men]] & WAITS != 0]
         self.free[women] = self.free[men] = False
+        self._couples.append((hosts, guests, has_home))
+
+
+@cache
+def _by_ages(span: int, gap: float, sd: float) -> Floats:
+    return age_gap_affinity(np.arange(span) - np.arange(span)[:, None], gap, sd)

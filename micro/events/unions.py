@@ -1,28 +1,29 @@
-"""Kernels: couples form, marry and part."""
-
-import numpy as np
+"""Couples form, marry and part."""
 
 from ...data.space import Ints
 from ...data.states.meanings import ALONE, LONE_PARENT, MARRIED
-from ..numerics.jit import inner, kernel
+from ..numerics.jit import inner, kernel, prefetch
 from ..population.households import (
+    Desk,
     Rules,
     forget_union,
     is_dependant_of,
+    leave_with_family,
     lives_privately,
-    move_in,
+    relabel,
     set_up_home,
+    splice,
     touch,
-    unlink_partners,
+    unlink_partner,
 )
 from ..population.people import (
     DIVORCED,
     IN_MARRIAGE,
+    LOOK_AHEAD,
     MOVED,
     NOBODY,
-    TOUCHED,
+    WAITS,
     People,
-    fetch_all_ahead,
 )
 
 ALL_CHILDREN = 127
@@ -30,113 +31,125 @@ SWAPS_TRIED = 8
 
 
 @kernel
-def unite(people: People, rules: Rules, women: Ints, men: Ints, union: int) -> None:
-    """Each pair becomes a couple. Close kin swap with a later pair, or get NOBODY for a man."""
+def engage(people: People, rules: Rules, women: Ints, men: Ints, union: int, stays: Ints) -> None:
+    """Each pair agrees on a union. Close kin swap with a later pair, or get NOBODY for a man.
+
+    The one with the stronger claim to a home is to keep it, with any lodgers. So the pairs end as
+    hosts and guests, and `stays` tells whether the host has a home to keep.
+    """
     count = len(women)
     for pair in range(count):
-        fetch_all_ahead(people, women, pair)
-        fetch_all_ahead(people, men, pair)
-        for distance in range(1, min(SWAPS_TRIED, count - 1 - pair) + 1):
-            if not _are_kin(people, women[pair], men[pair]):
+        prefetch(people, women[min(pair + 3 * LOOK_AHEAD, count - 1)])
+        prefetch(people, men[min(pair + 3 * LOOK_AHEAD, count - 1)])
+        woman = women[pair]
+        for other in range(pair, min(pair + SWAPS_TRIED + 1, count)):
+            if not _are_kin(people, woman, men[other]):
                 break
-            other = pair + distance
-            if not _are_kin(people, women[pair], men[other]):
-                men[pair], men[other] = men[other], men[pair]
-        woman, man = women[pair], men[pair]
-        if _are_kin(people, woman, man):
+        else:
             men[pair] = NOBODY
             continue
+        men[pair], men[other] = men[other], men[pair]
+        man = men[pair]
         for person in (woman, man):
-            if people.absent_partner[person] != NOBODY:
-                _break_up(people, person, people.absent_partner[person])
-        _live_together(people, rules, woman, man)
-        for person in (woman, man):
-            people.union[person], people.union_start[person] = union, rules.year
+            if people[person].absent_partner != NOBODY:
+                _break_up(people, people[person].absent_partner)
+                _break_up(people, person)
+            people[person].union, people[person].union_start = union, rules.year
+            people[person].mark |= WAITS
             if union == MARRIED:
-                people.marital_status[person] = IN_MARRIAGE
-
-
-@kernel
-def reunite(people: People, rules: Rules, residents: Ints) -> None:
-    """Residents of institutions return to their partners."""
-    for resident in residents:
-        partner = people.absent_partner[resident]
-        if lives_privately(people, partner):
-            people.absent_partner[resident] = people.absent_partner[partner] = NOBODY
-            _live_together(people, rules, resident, partner)
-
-
-@kernel
-def marry(people: People, women: Ints) -> None:
-    for woman in women:
-        for person in (woman, people.partner[woman]):
-            people.union[person], people.marital_status[person] = MARRIED, IN_MARRIAGE
-        touch(people, woman)
-
-
-@kernel
-def separate(people: People, rules: Rules, women: Ints, custody: Ints) -> None:
-    """Each woman keeps `custody` children, but no child is parted from its only parent there."""
-    for index in range(len(women)):
-        fetch_all_ahead(people, women, index)
-        woman, man = women[index], people.partner[women[index]]
-        hers, member = 0, people.next_member[woman]
-        while member != woman:
-            hers += is_dependant_of(people, member, woman) and _only_parent(
-                people, member, woman, man
-            )
-            member = people.next_member[member]
-        his, member = 0, people.next_member[woman]
-        while member != woman:
-            if is_dependant_of(people, member, woman):
-                if _only_parent(people, member, woman, man):
-                    people.guardian[member] = woman
-                elif hers < custody[index] and not _only_parent(people, member, man, woman):
-                    people.guardian[member] = woman
-                    hers += 1
-                else:
-                    people.guardian[member] = man
-                    his += 1
-            member = people.next_member[member]
-        unlink_partners(people, woman, man)
-        _break_up(people, woman, man)
-        set_up_home(people, rules, woman if his > hers else man)
+                people[person].marital_status = IN_MARRIAGE
+        _take_sides(people, woman, man)
+        hers, his = _claim_to_home(people, rules, woman), _claim_to_home(people, rules, man)
+        women[pair], men[pair] = (man, woman) if his > hers else (woman, man)
+        stays[pair] = hers + his > 0
 
 
 @inner
-def _live_together(people: People, rules: Rules, woman: int, man: int) -> None:
-    """The one with the stronger claim to a home keeps it, with any lodgers."""
-    host, guest = woman, man
-    if _claim_to_home(people, rules, man) > _claim_to_home(people, rules, woman):
-        host, guest = man, woman
-    if _claim_to_home(people, rules, host) == 0:
-        set_up_home(people, rules, host)
-    move_in(people, guest, host)
-    people.partner[woman], people.partner[man] = man, woman
-    if people.sex[woman] == people.sex[man]:
-        people.couple_sex[woman], people.couple_sex[man] = 0, 1
-    people.mark[host] |= TOUCHED | MOVED
-    people.mark[guest] |= TOUCHED | MOVED
+def join(people: People, desk: Desk, host: int, guest: int) -> None:
+    """The guest, who has left any other housemates, moves in as the host's partner."""
+    relabel(people, guest, people[host].household)
+    splice(people, guest, host)
+    people[host].partner, people[guest].partner = guest, host
+    people[host].mark = people[host].mark & ~WAITS | MOVED
+    people[guest].mark = people[guest].mark & ~WAITS | MOVED
+    touch(people, desk, host)
+
+
+@inner
+def reunite(people: People, rules: Rules, desk: Desk, resident: int) -> None:
+    """A resident of an institution returns to the partner."""
+    partner = people[resident].absent_partner
+    if lives_privately(people, partner):
+        people[resident].absent_partner = people[partner].absent_partner = NOBODY
+        _take_sides(people, resident, partner)
+        if _claim_to_home(people, rules, partner):
+            join(people, desk, partner, resident)
+        else:
+            set_up_home(people, desk, resident)
+            leave_with_family(people, desk, partner)
+            join(people, desk, resident, partner)
+
+
+@inner
+def marry(people: People, desk: Desk, woman: int) -> None:
+    for person in (people[woman], people[people[woman].partner]):
+        person.union, person.marital_status = MARRIED, IN_MARRIAGE
+    touch(people, desk, woman)
+
+
+@inner
+def separate(people: People, desk: Desk, woman: int, custody: int) -> int:
+    """She keeps `custody` children, but no child is parted from its only parent there.
+
+    Returns who is to move out: the man, unless he keeps more of them.
+    """
+    man = people[woman].partner
+    hers, member = 0, people[woman].next_member
+    while member != woman:
+        hers += is_dependant_of(people, member, woman) and _only_parent(people, member, woman, man)
+        member = people[member].next_member
+    his, member = 0, people[woman].next_member
+    while member != woman:
+        if is_dependant_of(people, member, woman):
+            if _only_parent(people, member, woman, man):
+                people[member].guardian = woman
+            elif hers < custody and not _only_parent(people, member, man, woman):
+                people[member].guardian = woman
+                hers += 1
+            else:
+                people[member].guardian = man
+                his += 1
+        member = people[member].next_member
+    unlink_partner(people, desk, woman)
+    unlink_partner(people, desk, man)
+    _break_up(people, woman)
+    _break_up(people, man)
+    return woman if his > hers else man
+
+
+@inner
+def _take_sides(people: People, first: int, second: int) -> None:
+    if people[first].sex == people[second].sex:
+        people[first].couple_sex, people[second].couple_sex = 0, 1
 
 
 @inner
 def _claim_to_home(people: People, rules: Rules, person: int) -> int:
-    role = rules.role[people.position[person]]
+    role = rules.role[people[person].position]
     return 2 * (role == LONE_PARENT) + (role == ALONE)
 
 
 @inner
-def _break_up(people: People, first: int, second: int) -> None:
-    for person in (first, second):
-        if people.union[person] == MARRIED:
-            people.marital_status[person] = DIVORCED
-        forget_union(people, person)
+def _break_up(people: People, person: int) -> None:
+    if people[person].union == MARRIED:
+        people[person].marital_status = DIVORCED
+    forget_union(people, person)
 
 
 @inner
 def _is_parent(people: People, adult: int, child: int) -> bool:
-    serial = people.serial[adult]
-    return serial == people.mother[child] or serial == people.father[child]
+    serial = people[adult].serial
+    return (serial == people[child].mother) | (serial == people[child].father)
 
 
 @inner
@@ -147,12 +160,12 @@ def _only_parent(people: People, child: int, adult: int, other: int) -> bool:
 @inner
 def _are_kin(people: People, first: int, second: int) -> bool:
     """Parent or guardian and child, or children of one parent."""
-    mother, father = people.mother[first], people.father[first]
+    mother, father = people[first].mother, people[first].father
     return bool(
-        np.bool_(mother != NOBODY and mother == people.mother[second])
-        | (father != NOBODY and father == people.father[second])
+        (mother != NOBODY) & (mother == people[second].mother)
+        | (father != NOBODY) & (father == people[second].father)
         | _is_parent(people, first, second)
         | _is_parent(people, second, first)
-        | (people.guardian[first] == second)
-        | (people.guardian[second] == first)
+        | (people[first].guardian == second)
+        | (people[second].guardian == first)
     )

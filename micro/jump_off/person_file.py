@@ -6,40 +6,31 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...data.persons.records import OWN_COLUMNS
-from ...data.space import FEMALE, MALE, Ints
+from ...data.persons.records import OWN_COLUMNS, linked_rows, numbers, sexes
+from ...data.persons.roster import NO_ID
+from ...data.space import Ints
 from ...data.states.meanings import COHABITING, MARRIED
 from ..numerics.chance import Chance
-from ..numerics.rounding import round_in_order
 from ..population.ids import Ids
 from ..population.people import IN_MARRIAGE, MARITAL_STATUSES, NOBODY, UNKNOWN_STATUS, UNKNOWN_YEAR
 from ..population.register import Register
-
-_NULL = np.iinfo(np.int64).min
-# The columns that the simulation keeps up itself. Any others are carried along.
+from .shares import Homes, Share
 
 
 class Loaded(NamedTuple):
     person_ids: Ids
     household_ids: Ids
-    carried: pa.Table  # by row of the file
+    carried: pa.Table  # by row of the share
 
 
-def load_persons(
-    register: Register, persons: pa.Table, scale: float, ids: Ids, chance: Chance
-) -> Loaded:
+def load_persons(register: Register, share: Share, ids: Ids, chance: Chance) -> Loaded:
     """Add this shard's copies of the file's households. `chance` is the same in every shard.
 
-    Ids are kept if no household gets more than one copy. Otherwise `source_id` names the original.
+    If the file's ids are not kept, `source_id` names the original.
     """
-    file_ids, households = _ids(persons, "person_id"), _ids(persons, "household_id")
-    # A resident of an institution is copied as a household of one.
-    home, residents = np.unique(households, return_inverse=True)[1], households == _NULL
-    home[residents] = home.max() + 1 + np.arange(residents.sum())
-    home -= residents.any()
-    members, sizes = np.argsort(home, kind="stable"), np.bincount(home)
-    firsts = np.cumsum(sizes) - sizes
-    copies, first_copy, whole = _copies(persons, members[firsts], sizes, scale, ids, chance)
+    persons, copies, first_copy, first_new = share
+    file_ids, households = numbers(persons, "person_id"), numbers(persons, "household_id")
+    home, members, sizes, firsts = Homes.of(persons)
 
     # Each copy of a household is a run of records, in which links keep their offsets.
     source_home = np.repeat(np.arange(len(sizes)), copies)
@@ -54,12 +45,12 @@ def load_persons(
         chance.of("person").streams(file_ids)[source] + (copy[run] << 32)
     )
     age = persons["age"].to_numpy()[source]
-    rows = register.add(_sexes(persons)[source], age, np.zeros(len(source), np.int8), streams)
+    rows = register.add(sexes(persons)[source], age, np.zeros(len(source), np.int8), streams)
     register.people.source_row[:] = source
     run_start = rows - offset
 
     def at_home(name: str) -> Ints:
-        link = _rows(persons, name)[source]
+        link = linked_rows(persons, name)[source]
         return np.where(
             (link != NOBODY) & (home[link] == home[source]),
             run_start + offset_in_file[link],
@@ -68,8 +59,8 @@ def load_persons(
 
     people = register.people
     people.next_member[:] = run_start + (offset + 1) % sizes[source_home][run]
-    people.household[:] = np.where(households[source] == _NULL, NOBODY, run)
-    register.next_household[0] = len(source_home)
+    people.household[:] = np.where(households[source] == NO_ID, NOBODY, run)
+    register.desk.count["household"] = len(source_home)
     people.partner[:], people.guardian[:] = at_home("partner_id"), at_home("guardian_id")
     same_sex = (people.partner != NOBODY) & (people.sex[people.partner] == people.sex)
     people.couple_sex[same_sex] = (rows > people.partner)[same_sex]
@@ -77,8 +68,8 @@ def load_persons(
     # A parent elsewhere is the same-numbered copy, if this shard has it, and else known by id only.
     elsewhere = []
     for name in ("mother", "father"):
-        parent_ids, parent = _ids(persons, f"{name}_id")[source], at_home(f"{name}_id")
-        link = _rows(persons, f"{name}_id")[source]
+        parent_ids, parent = numbers(persons, f"{name}_id")[source], at_home(f"{name}_id")
+        link = linked_rows(persons, f"{name}_id")[source]
         turn, rest = np.divmod(copy[run] - first_copy[home[link]], ids.shards)
         here = (
             (parent == NOBODY)
@@ -94,7 +85,7 @@ def load_persons(
             + offset_in_file[link]
         )
         getattr(people, name)[:] = parent = np.where(here, there, parent)
-        absent = np.flatnonzero((parent == NOBODY) & (parent_ids != _NULL))
+        absent = np.flatnonzero((parent == NOBODY) & (parent_ids != NO_ID))
         keys, number = np.unique(
             np.stack([parent_ids[absent], copy[run][absent]]), axis=1, return_inverse=True
         )
@@ -103,41 +94,17 @@ def load_persons(
     _load_histories(register, persons, source)
 
     carried = persons.drop_columns([name for name in OWN_COLUMNS if name in persons.column_names])
-    if not whole:
+    if first_new is None:
         if "source_id" not in carried.column_names:
             carried = carried.append_column("source_id", persons["person_id"])
         return Loaded(ids, ids, carried)
-    highest = max(_ids(persons, name).max() for name in ("person_id", "mother_id", "father_id"))
     return Loaded(
-        ids._replace(
-            given=np.concatenate([file_ids[source], *elsewhere]), first_new=int(highest) + 1
-        ),
+        ids._replace(given=np.concatenate([file_ids[source], *elsewhere]), first_new=first_new[0]),
         ids._replace(
             given=households[members[firsts]][source_home],
-            first_new=int(max(households.max(), 0)) + 1,
+            first_new=first_new[1],
         ),
         carried,
-    )
-
-
-def _copies(
-    persons: pa.Table, heads: Ints, sizes: Ints, scale: float, ids: Ids, chance: Chance
-) -> tuple[Ints, Ints, bool]:
-    """By household, this shard's copies and the first one's number; and whether none has two."""
-    expected, generator = scale * persons["weight"].to_numpy()[heads], chance.generator()
-    # Like households are neighbours, so that rounding and dealing keep their totals.
-    kind = pc.dictionary_encode(persons["position"].combine_chunks()).indices.to_numpy()[heads]
-    order = np.lexsort(
-        (generator.random(len(heads)), persons["age"].to_numpy()[heads] // 5, kind, sizes)
-    )
-    copies, dealt = np.empty((2, len(heads)), np.int64)
-    copies[order] = round_in_order(expected[order], generator.uniform(1e-6, 1 - 1e-6))
-    dealt[order] = np.cumsum(copies[order]) - copies[order]
-    first = (ids.shard - dealt) % ids.shards
-    return (
-        np.maximum(copies - first + ids.shards - 1, 0) // ids.shards,
-        first,
-        bool(copies.max() <= 1),
     )
 
 
@@ -157,36 +124,16 @@ def _load_histories(register: Register, persons: pa.Table, source: Ints) -> None
     people.marital_status[in_union & married] = IN_MARRIAGE
     parents = np.concatenate([people.mother, people.father])
     known = np.bincount(parents[parents != NOBODY], minlength=len(source))[: len(source)]
-    people.children_born[:] = np.maximum(known, _numbers(persons, "children_born", 0)[source]).clip(
+    people.children_born[:] = np.maximum(known, numbers(persons, "children_born", 0)[source]).clip(
         0, 127
     )
-    people.union_start[:] = _numbers(persons, "union_start", UNKNOWN_YEAR)[source]
+    people.union_start[:] = numbers(persons, "union_start", UNKNOWN_YEAR)[source]
 
 
 def position_starts(register: Register, persons: pa.Table) -> Ints:
-    return _numbers(persons, "position_start", UNKNOWN_YEAR)[register.people.source_row]
+    return numbers(persons, "position_start", UNKNOWN_YEAR)[register.people.source_row]
 
 
 def _count_within(sizes: Ints) -> Ints:
     """0, 1, 2 and so on within each run of these sizes."""
     return (np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)).astype(np.int32)
-
-
-def _numbers(persons: pa.Table, name: str, missing: int) -> Ints:
-    if name not in persons.column_names:
-        return np.full(len(persons), missing)
-    return pc.fill_null(persons[name].cast(pa.int64()), missing).to_numpy()
-
-
-def _ids(persons: pa.Table, name: str) -> Ints:
-    return _numbers(persons, name, _NULL)
-
-
-def _rows(persons: pa.Table, name: str) -> Ints:
-    """The row of the file that each link names, or NOBODY."""
-    rows = pc.index_in(persons[name].cast(pa.int64()), persons["person_id"].combine_chunks())
-    return pc.fill_null(rows, NOBODY).to_numpy()
-
-
-def _sexes(persons: pa.Table) -> Ints:
-    return np.where(pc.equal(persons["sex"].cast(pa.string()), "F").to_numpy(), FEMALE, MALE)

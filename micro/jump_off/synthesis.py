@@ -1,8 +1,10 @@
 """Households from a table of persons by sex, age and position: the jump-off, and immigrants."""
 
+from functools import cache
+
 import numpy as np
 
-from ...data.space import FEMALE, Floats, Ints
+from ...data.space import FEMALE, Ints
 from ...data.states.meanings import (
     ADULT_AGE,
     ALONE,
@@ -16,16 +18,18 @@ from ...data.states.meanings import (
     Meanings,
 )
 from ...macro.links.families import AGE_AT_BIRTH, AGE_AT_BIRTH_SD
-from ..events.children import add_children, foster, place_orphans
+from ..events.acts import FOSTER, HOST_PARTNER, MOVE_OUT, RAISE_OWN, deal
 from ..events.market import Market
-from ..events.moves import move_out
-from ..events.pairing import pair
+from ..events.orphans import place_orphans
+from ..events.pairing import Affinity, pair
 from ..events.sharing import house_others, merge_families
 from ..numerics.chance import Chance
-from ..population.households import Rules
-from ..population.people import IN_MARRIAGE, NOBODY, ORPHANED, UNKNOWN_STATUS, UNKNOWN_YEAR, People
+from ..numerics.sorting import in_order
+from ..numerics.threads import Threads
+from ..population.people import NOBODY, ORPHANED, UNKNOWN_STATUS, UNKNOWN_YEAR
 from ..population.register import Register
 
+LARGEST_PART = 300_000  # persons
 # Assumed: the years between births.
 # Fitting both sides' ages draws siblings closer, to about three years.
 BIRTH_INTERVAL = 5.0
@@ -36,40 +40,55 @@ PLACES, ONLY_CHILD = 12, 4
 MOST_EXTRA_CHILDREN = 9
 
 
-def synthesize(
-    register: Register, rules: Rules, meanings: Meanings, counts: Ints, chance: Chance
-) -> Ints:
+def synthesize_in_parts(register: Register, counts: Ints, chance: Chance, threads: Threads) -> None:
+    """The same for an empty register, as parts that fit the cache and that threads can share.
+
+    Each household's members end in neighbouring rows.
+    """
+    count = 1 << (int(counts.sum()) // LARGEST_PART).bit_length()
+    # Dealt round by round within each sex and position, so that partners' totals stay equal
+    dealt = counts.cumsum(axis=1) + np.arange(count)[:, None, None, None]
+    parts = dealt // count - (dealt - counts) // count
+    if not all(can_be_housed(part, register.meanings) for part in parts):
+        parts = counts[None]
+    sizes = parts.sum(axis=(1, 2, 3))
+    register.extend(int(sizes.sum()))
+    register.desk.count["household"] = register.size
+
+    def make(index: int) -> None:
+        part = Register(register.meanings, register.space, register.year, int(sizes[index]) + 1)
+        synthesize(part, parts[index], chance.of(index))
+        register.take_over(part, int(sizes[:index].sum()))
+
+    threads.map(make, np.flatnonzero(sizes).tolist())
+
+
+def synthesize(register: Register, counts: Ints, chance: Chance) -> Ints:
     """Add persons by (sex, age, position), in households that come as near to it as they can.
 
     Sex and age are always kept. Positions are derived afterwards, from the households.
     """
-    rows = _add_records(register, counts, chance)
+    rows, meanings = _add_records(register, counts, chance), register.meanings
     people, new = register.people, slice(register.size - len(rows), None)
-    wishes, ages = people.position[new].copy(), people.age[new]
-    role = meanings.role.astype(np.int8)[wishes]
-    move_out(people, rules, rows[(role == ALONE) | (role == LONE_PARENT)])
+    bands, wishes = np.divmod(register.cells[new], np.uint16(counts.shape[2]))
+    is_adult = bands % np.uint16(counts.shape[1]) >= ADULT_AGE
+    role = meanings.role.astype(np.int8).take(wishes)
+    deal(register, MOVE_OUT, rows[(role == ALONE) | (role == LONE_PARENT)])
+    # What happened before these records begin is not known.
+    people.marital_status[rows[(role != CHILD) & is_adult]] = UNKNOWN_STATUS
 
     is_partner = role == PARTNER
-    left_over = Market(
-        people, rules, meanings, rows[is_partner], wishes[is_partner], chance.of("partner")
-    ).pair_by_position()
-    move_out(people, rules, left_over)
-    # What happened before these records begin is not known.
+    market = Market(register, rows[is_partner], wishes[is_partner], chance.of("partner"))
+    couples = market.pair_by_position()
+    deal(register, MOVE_OUT, np.concatenate([couples.hosts, couples.unmatched]))
+    deal(register, HOST_PARTNER, couples.hosts, couples.guests)
     people.union_start[new] = UNKNOWN_YEAR
-    unmarried_adults = (
-        (role != CHILD) & (ages >= ADULT_AGE) & (people.marital_status[new] != IN_MARRIAGE)
-    )
-    people.marital_status[new][unmarried_adults] = UNKNOWN_STATUS
 
-    is_head = (role == LONE_PARENT) | (
-        is_partner & ((people.couple_sex[new] == FEMALE) | (people.partner[new] == NOBODY))
-    )
-    heads = rows[is_head]
+    heads = np.concatenate([rows[role == LONE_PARENT], couples.hosts, couples.unmatched])
     childs_position = meanings.position_of[CHILD, people.union[heads], 0]
     unplaced = [
         _fill_families(
-            people,
-            meanings,
+            register,
             heads[childs_position == position],
             rows[wishes == position],
             chance.of("child").of(position),
@@ -78,16 +97,15 @@ def synthesize(
     ]
 
     is_other = (role == OTHER) | (role == LODGER)
-    others, minors = rows[is_other & (ages >= ADULT_AGE)], rows[is_other & (ages < ADULT_AGE)]
-    unplaced.append(
-        _form_shared_families(people, rules, meanings, others, minors, chance.of("other child"))
-    )
-    others = others[people.household[others] == NOBODY]
-    house_others(people, rules, meanings, others, people.position[others], chance.of("other"))
+    others, minors = rows[is_other & is_adult], rows[is_other & ~is_adult]
+    if len(minors):
+        unplaced.append(_form_shared_families(register, others, minors, chance.of("other child")))
+        others = others[people.household[others] == NOBODY]
+    house_others(register, others, people.position[others], chance.of("other"), Threads(1))
 
     orphans = np.concatenate(unplaced)
     people.guardian[orphans] = ORPHANED
-    place_orphans(people, rules, orphans, chance.of("foster").key)
+    place_orphans(people, register.rules, register.desk, orphans, chance.of("foster").key)
     return rows
 
 
@@ -98,7 +116,7 @@ def can_be_housed(counts: Ints, meanings: Meanings) -> bool:
 
 
 def _add_records(register: Register, counts: Ints, chance: Chance) -> Ints:
-    """The oldest first, as the newborn will follow: rows of like age then stay close in memory."""
+    """The oldest first, as the newborn will follow."""
     by_age = counts.transpose(1, 0, 2)[::-1]
     from_oldest, sex, position = np.nonzero(by_age)
     sizes, age = by_age[by_age > 0], len(by_age) - 1 - from_oldest
@@ -107,92 +125,97 @@ def _add_records(register: Register, counts: Ints, chance: Chance) -> Ints:
     numbers = np.repeat((cell << 40) - (np.cumsum(sizes) - sizes), sizes)
     numbers += np.arange(len(numbers), dtype=np.int32)
     streams = chance.of("stream").streams(numbers)
-    del numbers
     sexes, positions = (np.repeat(values.astype(np.int8), sizes) for values in (sex, position))
-    return register.add(sexes, np.repeat(age.astype(np.int16), sizes), positions, streams)
+    rows = register.add(sexes, np.repeat(age.astype(np.int16), sizes), positions, streams)
+    register.cells[register.size - len(rows) :] = np.repeat(cell.astype(np.uint16), sizes)
+    return rows
 
 
-def _fill_families(
-    people: People, meanings: Meanings, heads: Ints, children: Ints, chance: Chance
-) -> Ints:
+def _fill_families(register: Register, heads: Ints, children: Ints, chance: Chance) -> Ints:
     """Give each family its position's children, and the open positions the rest."""
-    wishes, generator = people.position[heads], chance.generator()
-    sizes = meanings.children[wishes]
-    ages = _mothers_ages(people, meanings, heads)
-    surplus = len(children) - sizes.sum()
-    room = np.where(meanings.open_ended[wishes], np.exp(-0.5 * ((ages - 40) / 9) ** 2), 0)
-    if surplus > 0 and room.any():
+    meanings, generator = register.meanings, chance.generator()
+    wishes = register.cells[heads] % np.uint16(len(meanings.role))
+    sizes, ages = meanings.children.take(wishes), _mothers_ages(register, heads)
+    surplus, is_open = len(children) - sizes.sum(), np.flatnonzero(meanings.open_ended.take(wishes))
+    if surplus > 0 and len(is_open):
+        room = np.exp(-0.5 * ((ages[is_open] - 40) / 9) ** 2)
         room *= generator.gamma(3, size=len(room))
         extra = generator.multinomial(surplus, room / room.sum())
-        sizes = sizes + np.minimum(extra, MOST_EXTRA_CHILDREN)
+        sizes[is_open] += np.minimum(extra, MOST_EXTRA_CHILDREN)
 
     family = np.repeat(np.arange(len(heads), dtype=np.int32), sizes)
     birth_order = np.arange(len(family)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
     place = np.clip(ONLY_CHILD + 2 * birth_order - (sizes[family] - 1), 0, PLACES - 1)
     # Siblings are born early or late together, which keeps the intervals between them plausible.
     lateness = 0.85 * generator.random(len(heads))[family] + 0.15 * generator.random(len(family))
-    places = ages[family] * PLACES + place
+    order = in_order(lateness)
+    places = (ages[family] * PLACES + place)[order]
     parents, children = _pair_with_parents(
-        people, heads[family], places, lateness, children, generator
+        register, heads[family[order]], places, children, generator
     )
     # Children whom no mother with room could have borne are fostered, the eldest by the eldest.
     count = min(len(parents), len(children))
     parents, children = (
-        rows[np.argsort(-people.age[rows], kind="stable")] for rows in (parents, children)
+        rows[np.argsort(-register.ages[rows], kind="stable")] for rows in (parents, children)
     )
     parents, children = parents[:count], children[::-1]
-    foster(people, children[:count][::-1].copy(), parents)
+    deal(register, FOSTER, parents, children[:count][::-1])
     return children[count:]
 
 
-def _form_shared_families(
-    people: People, rules: Rules, meanings: Meanings, adults: Ints, minors: Ints, chance: Chance
-) -> Ints:
+def _form_shared_families(register: Register, adults: Ints, minors: Ints, chance: Chance) -> Ints:
     """A young child is "other" where families share a home: here, two mothers with a child each."""
-    women, generator = adults[people.sex[adults] == FEMALE], chance.generator()
-    places = _mothers_ages(people, meanings, women) * PLACES + ONLY_CHILD
-    _, unplaced = _pair_with_parents(
-        people, women, places, generator.random(len(women)), minors, generator
-    )
-    mothers = people.guardian[np.setdiff1d(minors, unplaced)]
-    move_out(people, rules, mothers)
-    merge_families(people, rules, mothers, chance)
+    people, generator = register.people, chance.generator()
+    women = generator.permutation(adults[people.sex[adults] == FEMALE])
+    places = _mothers_ages(register, women) * PLACES + ONLY_CHILD
+    _, unplaced = _pair_with_parents(register, women, places, minors, generator)
+    mothers = people.guardian[minors]
+    mothers = mothers[mothers != NOBODY]
+    deal(register, MOVE_OUT, mothers)
+    merge_families(register, mothers, chance)
     return unplaced
 
 
-def _mothers_ages(people: People, meanings: Meanings, parents: Ints) -> Ints:
+def _mothers_ages(register: Register, parents: Ints) -> Ints:
     """A lone father counts as a mother who is younger by the usual gap."""
-    gap = min(max(round(meanings.settings.age_gap_mean), 0), 5)
-    return people.age[parents].astype(np.int64) - gap * (people.sex[parents] != FEMALE)
+    gap = min(max(round(register.meanings.settings.age_gap_mean), 0), 5)
+    sex, age = _sex_and_age(register, parents)
+    return np.maximum(age - gap * (sex != FEMALE), 0)
+
+
+def _sex_and_age(register: Register, rows: Ints) -> tuple[Ints, Ints]:
+    _, ages, positions = register.space.flow_shape[:3]
+    bands = (register.cells[rows] // positions).astype(np.int32)
+    sex = bands // ages
+    return sex, bands - sex * ages
 
 
 def _pair_with_parents(
-    people: People,
-    parents: Ints,
-    places: Ints,
-    lateness: Floats,
-    children: Ints,
-    generator: np.random.Generator,
+    register: Register, parents: Ints, places: Ints, children: Ints, generator: np.random.Generator
 ) -> tuple[Ints, Ints]:
-    """Fill places in families with children of fitting ages. Returns what is left of each."""
-    for youngest, oldest in (
-        LIKELY_AGES_AT_BIRTH,
-        LIKELY_AGES_AT_BIRTH,
-        (ADULT_AGE, OLDEST_MOTHER),
-    ):
+    """Fill places in families with children of fitting ages. Returns what is left of each.
 
-        def affinity(
-            place: Ints, age: Ints, youngest: int = youngest, oldest: int = oldest
-        ) -> Floats:
-            at_birth = place // PLACES - age
-            mean = AGE_AT_BIRTH + (place % PLACES - ONLY_CHILD) * BIRTH_INTERVAL / 2
-            density = np.exp(-0.5 * ((at_birth - mean) / AGE_AT_BIRTH_SD) ** 2) + 1e-3
-            return density * ((youngest <= at_birth) & (at_birth <= oldest))
-
-        ranks = lateness, generator.random(len(children))
-        filled, placed = pair((places, people.age[children]), ranks, affinity, generator)
-        add_children(people, children[placed], parents[filled])
+    The first of those with like places get the youngest children.
+    """
+    children, span = (
+        children[in_order(generator.random(len(children)))],
+        register.space.flow_shape[1],
+    )
+    for limits in (LIKELY_AGES_AT_BIRTH, LIKELY_AGES_AT_BIRTH, (ADULT_AGE, OLDEST_MOTHER)):
+        if not len(parents) or not len(children):
+            break
+        ages = _sex_and_age(register, children)[1]
+        filled, placed = pair(places, ages, _fitting_ages(span, *limits), generator)
+        deal(register, RAISE_OWN, parents[filled], children[placed])
         parents, places = np.delete(parents, filled), np.delete(places, filled)
-        lateness = np.delete(lateness, filled)
         children = np.delete(children, placed)
     return parents, children
+
+
+@cache
+def _fitting_ages(span: int, youngest: int, oldest: int) -> Affinity:
+    """By (a mother's age and a place in her family, a child's age)."""
+    age, place = np.divmod(np.arange(span * PLACES)[:, None], PLACES)
+    at_birth, mean = age - np.arange(span), AGE_AT_BIRTH + (place - ONLY_CHILD) * BIRTH_INTERVAL / 2
+    density = np.exp(-0.5 * ((at_birth - mean) / AGE_AT_BIRTH_SD) ** 2) + 1e-3
+    return Affinity(density * ((youngest <= at_birth) & (at_birth <= oldest)))

@@ -18,10 +18,12 @@ from .view import DERIVED, STORED, USERS, Persons
 class Hooks:
     def __init__(self, population: Population, life_course: LifeCourse) -> None:
         self.population, self.life_course = population, life_course
+
+    def add_columns(self) -> None:
         for name, column in self.life_course.columns.items():
             if name in (*STORED, *DERIVED, *OWN_COLUMNS, *PARTITIONS):
                 raise InputError(f"the simulation has a column named {name} already")
-            population.register.add_column(USERS + name, column.kind)
+            self.population.register.add_column(USERS + name, column.kind)
 
     def persons(self) -> Persons:
         self.population.register.drop_gone()

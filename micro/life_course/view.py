@@ -92,7 +92,7 @@ class Persons(Mapping[str, Array]):
 
     def uniform(self, purpose: str) -> Floats:
         """A draw from [0, 1) for each, fixed by seed, replicate, person, year and purpose."""
-        streams = self._population.people.stream
+        streams = self._population.register.streams
         chance = self._population.chance.of(self.year).of("user").of(purpose)
         return chance.uniforms(streams if self._rows is None else streams[self._rows])
 
@@ -101,7 +101,8 @@ class Persons(Mapping[str, Array]):
         if name in self._columns:
             return population.register.column(USERS + name)
         if name in STORED:
-            view = getattr(people, STORED[name]).view(Widening)
+            stored = population.register.ages if name == "age" else people[STORED[name]]
+            view = stored.view(Widening)
             view.flags.writeable = False
             return view
         match name:
@@ -114,7 +115,7 @@ class Persons(Mapping[str, Array]):
                     population.household_ids.of(people.household),
                 )
             case "mother_row" | "father_row":
-                return kin.rows_of(people, getattr(people, name.removesuffix("_row")))
+                return kin.rows_of(population.register, people[name.removesuffix("_row")])
             case "duration":
                 return self._years_since(people.position_start)
             case "union_duration":
@@ -122,7 +123,7 @@ class Persons(Mapping[str, Array]):
                     people.partner == NOBODY, np.nan, self._years_since(people.union_start)
                 )
             case _ if name in kin.COUNTS:
-                return kin.count(name, people, population.ancestors)
+                return kin.count(name, population.register, population.ancestors)
         raise InputError(unknown("column", name, self))
 
     def _years_since(self, starts: Ints) -> Floats:

@@ -30,6 +30,11 @@ class Chance(NamedTuple):
         digest = hashlib.blake2b("/".join(map(str, self.path)).encode(), digest_size=8).digest()
         return Key(int.from_bytes(digest, "little"))
 
+    @property
+    def uniform(self) -> float:
+        """One draw that belongs to no person."""
+        return (int(self.key) >> 11) * 2.0**-53
+
     def uniforms(self, streams: Streams) -> Floats:
         """One draw for each of these persons."""
         draws = np.empty(len(streams))

@@ -1,29 +1,36 @@
-"""Count the households as they really are."""
+"""Count the households and families as they really are."""
 
 import numpy as np
 
 from ...data.space import Floats, Ints
-from ...data.states.meanings import OTHER, Meanings
+from ...data.states.meanings import OTHER
 from ..numerics.jit import kernel
-from .people import Array, People
+from ..numerics.threads import Threads
+from .households import count_dependants
+from .people import People, fetch_ahead
+from .state import Population
 
 
-def count_households(people: People, meanings: Meanings, persons: Ints) -> Floats:
-    """Households by the position that names their type. `persons` is by (sex, age, position)."""
+def count_households(population: Population) -> Floats:
+    """Households by the position that names their type."""
+    meanings, persons = population.meanings, population.ledger.persons
     households = persons.sum(axis=(0, 1)) * meanings.households_per_person
     other = int(np.flatnonzero(meanings.role == OTHER)[0])
-    households[other] = _count_rings_of(people.position, people.next_member, other)
+    households[other] = population.ledger.shared_homes
     return households
 
 
+def count_children(people: People, adults: Ints, threads: Threads) -> Ints:
+    counts = np.empty(len(adults), np.int32)
+    threads.map(
+        lambda part: _count_children(people, adults[part], counts[part]),
+        threads.split(len(adults), 5000),
+    )
+    return counts
+
+
 @kernel
-def _count_rings_of(position: Array, next_member: Array, wanted: int) -> int:
-    """The households whose members all have one position, each counted at its lowest row."""
-    count = 0
-    for row in range(len(position)):
-        if position[row] == wanted:
-            member = next_member[row]
-            while member > row and position[member] == wanted:
-                member = next_member[member]
-            count += member == row
-    return count
+def _count_children(people: People, adults: Ints, counts: Ints) -> None:
+    for index in range(len(adults)):
+        fetch_ahead(people, adults, index)
+        counts[index] = count_dependants(people, adults[index])

@@ -1,123 +1,193 @@
 """What kernels do to households. A household is a ring of rows, linked by `next_member`."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ...data.space import Ints
 from ...data.states.meanings import NO_UNION
-from ..numerics.jit import inner
-from .people import GONE, MOVED, NOBODY, TOUCHED, UNKNOWN_YEAR, People
+from ..numerics.jit import index_from_the_start_only, inner
+from .people import GONE, MOVED, NOBODY, TOUCHED, UNKNOWN_YEAR, Array, People
+
+# An entry in the log. Its cell and column of flows say what happened. Persons are serial numbers.
+ENTRY = np.dtype(
+    [
+        *((name, np.int32) for name in ("person", "household", "partner")),
+        *((name, np.uint16) for name in ("cell", "column")),
+    ],
+    align=True,
+)
+index_from_the_start_only(ENTRY)
+# Padded, for threads slow each other down when they write to the same line of the cache.
+_COUNTED = ["touched", "posted", "logged", "changed", "household", "shared_homes", "tick"]
+_COUNTS = np.dtype({"names": _COUNTED, "formats": ["i8"] * len(_COUNTED), "itemsize": 128})
 
 
 class Rules(NamedTuple):
-    """The positions' meanings and the year, as kernels need them."""
+    """The positions' meanings and the year, as kernels need them; and where to find people."""
 
     role: Ints  # (position)
     position_of: Ints  # (role, union, children)
-    next_household: Ints  # (1)
     oldest_age: int  # the last age in tables, which stands for all above it
     year: int
-    has_same_sex_couples: bool
+    first_birth: int  # among the columns of flows
+    row_of: Ints  # (serial): NOBODY for those who have no row (any more)
+
+
+class Desk(NamedTuple):
+    """Where a thread notes what its events do."""
+
+    # The lists' lengths, a new household's number, the change in shared homes, and the time
+    count: Any
+    touched: Ints  # rows whose households are to be settled
+    posted: Ints  # rows that concern another household, and so must wait for all lanes to end
+    log: Array  # of ENTRY
+    changed: Ints  # the rows of those who changed cell, with their streams and new cells
+    changed_streams: Array
+    changed_cells: Array
+    cells: Array  # (row): everybody's, of which a thread writes those of its own households
+
+
+def empty_desk(cells: Array) -> Desk:
+    """A phase lists a record at most once. Memory that is never written to is never claimed."""
+    room = len(cells) + 1
+    touched, posted = np.empty(room, np.int32), np.empty(2 * room, np.int32)  # orphaned, and dead
+    rows, streams, new_cells = (np.empty(room, kind) for kind in ("i4", "u4", "u2"))
+    return Desk(
+        np.zeros(1, _COUNTS)[0],
+        touched,
+        posted,
+        np.empty(room, ENTRY),
+        rows,
+        streams,
+        new_cells,
+        cells,
+    )
 
 
 @inner
-def touch(people: People, person: int) -> None:
-    people.mark[person] |= TOUCHED
+def age_of(people: People, rules: Rules, person: int) -> int:
+    """On 31 December of the current year."""
+    return rules.year - people[person].birth_year
+
+
+@inner
+def cell_of(people: People, rules: Rules, person: int) -> int:
+    """The flat index of (sex, age, position)."""
+    age = min(age_of(people, rules, person), rules.oldest_age)
+    band = people[person].sex * (rules.oldest_age + 1) + age
+    return band * len(rules.role) + people[person].position
+
+
+@inner
+def find_living(people: People, rules: Rules, serial: int) -> int:
+    """The row of a living person, or NOBODY."""
+    row = NOBODY if serial == NOBODY else rules.row_of[serial]
+    return NOBODY if row == NOBODY or people[row].position == GONE else row
+
+
+@inner
+def touch(people: People, desk: Desk, person: int) -> None:
+    desk.touched[np.uint64(desk.count.touched)] = person
+    desk.count.touched += not people[person].mark & TOUCHED
+    people[person].mark |= TOUCHED
+
+
+@inner
+def post(desk: Desk, person: int) -> None:
+    desk.posted[desk.count.posted] = person
+    desk.count.posted += 1
 
 
 @inner
 def lives_privately(people: People, person: int) -> bool:
     return (
-        person != NOBODY and people.position[person] != GONE and people.household[person] != NOBODY
+        person != NOBODY and people[person].position != GONE and people[person].household != NOBODY
     )
 
 
 @inner
 def is_dependant_of(people: People, child: int, adult: int) -> bool:
     """Whether the child belongs to the family of this adult and any partner."""
-    guardian = people.guardian[child]
-    return guardian >= 0 and (guardian == adult or guardian == people.partner[adult])
+    guardian = people[child].guardian
+    return (guardian >= 0) & ((guardian == adult) | (guardian == people[adult].partner))
 
 
 @inner
 def count_dependants(people: People, adult: int) -> int:
-    count, member = 0, people.next_member[adult]
+    count, member = 0, people[adult].next_member
     while member != adult:
         count += is_dependant_of(people, member, adult)
-        member = people.next_member[member]
+        member = people[member].next_member
     return count
+
+
+@inner
+def leave_with_family(people: People, desk: Desk, head: int) -> bool:
+    """Cut a person, any partner and their children out of a household. Does anyone stay?"""
+    people[head].guardian = NOBODY
+    stayer, member = NOBODY, people[head].next_member
+    people[head].next_member = head
+    while member != head:
+        following = people[member].next_member
+        people[member].next_member = member
+        if member == people[head].partner or is_dependant_of(people, member, head):
+            splice(people, head, member)
+        elif stayer == NOBODY:
+            stayer = member
+            touch(people, desk, stayer)
+        else:
+            splice(people, stayer, member)
+        member = following
+    touch(people, desk, head)
+    return stayer != NOBODY
+
+
+@inner
+def set_up_home(people: People, desk: Desk, head: int) -> None:
+    """A person and family get a household to themselves. If they have one, they keep it."""
+    if leave_with_family(people, desk, head) or people[head].household == NOBODY:
+        relabel(people, head, desk.count.household)
+        desk.count.household += 1
+
+
+@inner
+def move_in(people: People, desk: Desk, head: int, host: int) -> None:
+    """A person and family join the household of a host, who is not of that family."""
+    leave_with_family(people, desk, head)
+    relabel(people, head, people[host].household)
+    splice(people, head, host)
 
 
 @inner
 def splice(people: People, first: int, second: int) -> None:
     """Make one ring of two."""
-    ring = people.next_member
-    ring[first], ring[second] = ring[second], ring[first]
-
-
-@inner
-def leave_with_family(people: People, head: int) -> bool:
-    """Cut a person, any partner and their children out of a household. Does anyone stay?"""
-    people.guardian[head] = NOBODY
-    stayer, member = NOBODY, people.next_member[head]
-    people.next_member[head] = head
-    while member != head:
-        following = people.next_member[member]
-        people.next_member[member] = member
-        if member == people.partner[head] or is_dependant_of(people, member, head):
-            splice(people, head, member)
-        elif stayer == NOBODY:
-            stayer = member
-            touch(people, stayer)
-        else:
-            splice(people, stayer, member)
-        member = following
-    touch(people, head)
-    return stayer != NOBODY
+    one, other = people[first], people[second]
+    one.next_member, other.next_member = other.next_member, one.next_member
 
 
 @inner
 def relabel(people: People, first: int, household: int) -> None:
     member = first
     while True:
-        if people.household[member] != household:
-            people.household[member] = household
-            people.mark[member] |= TOUCHED | MOVED
-        member = people.next_member[member]
+        if people[member].household != household:
+            people[member].household = household
+            people[member].mark |= MOVED
+        member = people[member].next_member
         if member == first:
             return
 
 
 @inner
-def found_household(people: People, rules: Rules, head: int) -> None:
-    relabel(people, head, rules.next_household[0])
-    rules.next_household[0] += 1
-
-
-@inner
-def set_up_home(people: People, rules: Rules, head: int) -> None:
-    """A person and family get a household to themselves. If they have one, they keep it."""
-    if leave_with_family(people, head) or people.household[head] == NOBODY:
-        found_household(people, rules, head)
-
-
-@inner
-def move_in(people: People, head: int, host: int) -> None:
-    """A person and family join the household of a host, who is not of that family."""
-    leave_with_family(people, head)
-    relabel(people, head, people.household[host])
-    splice(people, head, host)
-
-
-@inner
-def unlink_partners(people: People, first: int, second: int) -> None:
-    for person in (first, second):
-        people.partner[person] = NOBODY
-        people.couple_sex[person] = people.sex[person]
-        people.mark[person] |= TOUCHED | MOVED
+def unlink_partner(people: People, desk: Desk, person: int) -> None:
+    people[person].partner = NOBODY
+    people[person].couple_sex = people[person].sex
+    people[person].mark |= MOVED
+    touch(people, desk, person)
 
 
 @inner
 def forget_union(people: People, person: int) -> None:
-    people.absent_partner[person] = NOBODY
-    people.union[person] = NO_UNION
-    people.union_start[person] = UNKNOWN_YEAR
+    people[person].absent_partner = NOBODY
+    people[person].union = NO_UNION
+    people[person].union_start = UNKNOWN_YEAR

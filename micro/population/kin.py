@@ -6,7 +6,7 @@ import numpy as np
 
 from ...data.space import FEMALE, Ints
 from .people import NOBODY, People
-from .register import Departed
+from .register import Departed, Register
 
 COUNTS = tuple(
     f"living_{kin}"
@@ -14,23 +14,24 @@ COUNTS = tuple(
 )
 
 
-def rows_of(people: People, serials: Ints) -> Ints:
-    return np.where(serials == NOBODY, NOBODY, people.row_of[serials])
+def rows_of(register: Register, serials: Ints) -> Ints:
+    return np.where(serials == NOBODY, NOBODY, register.rules.row_of[serials])
 
 
-def count(name: str, people: People, ancestors: Sequence[Departed]) -> Ints:
+def count(name: str, register: Register, ancestors: Sequence[Departed]) -> Ints:
     """By row, for records without the gone. `ancestors` link grandchildren through the dead."""
+    people = register.people
     mother, father = people.mother, people.father
 
     def children(of: np.ndarray | slice = slice(None)) -> Ints:
         """By serial number. The extra entry at the end, for NOBODY, is 0."""
         parents = np.concatenate([mother[of], father[of]])
-        return np.bincount(parents[parents != NOBODY], minlength=len(people.row_of) + 1)
+        return np.bincount(parents[parents != NOBODY], minlength=register.serials + 1)
 
     match name.removeprefix("living_"):
         case "parents":
-            return (rows_of(people, mother) != NOBODY).astype(int) + (
-                rows_of(people, father) != NOBODY
+            return (rows_of(register, mother) != NOBODY).astype(int) + (
+                rows_of(register, father) != NOBODY
             )
         case "children":
             return children()[people.serial]
@@ -43,7 +44,7 @@ def count(name: str, people: People, ancestors: Sequence[Departed]) -> Ints:
             _, couple, sizes = np.unique(couples, return_inverse=True, return_counts=True)
             of_both, known = sizes[couple] * ((mother != NOBODY) & (father != NOBODY)), children()
             return np.maximum(known[mother] + known[father] - of_both - 1, 0)
-    own, total = children(), np.zeros(len(people.row_of) + 1)
+    own, total = children(), np.zeros(register.serials + 1)
     generations: list[People | Departed] = [people, *ancestors]
     for generation in generations:
         for parent in (generation.mother, generation.father):

@@ -1,127 +1,86 @@
 """The person records.
 
-A person has a *row*, which changes as the arrays are tidied, and a *serial* number for life.
+A person has a *serial* number for life, and a *row*, which changes when the gone are dropped. Rows
+are in the order of serials. Kernels write ``people[row].partner``, and Python ``people.partner``.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..numerics.jit import inner, prefetch
+from ..numerics.jit import index_from_the_start_only, inner, prefetch
 
 Array = NDArray[Any]
+People = Any  # a record array
 
 NOBODY = -1  # in place of a row, a serial number or a household
 ORPHANED = -2  # in place of a guardian, until one is found
-GONE = -1  # the position of the dead and the emigrated, until the arrays are tidied
+GONE = -1  # the position of the dead and the emigrated, until they are dropped
 GONE_CELL = 2**16 - 1
+TICKS = 256
 
-# The bits of `mark`, which last until the household's positions are derived anew: something has
-# happened in the household; the person has another household or partner; the record is new.
-TOUCHED, MOVED, NEW = 1, 2, 4
+# The bits of `mark`. They last until the household is settled, that is, has its positions derived.
+TOUCHED = 1  # the person is on the list of those whose households are to be settled
+MOVED = 2  # has another household or partner
+NEW = 4  # has had no position yet
+BORN = 8  # is new, and no immigrant
+WAITS = 16  # is about to form a union, and until then the household is not settled
 
 MARITAL_STATUSES = ("never_married", "married", "divorced", "widowed")
 NEVER_MARRIED, IN_MARRIAGE, DIVORCED, WIDOWED = range(len(MARITAL_STATUSES))
 UNKNOWN_STATUS = -1
 UNKNOWN_YEAR = -(2**15)
 
-LOOK_AHEAD = 12  # persons: a kernel asks for their records this long before it needs them
-
-
-class People(NamedTuple):
-    """One array for each attribute, by row; and `row_of`, by serial number."""
-
-    serial: Array
-    stream: Array
-    household: Array  # its number; NOBODY in an institution
-    mother: Array  # serial numbers, for these links outlast a death
-    father: Array
-    next_member: Array  # rows: the household is a ring
-    partner: Array
-    guardian: Array  # a child with a guardian has no partner and is nobody's guardian
-    absent_partner: Array  # the two are kept apart by an institution
-    age: Array  # on 31 December of the current year
-    cell: Array  # the flat index of (sex, age, position); or GONE_CELL
-    union_start: Array
-    position_start: Array
-    sex: Array
-    couple_sex: Array  # the sex, but a same-sex couple has one of each: events are drawn on one
-    position: Array
-    union: Array
-    marital_status: Array
-    children_born: Array
-    source_row: Array  # in the model's person file
-    mark: Array
-    row_of: Array  # NOBODY for those who have no row (any more)
-
-
-# Columns that kernels read together lie together, 16 bytes to a person, so that one fetch from
-# memory brings them all for a whole household. Those that passes read for everybody lie apart.
-BLOCKS = {
-    "ties": np.dtype(
-        [
-            *((name, np.int32) for name in ("next_member", "partner", "guardian")),
-            ("position_start", np.int16),
-            ("position", np.int8),
-            ("union", np.int8),
-        ]
-    ),
-    "identity": np.dtype(
-        [(name, np.int32) for name in ("serial", "household", "mother", "father")]
-    ),
-    "history": np.dtype(
-        [
-            ("absent_partner", np.int32),
-            ("source_row", np.int32),
-            ("union_start", np.int16),
-            *((name, np.int8) for name in ("sex", "couple_sex", "marital_status", "children_born")),
-            ("unused", np.int16),
-        ]
-    ),
-    "stream": np.dtype(np.uint32),
-    "age": np.dtype(np.int16),
-    "cell": np.dtype(np.uint16),
-    "mark": np.dtype(np.int8),
+FIELDS = {
+    "serial": np.int32,
+    "stream": np.uint32,
+    "household": np.int32,  # its number; NOBODY in an institution
+    "mother": np.int32,  # serial numbers, for these links outlast a death
+    "father": np.int32,
+    "next_member": np.int32,  # rows: the household is a ring
+    "partner": np.int32,
+    "guardian": np.int32,  # a child with a guardian has no partner and is nobody's guardian
+    "absent_partner": np.int32,  # the two are kept apart by an institution
+    "source_row": np.int32,  # in the model's person file
+    "tick": np.int32,  # when the cell last changed: the year times TICKS, plus a count within it
+    "birth_year": np.int16,
+    "union_start": np.int16,
+    "position_start": np.int16,
+    "sex": np.int8,
+    "couple_sex": np.int8,  # the sex, but one of each in a same-sex couple: events are drawn on one
+    "position": np.int8,
+    "union": np.int8,
+    "marital_status": np.int8,
+    "children_born": np.int8,
+    "counts_home": np.int8,  # 1 for one member of each household whose members are all "other"
+    "mark": np.int8,
 }
-# In a new record. All else is zero.
-DEFAULTS = dict.fromkeys(
-    ("partner", "guardian", "absent_partner", "household", "mother", "father", "source_row"), NOBODY
-) | {
-    "union_start": UNKNOWN_YEAR,
-    "position_start": UNKNOWN_YEAR,
-    "mark": TOUCHED | NEW,
-}
+CACHE_LINE = 64  # bytes. A record fills one, so that one fetch from memory brings all of it.
+RECORD = np.dtype(
+    {"names": list(FIELDS), "formats": list(FIELDS.values()), "itemsize": CACHE_LINE}, align=True
+)
+index_from_the_start_only(RECORD)
+LOOK_AHEAD = 12  # persons: a kernel asks for a record this long before it needs it
 
 
-@inner
-def find_living(people: People, serial: int) -> int:
-    """The row of a living person, or NOBODY."""
-    row = NOBODY if serial == NOBODY else people.row_of[serial]
-    return NOBODY if row == NOBODY or people.position[row] == GONE else row
+def empty_records(count: int) -> People:
+    room = np.empty((count + 1) * CACHE_LINE, np.uint8)
+    return room[-room.ctypes.data % CACHE_LINE :][: count * CACHE_LINE].view(RECORD, np.recarray)
+
+
+def whole(people: People) -> Array:
+    """The records as blocks of bytes, which NumPy copies much faster than field by field."""
+    return people.view(f"V{CACHE_LINE}", np.ndarray)
 
 
 @inner
 def fetch_ahead(people: People, rows: Array, index: int) -> None:
-    """Start to load the links of a later person. The housemates mostly lie in the next rows."""
-    row = rows[min(index + LOOK_AHEAD, len(rows) - 1)]
-    prefetch(people.next_member, row)
-    prefetch(people.next_member, row + 3)
-    prefetch(people.cell, row)
-    # By now the links of a nearer person are there, and tell where a housemate is who moved in.
-    row = rows[min(index + LOOK_AHEAD // 2, len(rows) - 1)]
-    housemate = people.next_member[row]
-    prefetch(people.next_member, housemate)
-    prefetch(people.cell, housemate)
-    prefetch(people.next_member, people.partner[row])
-
-
-@inner
-def fetch_all_ahead(people: People, rows: Array, index: int) -> None:
-    """The same, for a kernel that changes the household."""
-    fetch_ahead(people, rows, index)
-    row = rows[min(index + LOOK_AHEAD, len(rows) - 1)]
-    for person in (row, people.next_member[rows[min(index + LOOK_AHEAD // 2, len(rows) - 1)]]):
-        prefetch(people.mark, person)
-        prefetch(people.household, person)
-        prefetch(people.absent_partner, person)
+    """Start to load later persons' households. Each record, once there, tells where the next is."""
+    last = len(rows) - 1
+    prefetch(people, rows[min(index + 4 * LOOK_AHEAD, last)])
+    prefetch(people, people[rows[min(index + 3 * LOOK_AHEAD, last)]].next_member)
+    second = people[rows[min(index + 2 * LOOK_AHEAD, last)]].next_member
+    prefetch(people, people[second].next_member)
+    second = people[rows[min(index + LOOK_AHEAD, last)]].next_member
+    prefetch(people, people[people[second].next_member].next_member)

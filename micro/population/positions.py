@@ -1,164 +1,129 @@
-"""Derive positions from households, and count and log every change."""
+"""Derive positions from households, and log every change."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...data.space import Ints
 from ...data.states.meanings import (
     ALONE,
     CHILD,
     INSTITUTION,
     LODGER,
     LONE_PARENT,
-    NO_UNION,
     OTHER,
     PARTNER,
 )
-from ..numerics.jit import inner, kernel, lowest_bit, prefetch
-from .households import Rules
-from .people import GONE_CELL, LOOK_AHEAD, MOVED, NEW, NOBODY, Array, People, fetch_ahead
+from ..numerics.jit import inner
+from .households import Desk, Rules, age_of, cell_of
+from .people import BORN, MOVED, NEW, NOBODY, ORPHANED, TOUCHED, WAITS, People
 
 
-class Tallies(NamedTuple):
-    """What the kernels keep count of."""
+class Home(NamedTuple):
+    """A household's make-up. A family is a couple or lone parent, known by its lowest adult row."""
 
-    persons: Ints  # (flat cell)
-    events: Ints  # (flat cell, column of flows)
-    logged: Ints  # (1): the entries in the log
-    log: Ints  # (entry, 4): person, household, partner and flat flow; empty if no log is kept
-
-
-@inner
-def record(
-    people: People, tallies: Tallies, person: int, cell: int, column: int, origin: int
-) -> None:
-    tallies.events[cell, column] += 1
-    if len(tallies.log):
-        entry, partner = tallies.logged[0], people.partner[person]
-        tallies.log[entry, 0] = people.serial[person]
-        tallies.log[entry, 1] = people.household[person]
-        tallies.log[entry, 2] = NOBODY if partner == NOBODY else people.serial[partner]
-        tallies.log[entry, 3] = origin * tallies.events.shape[1] + column
-        tallies.logged[0] += 1
+    size: int
+    children: int
+    first: int  # of its families, or NOBODY. The two are the same if it has just one.
+    last: int
 
 
-@kernel
-def have_birthdays(people: People, rules: Rules, first: int, last: int) -> None:
-    ages, cells = people.age[first:last], people.cell[first:last]
-    for row in range(len(ages)):
-        cells[row] += len(rules.role) * ((ages[row] < rules.oldest_age) & (cells[row] != GONE_CELL))
-        ages[row] += 1
-
-
-@kernel
-def settle(
-    people: People,
-    rules: Rules,
-    tallies: Tallies,
-    first: int,
-    last: int,
-    words: Array,
-    marked: Ints,
-    newborn: bool,
-) -> None:
-    """Give everyone in a touched household the position that it implies.
-
-    It takes the households whose lowest marked row lies in this run, and leaves the marks as they
-    are, so threads can take one run each. `words` are the run's marks, eight at a time. New
-    records count as births if `newborn`, and otherwise as immigrants.
-    """
-    count = 0
-    for word in range(len(words)):
-        marks = words[word]
-        while marks:
-            byte = lowest_bit(marks) >> 3
-            marked[count], count = first + 8 * word + byte, count + 1
-            marks &= ~(np.uint64(255) << np.uint64(8 * byte))
-    for row in range(first + 8 * len(words), last):
-        marked[count], count = row, count + (people.mark[row] != 0)
-    marked = marked[:count]
-    for index in range(count):
-        fetch_ahead(people, marked, index)
-        prefetch(people.mark, marked[min(index + LOOK_AHEAD, count - 1)])
-        if len(tallies.log):
-            prefetch(people.serial, marked[min(index + LOOK_AHEAD, count - 1)])
-        _settle_household(people, rules, tallies, marked[index], newborn)
+NO_FAMILY = Home(0, 0, NOBODY, NOBODY)
 
 
 @inner
-def _settle_household(
-    people: People, rules: Rules, tallies: Tallies, first: int, newborn: bool
-) -> None:
-    # A family is a couple or a lone parent, with any children. It is known by its lowest adult row.
-    family, several_families, children = NOBODY, False, 0
-    member = first
+def log(people: People, desk: Desk, person: int, cell: int, column: int) -> None:
+    entry, partner = desk.log[desk.count.logged], people[person].partner
+    entry.person, entry.household = people[person].serial, people[person].household
+    entry.partner = NOBODY if partner == NOBODY else people[partner].serial
+    entry.cell, entry.column = cell, column
+    desk.count.logged += 1
+
+
+@inner
+def settle(people: People, rules: Rules, desk: Desk) -> None:
+    """Give everyone in a touched household the position that it implies."""
+    for index in range(desk.count.touched):
+        person = desk.touched[np.uint64(index)]
+        if people[person].mark & TOUCHED:  # or the household has just been settled
+            people[person].mark -= TOUCHED
+            _settle_household(people, rules, desk, person)
+    desk.count.touched = 0
+
+
+@inner
+def _settle_household(people: People, rules: Rules, desk: Desk, first: int) -> None:
+    home, waits, member = NO_FAMILY, False, first
     while True:
-        adult = people.guardian[member]
-        children += adult != NOBODY
-        if adult == NOBODY and people.partner[member] != NOBODY:
-            adult = member
-        if adult != NOBODY:
-            if people.partner[adult] != NOBODY:
-                adult = min(adult, people.partner[adult])
-            several_families |= family != NOBODY and family != adult
-            family = adult
-        member = people.next_member[member]
+        person = people[member]
+        waits |= (person.guardian == ORPHANED) | (person.mark & WAITS != 0)
+        home = with_member(people, home, member, NOBODY)
+        member = person.next_member
         if member == first:
             break
-        if member < first and people.mark[member]:
-            return
+    if waits:
+        return  # it is touched again when that person is placed
 
-    has_couple = family != NOBODY and people.partner[family] != NOBODY
-    union = people.union[family] if has_couple else NO_UNION
-    children = min(children, rules.position_of.shape[2] - 1)
+    counts_home = (home.size > 1) & ((home.first != home.last) | (home.last < 0))
     while True:
-        if people.next_member[member] == member:
-            role = INSTITUTION if people.household[member] == NOBODY else ALONE
-        else:
-            has_partner = people.partner[member] != NOBODY
-            role = role_in_household(people, member, has_partner, family, several_families)
-        position = rules.position_of[role, union, children]
-        if position != people.position[member] or people.mark[member] & (MOVED | NEW):
-            _take_position(people, rules, tallies, member, position, newborn)
-        member = people.next_member[member]
+        person = people[member]
+        position = position_in(people, rules, home, member, NOBODY)
+        if (position != person.position) | (person.mark & (MOVED | NEW) != 0):
+            _take_position(people, rules, desk, member, position)
+        desk.count.shared_homes += counts_home - person.counts_home
+        person.counts_home, counts_home = counts_home, False
+        person.mark, member = 0, person.next_member
         if member == first:
             return
 
 
+# These two have no branches, which the processor could not foresee.
 @inner
-def role_in_household(
-    people: People, member: int, has_partner: bool, family: int, several_families: bool
-) -> int:
-    """For one who does not live alone. `family` is an adult of the household's family, if any."""
-    if family == NOBODY or several_families:
-        return OTHER
-    if people.guardian[member] != NOBODY:
-        return CHILD
-    if has_partner:
-        return PARTNER
-    return LONE_PARENT if member == family else LODGER
+def with_member(people: People, home: Home, member: int, leaver: int) -> Home:
+    """Count in a member, as if `leaver` were gone and had left any children to a partner."""
+    guardian = people[member].guardian
+    adult = member if guardian < 0 else guardian
+    partner = people[adult].partner
+    # As unsigned numbers, NOBODY and the leaver lose to any row.
+    head = min(np.uint32(adult | -(adult == leaver)), np.uint32(partner | -(partner == leaver)))
+    in_family = (guardian >= 0) | (partner >= 0) & (partner != leaver)
+    family = int(np.int64(head)) | -(not in_family)
+    first = int(np.int64(min(np.uint64(home.first), np.uint64(family))))
+    return Home(home.size + 1, home.children + (guardian >= 0), first, max(home.last, family))
 
 
 @inner
-def _take_position(
-    people: People, rules: Rules, tallies: Tallies, person: int, position: int, newborn: bool
-) -> None:
-    count, columns = len(rules.role), tallies.events.shape[1]
-    origin, column, is_new = int(people.position[person]), int(position), people.mark[person] & NEW
-    if is_new:
-        age = min(people.age[person], rules.oldest_age)
-        band = (people.sex[person] * (rules.oldest_age + 1) + age) * count
-    else:
-        band = people.cell[person] - origin
-        tallies.persons[band + origin] -= 1
-    tallies.persons[band + position] += 1
-    people.position[person], people.cell[person] = position, band + position
-    if is_new or position != origin:
-        people.position_start[person] = rules.year
-    if is_new and newborn:  # the record came with the mother's position, and counts at her age
-        band += people.cell[people.guardian[person]] // count * count
-        column += columns - 1 - count
-    elif is_new:
-        origin, column = int(position), columns - 1
-    record(people, tallies, person, band + origin, column, origin)
+def position_in(people: People, rules: Rules, home: Home, member: int, leaver: int) -> int:
+    person, head = people[member], people[home.last if home.last >= 0 else member]
+    has_partner = (person.partner >= 0) & (person.partner != leaver)
+    role = LODGER + (LONE_PARENT - LODGER) * (member == home.last)
+    role += (PARTNER - role) * has_partner
+    role += (CHILD - role) * (person.guardian >= 0)
+    role += (OTHER - role) * ((home.first != home.last) | (home.last < 0))
+    role += (ALONE - role) * (home.size == 1)
+    role += (INSTITUTION - role) * (person.household == NOBODY)
+    union = head.union * ((head.partner >= 0) & (head.partner != leaver))
+    children = min(home.children, rules.position_of.shape[2] - 1)
+    return rules.position_of[np.uint64(role), np.uint64(union), np.uint64(children)]
+
+
+@inner
+def _cells(rules: Rules) -> int:
+    return 2 * (rules.oldest_age + 1) * len(rules.role)
+
+
+@inner
+def _take_position(people: People, rules: Rules, desk: Desk, person: int, position: int) -> None:
+    record, cell, column = people[person], cell_of(people, rules, person), position
+    after, count = cell - record.position + position, np.uint64(desk.count.changed)
+    is_swapped = record.couple_sex != record.sex
+    desk.cells[np.uint64(person)] = desk.changed_cells[count] = after + is_swapped * _cells(rules)
+    desk.changed[count], desk.changed_streams[count] = person, record.stream
+    record.tick, desk.count.changed = desk.count.tick, desk.count.changed + 1
+    if record.mark & BORN:  # the record came with the mother's position, and counts at her age
+        cell += min(age_of(people, rules, record.guardian), rules.oldest_age) * len(rules.role)
+        column += rules.first_birth
+    elif record.mark & NEW:
+        cell, column = after, rules.first_birth + len(rules.role)
+    if record.mark & NEW or position != record.position:
+        record.position, record.position_start = position, rules.year
+    log(people, desk, person, cell, column)

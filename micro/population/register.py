@@ -1,19 +1,37 @@
-"""The owner of the person arrays: it adds records, drops the gone and keeps households together."""
+"""The owner of the person arrays: it adds records, and drops the gone."""
 
-from functools import partial
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ...data.errors import InputError
-from ...data.space import Ints
+from ...data.space import Ints, Mask, StateSpace
+from ...data.states.meanings import Meanings
 from ..numerics.chance import Streams
-from ..numerics.jit import kernel, prefetch
-from ..numerics.threads import Threads
-from .people import BLOCKS, DEFAULTS, GONE, GONE_CELL, NOBODY, Array, People
+from ..numerics.jit import bit_count, inner, kernel, prefetch
+from .households import Rules, empty_desk
+from .people import (
+    FIELDS,
+    GONE_CELL,
+    NEW,
+    NOBODY,
+    UNKNOWN_YEAR,
+    Array,
+    People,
+    empty_records,
+    whole,
+)
 
 # Rows, serial numbers and households are 32-bit. A year never adds more than the rest of that.
 HIGHEST_NUMBER = 1_700_000_000
+
+_COLUMNS = {"stream": np.uint32, "cell": np.uint16, "age": np.int16}
+_BLANK = np.zeros(1, empty_records(0).dtype).view(np.recarray)
+for _link in ("household", "mother", "father", "partner", "guardian", "absent_partner"):
+    _BLANK[_link] = NOBODY
+_BLANK.union_start = _BLANK.position_start = UNKNOWN_YEAR
+_BLANK.source_row, _BLANK.mark = NOBODY, NEW
 
 
 class Departed(NamedTuple):
@@ -27,118 +45,143 @@ class Departed(NamedTuple):
 
 
 class Register:
-    def __init__(self, capacity: int, threads: Threads) -> None:
+    """Records for the rows in use, with room for more.
+
+    Attributes
+    ----------
+    streams, cells, ages : by row, apart from the records since scans read everybody's. A cell is
+        the flat index of (sex, age, position), or GONE_CELL. Those whose `couple_sex` is not their
+        own have a second set of cells, after the first.
+    before_dropping : is told who stays, for whoever keeps rows within a year.
+    desk : that of the main thread, which knows the next household's number.
+    """
+
+    def __init__(self, meanings: Meanings, space: StateSpace, year: int, capacity: int) -> None:
+        self.meanings, self.space, self.year = meanings, space, year
         # Memory that is never written to is never claimed, so room to spare costs nothing.
-        self.blocks = {name: np.empty(capacity, kind) for name, kind in BLOCKS.items()}
-        self.next_household = np.zeros(1, np.int64)  # an array, so that kernels can count on
+        self._records = empty_records(capacity)
+        self._columns = {name: np.empty(capacity, kind) for name, kind in _COLUMNS.items()}
+        self._row_of = np.empty(2 * capacity, np.int32)
         self.size = self.serials = 0
-        self.threads, self._row_of = threads, np.empty(2 * capacity, np.int32)
-        self._spare: Array = np.empty(0, np.complex128)  # kept, since fresh memory is slow to touch
+        self.before_dropping: Callable[[Mask], None] | None = None
+        self.desk = empty_desk(self._columns["cell"])
         self._update_views()
 
     def add_column(self, name: str, kind: np.dtype) -> None:
         """A further column, which starts at zero and is kept in step with the rows."""
-        self.blocks[name] = np.zeros(len(self.blocks["mark"]), kind)
+        self._columns[name] = np.zeros(len(self._records), kind)
 
     def column(self, name: str) -> Array:
-        return self.blocks[name][: self.size]
+        return self._columns[name][: self.size]
 
     def add(self, sex: Ints, age: Ints | int, position: Ints, streams: Streams) -> Ints:
         """Append persons who belong to no household yet, and return their rows."""
-        first, first_serial = self.size, self.serials
-        self.size += len(sex)
-        for name, block in self.blocks.items():
-            blank: Array = np.zeros(1, block.dtype)
-            for field in DEFAULTS.keys() & (block.dtype.names or ()):
-                blank[field] = DEFAULTS[field]
-            self.blocks[name] = block = _with_room(block, first, self.size)
-            _plain(block)[first : self.size] = DEFAULTS.get(name, _plain(blank)[0])
-        self.new_serials(len(sex))
-        people = self.people
-        people.stream[first:], people.age[first:] = streams, age
-        _enrol(
-            people,
-            first,
-            first_serial,
-            sex.astype(np.int8, copy=False),
-            position.astype(np.int8, copy=False),
-        )
+        first, first_serial = self.extend(len(sex))
+        self.streams[first:], self.ages[first:] = streams, age
+        born = self.year - self.ages[first:]
+        sex, position = sex.astype(np.int8, copy=False), position.astype(np.int8, copy=False)
+        _enrol(self.people, self.rules, _BLANK, first, first_serial, streams, sex, born, position)
         return np.arange(first, self.size, dtype=np.int32)
+
+    def claim_memory(self, count: int) -> None:
+        """Touch that of records to come, which takes the system a while."""
+        whole(self._records)[self.size : self.size + count].view(np.uint8)[::4096] = 0
+
+    def extend(self, count: int) -> tuple[int, int]:
+        """Take rows and serial numbers that are yet to be filled, and return the first of each."""
+        first = self.size
+        self._resize(first + count)
+        for name in self._columns.keys() - _COLUMNS.keys():
+            self.column(name)[first:] = 0
+        return first, self.new_serials(count)
 
     def new_serials(self, count: int) -> int:
         """Take numbers that have no row so far, and return the first."""
         first, self.serials = self.serials, self.serials + count
-        if max(self.serials, self.next_household[0]) > HIGHEST_NUMBER:
+        if max(self.serials, self.desk.count["household"]) > HIGHEST_NUMBER:
             raise InputError("the population outgrows 32-bit numbers. Use more --shards.")
         self._row_of = _with_room(self._row_of, first, self.serials)
         self._row_of[first : self.serials] = NOBODY
         self._update_views()
         return first
 
+    def take_over(self, part: "Register", first: int) -> None:
+        """Fill rows from `first` with a part's new records, household by household.
+
+        Serials and households' numbers are taken from the rows.
+        """
+        order, new_rows = np.empty((2, part.size + 1), np.int32)
+        _by_household(part.people, first, order, new_rows)
+        rows = slice(first, first + part.size)
+        _renumber(part.people, order[:-1], new_rows, self.people[rows])
+        self.streams[rows], self.ages[rows] = part.streams[order[:-1]], part.ages[order[:-1]]
+        self.rules.row_of[rows] = np.arange(rows.start, rows.stop, dtype=np.int32)
+
+    def new_year(self) -> None:
+        self.year += 1
+        self._update_views()
+
     def departed(self, rows: Ints) -> Departed:
-        return Departed(*(getattr(self.people, name)[rows] for name in Departed._fields))
+        records = whole(self.people)[rows].view(self.people.dtype)
+        age = self.year - records["birth_year"]
+        serial, sex, mother, father = (
+            records[name].copy() for name in ("serial", "sex", "mother", "father")
+        )
+        return Departed(serial, sex, age, mother, father)
 
     def drop_gone(self) -> None:
         """The others keep their order, so no result depends on when this is done."""
-        living = self.people.cell != GONE_CELL
-        if not living.all():
-            self.reorder(np.flatnonzero(living).astype(np.int32))
-
-    def regroup(self) -> None:
-        """Drop the gone, and put each household's members in neighbouring rows."""
-
-        def of_run(run: tuple[int, int]) -> Ints:
-            order = np.empty(2 * self.size, np.int32)  # with room for a household that is not taken
-            return order[: _by_household(self.people, *run, order)]
-
-        order = np.concatenate(self.threads.map(of_run, self.threads.split(self.size)))
-        if len(order) > 1:  # a shorter view has another type, for which all would be compiled anew
-            self.reorder(order)
-
-    def reorder(self, order: Ints) -> None:
-        """Keep these rows, in this order."""
-        self._row_of[self.people.serial[np.flatnonzero(self.people.cell == GONE_CELL)]] = NOBODY
-        runs = self.threads.split(len(order))
-        for name, block in self.blocks.items():
-            if len(self._spare) != len(self.blocks["ties"]):
-                self._spare = np.empty(len(self.blocks["ties"]), np.complex128)
-            old = _plain(block)
-            new = self._spare.view(old.dtype)
-            self.threads.map(partial(_gather_run, old, order, new), runs)
-            if new.shape == old.shape:
-                self.blocks[name], self._spare = new.view(block.dtype), old
-            else:
-                old[: len(order)] = new[: len(order)]
-        new_rows, self.size = np.empty(self.size, np.int32), len(order)
+        living = self.cells != GONE_CELL
+        if (count := np.count_nonzero(living)) == self.size:
+            return
+        if self.before_dropping:
+            self.before_dropping(living)
+        words = np.zeros(self.size // 64 + 1, "<u8")
+        words.view(np.uint8)[: -(-self.size // 8)] = np.packbits(living, bitorder="little")
+        new_rows = _NewRows(words, np.empty(len(words), np.int32))
+        _close_up(self.people, self.rules.row_of, self.streams, self.cells, self.ages, new_rows)
+        for name in self._columns.keys() - _COLUMNS.keys():
+            self._columns[name][:count] = self.column(name)[living]
+        self.size = int(count)
         self._update_views()
-        self.threads.map(lambda run: _invert(self.people, order, *run, new_rows), runs)
-        self.threads.map(lambda run: _relink(self.people, new_rows, *run), runs)
 
     def state(self) -> dict[str, Array]:
-        extra = {name: self.column(name) for name in self.blocks if name not in BLOCKS}
-        return self.people._asdict() | extra | {"next_household": self.next_household}
+        return (
+            {name: self.people[name] for name in FIELDS}
+            | {f"column {name}": self.column(name) for name in self._columns}
+            | {"row_of": self.rules.row_of}
+            | {"year_and_household": np.array([self.year, self.desk.count["household"]])}
+        )
 
     def restore(self, state: dict[str, Array]) -> None:
-        self.size, self.serials = len(state["serial"]), len(state["row_of"])
-        self._row_of = _with_room(self._row_of, 0, self.serials)
-        self.blocks = {name: _with_room(block, 0, self.size) for name, block in self.blocks.items()}
-        self._update_views()
+        self.year, self.desk.count["household"] = state["year_and_household"].tolist()
+        self.size = self.serials = 0
+        self._resize(len(state["serial"]))
+        self.new_serials(len(state["row_of"]))
         for name, array in self.state().items():
             array[...] = state[name]
 
+    def _resize(self, size: int) -> None:
+        if size > len(self._records):
+            self._columns = {
+                name: _with_room(column, self.size, size) for name, column in self._columns.items()
+            }
+            self._records = empty_records(len(self._columns["cell"]))
+            whole(self._records)[: self.size] = whole(self.people)[: self.size]
+            self.desk = empty_desk(self._columns["cell"])._replace(count=self.desk.count)
+        self.size = size
+
     def _update_views(self) -> None:
-        views = {"row_of": self._row_of[: self.serials]}
-        for name, block in self.blocks.items():
-            if block.dtype.names:
-                views |= {field: block[field][: self.size] for field in block.dtype.names}
-            else:
-                views[name] = self.column(name)
-        self.people = People(*(views[name] for name in People._fields))
-
-
-def _plain(block: Array) -> Array:
-    """A block as plain numbers of the same size, so that one kernel serves all of that size."""
-    return block.view(np.complex128 if block.itemsize == 16 else f"i{block.itemsize}")
+        self.people: People = self._records[: self.size]
+        self.streams, self.cells, self.ages = map(self.column, _COLUMNS)
+        self.rules = Rules(
+            self.meanings.role,
+            self.meanings.position_of,
+            self.space.flow_shape[1] - 1,
+            self.year,
+            self.space.births.start,
+            self._row_of[: self.serials],
+        )
 
 
 def _with_room(array: Array, used: int, needed: int) -> Array:
@@ -149,57 +192,98 @@ def _with_room(array: Array, used: int, needed: int) -> Array:
     return larger
 
 
-def _gather_run(old: Array, order: Ints, new: Array, run: tuple[int, int]) -> None:
-    _gather(old, order[slice(*run)], new[slice(*run)])
-
-
 @kernel
-def _enrol(people: People, first: int, first_serial: int, sex: Ints, position: Ints) -> None:
+def _enrol(
+    people: People,
+    rules: Rules,
+    blank: People,
+    first: int,
+    first_serial: int,
+    streams: Streams,
+    sex: Ints,
+    born: Ints,
+    position: Ints,
+) -> None:
     for index in range(len(sex)):
-        row = people.next_member[first + index] = people.row_of[first_serial + index] = (
-            first + index
-        )
-        people.serial[row], people.position[row] = first_serial + index, position[index]
-        people.sex[row] = people.couple_sex[row] = sex[index]
+        row, serial = first + index, first_serial + index
+        people[row] = blank[0]
+        person = people[row]
+        person.next_member = rules.row_of[serial] = row
+        person.serial, person.birth_year, person.position = serial, born[index], position[index]
+        person.sex = person.couple_sex = sex[index]
+        person.stream = streams[index]
 
 
 @kernel
-def _by_household(people: People, first: int, last: int, order: Ints) -> int:
-    """List the households whose lowest row lies in this run."""
+def _by_household(people: People, first: int, order: Ints, new_rows: Ints) -> None:
+    """List the rows household by household. The last of `new_rows` is NOBODY's."""
+    for row in range(len(new_rows)):
+        new_rows[row], order[row] = NOBODY, row
     count = 0
-    for row in range(first, last):
-        prefetch(people.next_member, people.next_member[min(row + 24, last - 1)])
-        order[count], size, member = row, 1, people.next_member[row]
-        while member > row:
-            order[count + size] = member
-            size, member = size + 1, people.next_member[member]
-        count += size * ((member == row) & (people.position[row] != GONE))
-    return count
+    for row in range(len(people)):
+        prefetch(people, people[min(row + 16, len(people) - 1)].next_member)
+        member = row
+        while new_rows[member] == NOBODY:
+            order[count], new_rows[member] = member, first + count
+            count, member = count + 1, people[member].next_member
 
 
 @kernel
-def _gather(old: Array, order: Ints, new: Array) -> None:
+def _renumber(people: People, order: Ints, new_rows: Ints, target: People) -> None:
+    """For new records, whose rows are their serials and who have no absent partners."""
+    old_household = household = NOBODY
     for index in range(len(order)):
-        prefetch(old, order[min(index + 48, len(order) - 1)])
-        new[index] = old[np.uint32(order[index])]
+        prefetch(people, order[min(index + 16, len(order) - 1)])
+        target[index] = people[order[index]]
+        person = target[index]
+        person.serial, person.next_member = new_rows[person.serial], new_rows[person.next_member]
+        person.partner, person.guardian = new_rows[person.partner], new_rows[person.guardian]
+        person.mother, person.father = new_rows[person.mother], new_rows[person.father]
+        if person.household != NOBODY:
+            if person.household != old_household:
+                old_household, household = person.household, person.serial
+            person.household = household
+        person.mark = NEW
+
+
+class _NewRows(NamedTuple):
+    """Small enough to stay in the cache."""
+
+    living: Array  # a bit for each row
+    before: Ints  # (word): the living in the words before
 
 
 @kernel
-def _invert(people: People, order: Ints, first: int, last: int, new_rows: Ints) -> None:
-    for row in range(first, last):
-        later = min(row + 48, last - 1)
-        prefetch(people.row_of, people.serial[later])
-        prefetch(new_rows, order[later])
-        people.row_of[np.uint32(people.serial[row])] = new_rows[np.uint32(order[row])] = row
+def _close_up(
+    people: People, row_of: Ints, streams: Streams, cells: Array, ages: Ints, new_rows: _NewRows
+) -> None:
+    count = 0
+    for word in range(len(new_rows.living)):
+        new_rows.before[word], count = count, count + bit_count(new_rows.living[word])
+    new = np.uint64(0)
+    for row in range(len(people)):
+        person = people[row]
+        prefetch(people, row + 64)
+        if cells[row] == GONE_CELL:
+            row_of[np.uint32(person.serial)] = NOBODY
+            continue
+        people[new], streams[new], cells[new], ages[new] = (
+            person,
+            streams[row],
+            cells[row],
+            ages[row],
+        )
+        moved, row_of[np.uint32(person.serial)] = people[new], new
+        moved.next_member = _moved(new_rows, moved.next_member)
+        moved.partner = _moved(new_rows, moved.partner)
+        moved.guardian = _moved(new_rows, moved.guardian)
+        if moved.absent_partner != NOBODY:
+            moved.absent_partner = _moved(new_rows, moved.absent_partner)
+        new += np.uint64(1)
 
 
-@kernel
-def _relink(people: People, new_rows: Ints, first: int, last: int) -> None:
-    for row in range(first, last):
-        prefetch(new_rows, people.next_member[min(row + 48, last - 1)])
-        for links in (people.next_member, people.partner, people.guardian):
-            link = links[row]
-            renumbered = new_rows[np.uint32(max(link, 0))]
-            links[row] = renumbered if link >= 0 else link
-        if people.absent_partner[row] != NOBODY:
-            people.absent_partner[row] = new_rows[people.absent_partner[row]]
+@inner
+def _moved(new_rows: _NewRows, link: int) -> int:
+    word, below = np.uint64(max(link, 0) >> 6), np.uint64((1 << (link & 63)) - 1)
+    row = new_rows.before[word] + bit_count(new_rows.living[word] & below)
+    return row | (link >> 31)  # NOBODY stays so, without a branch

@@ -3,10 +3,10 @@
 import numpy as np
 import pyarrow as pa
 
+from ...data.space import StateSpace
 from ...data.states.meanings import Meanings
 from ..numerics.chance import Chance
 from ..numerics.threads import Threads
-from .households import Rules
 from .ids import Ids
 from .ledger import Ledger
 from .people import People
@@ -18,7 +18,6 @@ class Population:
 
     Attributes
     ----------
-    year : ages are those on 31 December of this year.
     carried : the further columns of the model's person file, by its rows.
     unmatched : the last year's candidates without a partner, by (sex, age).
     departed : those who died or emigrated in the last year.
@@ -28,7 +27,7 @@ class Population:
     def __init__(
         self,
         meanings: Meanings,
-        flow_shape: tuple[int, ...],
+        space: StateSpace,
         year: int,
         *,
         capacity: int,
@@ -37,34 +36,28 @@ class Population:
         threads: Threads,
         follows_kin: bool,
     ) -> None:
-        self.meanings, self.year, self.chance, self.threads = meanings, year, chance, threads
+        self.meanings, self.chance, self.threads = meanings, chance, threads
         self.first_year = year
-        self.register, self.ledger = Register(capacity, threads), Ledger(flow_shape, threads)
+        self.register, self.ledger = Register(meanings, space, year, capacity), Ledger(space)
         self.person_ids = self.household_ids = ids
         self.carried = pa.table({})
-        self.unmatched = np.zeros(flow_shape[:2], np.int64)
+        self.unmatched = np.zeros(space.flow_shape[:2], np.int64)
         self.departed = self.register.departed(np.zeros(0, np.int32))
         self.ancestors: list[Departed] = []
-        self.has_same_sex_couples = meanings.settings.same_sex_share > 0
         self._follows_kin = follows_kin
+
+    @property
+    def year(self) -> int:
+        """Ages are those on 31 December of this year."""
+        return self.register.year
 
     @property
     def people(self) -> People:
         """The records, among which those of the gone stay until the register drops them."""
         return self.register.people
 
-    def rules(self) -> Rules:
-        return Rules(
-            self.meanings.role,
-            self.meanings.position_of,
-            self.register.next_household,
-            self.ledger.persons.shape[1] - 1,
-            self.year,
-            self.has_same_sex_couples,
-        )
-
     def new_year(self) -> None:
-        self.year += 1
+        self.register.new_year()
         self.unmatched = np.zeros_like(self.unmatched)
         self.ledger.new_year()
 

@@ -8,8 +8,10 @@ import pytest
 
 import kinfold
 from kinfold.data.model.options import MicroOptions
+from kinfold.micro.alignment import candidates, shortlist
 from kinfold.micro.alignment.plan import Planner
-from kinfold.micro.numerics import threads
+from kinfold.micro.events import lanes
+from kinfold.micro.population import scanning
 from kinfold.micro.simulation import Microsimulation
 from support.households import persons_of, step_and_check
 
@@ -144,7 +146,10 @@ def test_the_rules_hold_at_small_scales(norway_bridge, mode, scale):
 def test_threads_change_nothing(norway_bridge, monkeypatch, mode):
     planner = Planner(norway_bridge)
     alone = records_after(planner, 5, mode=mode)
-    monkeypatch.setattr(threads, "FEWEST_ROWS", 500)
+    monkeypatch.setattr(scanning, "PART", 700)
+    monkeypatch.setattr(lanes, "FEWEST_ACTS", 2)
+    monkeypatch.setattr(shortlist, "FEWEST_CANDIDATES", 20)
+    monkeypatch.setattr(candidates, "FEWEST_CANDIDATES", 20)
     pd.testing.assert_frame_equal(records_after(planner, 5, mode=mode, threads=3), alone)
     assert not records_after(planner, 5, mode=mode, seed=1).equals(alone)
 

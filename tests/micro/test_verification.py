@@ -9,7 +9,9 @@ from kinfold.data.model.options import MicroOptions
 from kinfold.data.states.meanings import MARRIED
 from kinfold.micro.alignment.phases import Phase
 from kinfold.micro.alignment.plan import Planner
-from kinfold.micro.alignment.ranking import lowest_ranks
+from kinfold.micro.alignment.ranking import turn
+from kinfold.micro.events import lanes
+from kinfold.micro.events.market import Market
 from kinfold.micro.numerics.chance import Chance
 from kinfold.micro.numerics.rounding import round_in_order, round_table
 from kinfold.micro.simulation import Microsimulation
@@ -68,7 +70,6 @@ def test_free_transitions_have_the_bridges_probabilities(norway_bridge):
         ("MAR0", "DEAD"),
         ("SIN0", "INST"),
         ("SIN0", "COH|MAR"),
-        ("COH0", "MAR"),
         ("MAR2", "SIN"),
     ]:
         chosen = (
@@ -79,6 +80,21 @@ def test_free_transitions_have_the_bridges_probabilities(norway_bridge):
         assert len(before.query(chosen)) == pytest.approx(
             mean, abs=4 * np.sqrt(mean) + 0.08 * mean
         ), chosen
+
+    # Unions come before marriages, so the year's new couples share those with the older ones.
+    year = norway_bridge.causes.query("start == 1990 and sex == 'F'")
+    marrying, new = (
+        year.query(chosen).groupby("age")["events"].sum()
+        for chosen in (
+            "cause == 'marriage' and origin == 'COH0'",
+            "cause == 'union' and destination == 'COH0'",
+        )
+    )
+    cohabiting = before.query("sex == 'F' and position == 'COH0'")
+    older = cohabiting.groupby("age").size()
+    mean = (0.1 * marrying * older / (older + 0.1 * new)).sum()
+    married = cohabiting["destination"].str.match("MAR").sum()
+    assert married == pytest.approx(mean, abs=4 * np.sqrt(mean))
 
 
 def test_streams_are_uniform_and_independent():
@@ -131,7 +147,10 @@ def test_the_lowest_ranks_are_those_that_sorting_finds():
     for cell, number in enumerate(numbers):
         members = np.flatnonzero((cells == cell) & (odds > 0))
         expected[members[np.argsort((luck / (1 - luck))[members] / odds[members])[:number]]] = True
-    assert (lowest_ranks(cells, ranks, numbers) == expected).all()
+    before = ranks < 1
+    turned, _ = turn(cells, ranks, numbers)
+    assert ((ranks < 1) == expected).all()
+    assert sorted(turned) == np.flatnonzero(before != expected).tolist()
 
 
 def as_reference(simulation):
@@ -148,7 +167,8 @@ def as_reference(simulation):
 
 
 def test_the_kernels_do_what_the_reference_does(norway_bridge, monkeypatch):
-    simulation = Microsimulation(Planner(norway_bridge), MicroOptions(scale=0.0005))
+    monkeypatch.setattr(lanes, "FEWEST_ACTS", 2)
+    simulation = Microsimulation(Planner(norway_bridge), MicroOptions(scale=0.0005, threads=3))
     for _ in range(12):  # until there are step-families and shared homes
         simulation.step()
     generator, labels = np.random.default_rng(0), norway_bridge.space.positions
@@ -171,7 +191,20 @@ def test_the_kernels_do_what_the_reference_does(norway_bridge, monkeypatch):
             return person.partner and simulation.people.couple_sex[ids.index(key)] == 0
 
         chosen, column = [], labels.index("SIN0")
-        if phase == Phase.LEAVING_HOME:
+        if phase == Phase.UNION:
+            chosen = some(lambda _, one: 18 <= one.age < 50 and one.home and not one.partner, 60)
+            column = labels.index("COH0")
+        elif phase == Phase.BIRTH:
+            women = simulation.people.sex == 0
+            before, column = reference.positions(people), norway_bridge.space.births.start
+            chosen = some(
+                lambda key, one: (
+                    18 <= one.age < 45 and women[ids.index(key)] and before[key] != "OTHR"
+                )
+            )
+            for number, key in enumerate(chosen, start=simulation.register.serials):
+                reference.bear(people, key, int(simulation.person_ids.of(number)))
+        elif phase == Phase.LEAVING_HOME:
             for key in (
                 chosen := some(lambda _, person: person.age >= 15 and person.home is not None)
             ):
@@ -202,6 +235,15 @@ def test_the_kernels_do_what_the_reference_does(norway_bridge, monkeypatch):
                 reference.separate(people, key, she_keeps_all=simulation.year % 2)
         return np.array([ids.index(key) for key in chosen], np.int32), np.full(len(chosen), column)
 
+    def cleared(market, threads, clear=Market.clear):
+        couples, before = clear(market, threads), reference.positions(people)
+        assert len(couples.hosts) > 10
+        for rows in zip(couples.hosts, couples.guests, strict=True):
+            woman, man = sorted(rows, key=lambda row: simulation.people.sex[row])
+            reference.unite(people, ids[woman], ids[man], False, before)
+        return couples
+
+    monkeypatch.setattr(Market, "clear", cleared)
     monkeypatch.setattr(Year, "_draw", dealt)
     monkeypatch.setattr(Year, "immigration", lambda year: None)
     for _ in range(6):

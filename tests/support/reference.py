@@ -66,6 +66,28 @@ def move_out(people, head):
         people[key].home = home
 
 
+def unite(people, woman, man, married, before):
+    """`before` are the positions. A lone parent keeps the home, or else one who lives alone."""
+
+    def claim(key):
+        return 0 if not before[key].startswith("SIN") else 1 if before[key] == "SIN0" else 2
+
+    host, guest = (man, woman) if claim(man) > claim(woman) else (woman, man)
+    if not claim(host):
+        move_out(people, host)
+    people[guest].guardian = None
+    for key in family_of(people, guest):
+        people[key].home = people[host].home
+    people[woman].partner, people[man].partner = man, woman
+    people[woman].married = people[man].married = married
+
+
+def bear(people, mother, key):
+    own = people[mother]
+    own.guardian = None
+    people[key] = Person(0, own.home, None, mother, mother, own.partner, False)
+
+
 def marry(people, woman):
     people[woman].married = people[people[woman].partner].married = True
 

@@ -75,7 +75,7 @@ def test_scenarios_are_tasks(client, tmp_path):
     assert (tmp_path / "high/report.html").exists()
 
 
-def test_workers_read_the_person_file_from_another_file_system(client, small_run, tmp_path):
+def test_workers_read_only_their_shares_from_another_file_system(client, small_run, tmp_path):
     model = person_model(tmp_path / "model")
     pq.write_table(small_run.records("persons", 1990, 0), model / "persons.parquet")
     options = SMALL | {"scale": 0.003, "pilots": 0}
@@ -84,16 +84,20 @@ def test_workers_read_the_person_file_from_another_file_system(client, small_run
     shutil.rmtree(model)
 
     store = fs.SubTreeFileSystem(str(tmp_path), fs.LocalFileSystem())
-    sent = []
+    sent, size = [], len(loaded.files["persons.parquet"])
     submit = client.submit
 
     def measured(call, **keywords):
+        if not sent:  # the shares lie ready, and the whole file must not be needed
+            assert len(list(tmp_path.glob("there/.work/checkpoints/persons-0-*"))) == 2
+            (tmp_path / "there/model/persons.parquet").write_bytes(bytes(size))
         sent.append(len(distributed.protocol.pickle.dumps(call)))
         return submit(call, **keywords)
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(client, "submit", measured)
         kinfold.run(loaded, out="there", filesystem=store, scheduler=client, **options)
+    shutil.copy(here.path / "model/persons.parquet", tmp_path / "there/model")
     assert contents(tmp_path / "there") == contents(here.path)
     assert kinfold.check_run(here).empty
     assert 0 < max(sent) < 3000 < len(loaded.files["persons.parquet"])

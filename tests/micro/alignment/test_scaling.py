@@ -12,7 +12,9 @@ from kinfold.micro.alignment.phases import KINDS, Phase
 from kinfold.micro.alignment.plan import Planner
 from kinfold.micro.alignment.ranking import whole_numbers
 from kinfold.micro.alignment.scaling import Options, scaled, solve
-from kinfold.micro.events.effects import CODES, MOST_CHANGES, Changes, describe
+from kinfold.micro.alignment.shortlist import grouped
+from kinfold.micro.events.effects import CODES, IS_LOST
+from kinfold.micro.population.scanning import LISTED
 from kinfold.micro.simulation import Microsimulation
 from kinfold.micro.year import Year
 
@@ -22,17 +24,17 @@ def options_of(candidates, odds, changes):
     groups, each, targets = changes.shape
     return Options(
         np.asarray(candidates, float),
-        np.arange(groups + 1) * each,
+        np.arange(groups + 1, dtype=np.uint32) * each,
         np.ravel(odds).astype(float),
-        np.arange(groups * each + 1, dtype=np.int32) * targets,
-        np.tile(np.arange(targets, dtype=np.int32), groups * each),
-        changes.ravel().astype(float),
+        np.arange(groups * each + 1, dtype=np.uint32) * targets,
+        np.tile(np.arange(targets, dtype=np.uint16), groups * each),
+        changes.ravel().astype(np.float32),
     )
 
 
 def test_one_hard_target_shifts_the_logit():
     options = options_of([1000], [[0.1 / 0.9]], np.ones((1, 1, 1)))
-    found = solve(options, np.array([300.0]), np.array([1e-9]))
+    found = solve(options, np.array([300.0]), np.array([1e-9]), np.zeros(1), near=1e-6)
     assert found[0] == pytest.approx(logit(0.3) - logit(0.1), abs=1e-3)
 
 
@@ -57,7 +59,7 @@ def test_the_solution_is_the_least_change_that_the_manual_states():
 
     best = events(minimize(cost, np.log(odds).ravel(), tol=1e-10).x)[:, :2]
     options = options_of(candidates, odds, changes)
-    found = scaled(options, solve(options, wanted, variances))[1]
+    found = scaled(options, solve(options, wanted, variances, np.zeros(4), near=1e-6))[1]
     np.testing.assert_allclose(found, best.ravel(), rtol=2e-3)
 
 
@@ -73,6 +75,16 @@ def test_rounding_keeps_the_total_and_is_nearly_unbiased():
     assert np.abs(rounded - expected).max() < 1
     assert np.abs(rounded.sum(axis=2) - expected.sum(axis=1)).max() < 1
     np.testing.assert_allclose(rounded.mean(axis=0), expected, atol=4 * 0.5 / np.sqrt(count))
+
+
+def effects_of(year, phase, rows):
+    """All changes, with cells by single ages. A death's are those of any loss."""
+    found, count = np.zeros(len(rows), LISTED), year.ledger.persons.size
+    found["row"], found["cell"], found["tick"] = rows, year.register.cells[rows], 255
+    kind = IS_LOST if phase == Phase.DEATH else KINDS[phase]
+    cells = np.arange(count, dtype=np.int32)
+    groups, entry, group_of = grouped(year.population, kind, found, cells, np.ones(count))
+    return np.concatenate([group["effect"][: group["size"]] for group in groups[group_of[entry]]])
 
 
 @pytest.mark.parametrize(
@@ -100,13 +112,11 @@ def test_an_effect_is_what_the_event_does(norway_bridge, monkeypatch, phase, ori
         people, rows = year.people, np.zeros(0, np.int32)
         if now == phase:
             fits = np.isin(people.position, [space.positions.index(name) for name in origins])
-            rows = np.flatnonzero(fits & (people.sex == 0) & (people.age >= 18))
+            rows = np.flatnonzero(fits & (people.sex == 0) & (year.register.ages >= 18))
             rows = rows[np.unique(people.household[rows], return_index=True)[1]].astype(np.int32)
-            effects = np.full((len(rows), MOST_CHANGES), -1, np.int32)
-            cells = np.arange(year.ledger.persons.size, dtype=np.int32)
-            describe(people, year.rules, KINDS[phase], rows, Changes(cells, effects))
+            effects = effects_of(year, phase, rows)
             flow = np.flatnonzero(flows.column == column)[0]
-            for cell, code in zip(*np.divmod(effects[effects >= 0], CODES), strict=True):
+            for cell, code in zip(*np.divmod(effects, CODES), strict=True):
                 foreseen[cell, flows.outcome[code, flow]] += 1
         if now in (phase, phase + 1):
             before.append(year.ledger.events.copy())

@@ -2,6 +2,7 @@
 
 import pytest
 
+from kinfold.micro.records import event_batch
 from support.town import Town, child, couple, person
 
 
@@ -179,3 +180,18 @@ def test_two_women_have_a_child_and_part(year):
     assert town["father_id"]["baby"] is None
     year(town, separation={"anne": "SIN1"})
     assert town["position"] == {"anne": "SIN0", "eva": "SIN1", "baby": "CHLD"}
+
+
+@pytest.mark.parametrize(("loss", "end"), [("death", "DEAD"), ("institution", "INST")])
+def test_of_two_partners_who_both_go_one_is_first_left_alone(year, loss, end):
+    town = Town(couple("anne", "per", (85, 88), 1) | {"eva": person("F", 40, 2)})
+    year(town, **{loss: ["per", "anne"]})
+    log = event_batch(town.simulation, town.simulation.ledger.entries).to_pandas()
+    lives = {
+        key: list(zip(own["origin"], own["destination"], strict=True))
+        for key, own in log.groupby("person_id")
+    }
+    assert lives == {
+        town.ids["per"]: [("MAR0", end)],
+        town.ids["anne"]: [("MAR0", "SIN0"), ("SIN0", end)],
+    }

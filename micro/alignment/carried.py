@@ -1,0 +1,62 @@
+"""What a phase takes over from the year before, to spare work. No target is carried."""
+
+import numpy as np
+
+from ...data.space import Floats
+from ...data.states.meanings import ALONE, INSTITUTION, LODGER, OTHER
+from ..numerics.chance import Chance
+from .phases import Phase
+from .plan import Planner
+from .targets import target_count
+
+# A cell's shortlist *reaches* to some multiple of the risk, which is the most that a chance can
+# rise. It is last year's mean rise plus half a standard deviation, within limits and with a margin.
+FIRST_REACH, FURTHEST_REACH, MARGIN = 2.0, 8.0, 1.1
+# Multipliers that are fitted to a small sample give others too many events, as on another seed. So
+# a phase lists so many persons, if that is within this reach.
+AMPLE_SAMPLE, AMPLE_REACH = 20_000, 4.0
+# At first it has everybody with these roles: few can have the event, or their homes differ greatly.
+LISTED_WHOLE = {
+    Phase.MOVING_OUT: (LODGER, OTHER),
+    Phase.RETURN_HOME: (ALONE, LODGER, OTHER),
+    Phase.REUNION: (INSTITUTION,),
+}
+
+
+class Carried:
+    """Arrays by phase.
+
+    Attributes
+    ----------
+    rises : as `Odds.by_cell`.
+    multipliers : where the solver starts.
+    offsets : by sex, those of rounding. They move on with the planned events, so that the years'
+        roundings do not add up.
+    """
+
+    def __init__(self, planner: Planner, chance: Chance) -> None:
+        whole = [planner.meanings.has_role(*LISTED_WHOLE.get(phase, ())) for phase in Phase]
+        shape = planner.plan(0).turnover.shape
+        self._first = np.tile(np.where(whole, 1e50, FIRST_REACH), shape[0] * shape[1])
+        self.rises = np.zeros((len(Phase), 4, self._first.shape[1]))
+        self.multipliers = np.zeros((len(Phase), target_count(shape)))
+        self.offsets = chance.generator().random((len(Phase), 1)).repeat(2, axis=1)
+
+    def state(self) -> dict[str, Floats]:
+        return {"rises": self.rises, "multipliers": self.multipliers, "offsets": self.offsets}
+
+    def reach(self, planned: Floats) -> Floats:
+        """By (phase, cell). A cell with few events lists some more, for its rounding to pick."""
+        events, rises, squares, weight = self.rises.swapaxes(0, 1)
+        mean, square = rises / (events + 1e-300), squares / (events + 1e-300)
+        reach = (mean + np.sqrt(np.abs(square - mean**2)) / 2).clip(weight, FURTHEST_REACH * weight)
+        planned = planned + 1e-100
+        least = np.minimum(AMPLE_SAMPLE / planned.sum(axis=1, keepdims=True), AMPLE_REACH)
+        reach = np.where(weight > 0, MARGIN * reach, self._first)
+        reach = np.maximum(reach, least * np.where(weight > 0, weight, 1))
+        return reach * (1 + 3 / np.sqrt(planned) + 8 / planned)
+
+    def next_offsets(self, planned: Floats) -> Floats:
+        offsets = self.offsets.copy()
+        self.offsets[...] = (offsets + planned) % 1
+        return offsets

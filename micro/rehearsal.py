@@ -1,0 +1,36 @@
+"""A year's draws on next to nobody, so that their kernels are compiled."""
+
+import numpy as np
+
+from .alignment.carried import Carried
+from .alignment.phases import Phase
+from .alignment.plan import Planner
+from .alignment.selection import Selection
+from .numerics.chance import Chance
+from .numerics.threads import Threads
+from .population.ids import Ids
+from .population.people import GONE_CELL
+from .population.state import Population
+
+
+def rehearse(planner: Planner) -> None:
+    """It needs no events' kernels, which another process can meanwhile compile."""
+    chance, nobody = Chance(()), np.zeros(2, np.int8)
+    population = Population(
+        planner.meanings,
+        planner.space,
+        planner.bridge.model.start,
+        capacity=len(nobody),
+        chance=chance,
+        ids=Ids(0, 1),
+        threads=Threads(1),
+        follows_kin=False,
+    )
+    population.register.add(nobody, 0, nobody, chance.streams(nobody))
+    population.register.cells[:] = GONE_CELL
+    population.new_year()
+    selection = Selection(population, planner, Carried(planner, chance), 1e-6, True, None)
+    selection.lists.have_birthdays(lambda: None)
+    for phase in Phase:
+        selection.draw(phase, None)
+    population.register.drop_gone()

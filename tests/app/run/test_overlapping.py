@@ -1,0 +1,89 @@
+"""Work that is done side by side gives the files of work that is done in turn."""
+
+import os
+import sys
+
+import pandas as pd
+import pytest
+
+import kinfold
+from kinfold import InputError
+from kinfold.app.machine import Process
+from kinfold.app.run import ahead, shards
+from kinfold.micro.alignment import candidates, groups, ranking, scaling, shortlist
+from kinfold.micro.alignment.plan import Planner
+from kinfold.micro.population import register, scanning
+from kinfold.micro.rehearsal import rehearse
+from support.run_files import contents
+
+MODEL, OPTIONS = "norway-1990", {"end": 2000, "scale": 0.002, "report": False}
+
+
+@pytest.fixture(scope="module")
+def in_turn(tmp_path_factory):
+    return kinfold.run(MODEL, out=tmp_path_factory.mktemp("in_turn") / "run", threads=1, **OPTIONS)
+
+
+@pytest.fixture
+def forking(monkeypatch):
+    if sys.platform != "linux":
+        pytest.skip("the command forks only on Linux")
+    monkeypatch.setattr(Process, "is_the_command", True)
+
+
+def test_a_second_process_makes_the_same_bridge(in_turn, forking, tmp_path, monkeypatch):
+    parent, graduating = os.getpid(), ahead.graduating
+
+    def elsewhere(macro):
+        assert os.getpid() != parent
+        return graduating(macro)
+
+    monkeypatch.setattr(ahead, "graduating", elsewhere)
+    run = kinfold.run(MODEL, out=tmp_path / "run", threads=2, **OPTIONS)
+    assert contents(run.path) == contents(in_turn.path)
+    assert run.info["notes"] == in_turn.info["notes"]
+    assert run.info["seconds"].keys() == {"macro", "bridge", "micro"}
+
+
+def _refuse():
+    raise InputError("no annual rates", "rates.csv")
+
+
+@pytest.mark.parametrize(
+    ("fail", "kind", "words"),
+    [(_refuse, InputError, "rates.csv: no annual"), (lambda: os._exit(9), OSError, "was stopped")],
+)
+def test_a_bridge_that_fails_halfway_ends_the_run(
+    forking, tmp_path, monkeypatch, fail, kind, words
+):
+    graduating = ahead.graduating
+
+    def halfway(macro):
+        yield next(graduating(macro))
+        fail()
+
+    monkeypatch.setattr(ahead, "graduating", halfway)
+    with pytest.raises(kind, match=words):
+        kinfold.run(MODEL, out=tmp_path / "run", threads=2, **OPTIONS)
+    assert not (tmp_path / "run").exists()
+
+
+def test_a_snapshot_in_many_files_reads_the_same(in_turn, tmp_path, monkeypatch):
+    monkeypatch.setattr(shards, "LARGEST_PART", 1000)
+    run = kinfold.run(MODEL, out=tmp_path / "run", threads=3, **OPTIONS)
+    assert len(list(run.path.glob("micro/persons/*/year=2000/*"))) == 16
+    pd.testing.assert_frame_equal(run.persons(2000), in_turn.persons(2000))
+
+
+def test_the_rehearsal_compiles_what_a_simulation_uses(in_turn, norway_bridge):
+    kernels = [
+        *(candidates._choose, candidates._rank, groups._list_options, ranking._turn),
+        *(register._close_up, scaling._solve, scanning._sift, shortlist._group),
+    ]
+    simulation = kinfold.Simulation(norway_bridge, scale=0.002)
+    simulation.step()
+    assert simulation.persons.size
+    used = [list(kernel.signatures) for kernel in kernels]
+    rehearse(Planner(norway_bridge))
+    assert all(used)
+    assert [kernel.signatures for kernel in kernels] == used
