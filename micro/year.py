@@ -29,7 +29,7 @@ STEPS = (
     *("deaths", "separations", "leaving_home", "moving_in", "returns", "coming_of_age"),
     *("moving_out", "closing"),
 )
-MOST_GONE = 1 / 10  # of the rows, before they are dropped
+MOST_GONE = 1 / 7  # of the rows, before they are dropped
 
 
 class Year:

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from ..model.model import Model
 
 RUN_FORMAT = 1
-# Of the events in a log, in the order of the year
+# Of the events in a log, in the order of a table's rows
 CAUSES = (
     *("coming_of_age", "immigration", "return_home", "reunion", "union", "moving_out", "moving_in"),
     *("marriage", "birth", "institution", "emigration", "death", "separation"),

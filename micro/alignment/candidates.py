@@ -12,6 +12,7 @@ from ..population.people import Array
 from ..population.scanning import CERTAIN
 from .groups import Groups
 from .plan import HIGHEST_RISK, PhasePlan
+from .scaling import Scaled
 from .shortlist import Shortlist
 
 FEWEST_CANDIDATES = 15_000  # for each thread
@@ -21,31 +22,41 @@ ROUNDS = 4  # of making up for capped chances
 class Odds(NamedTuple):
     """What the multipliers make of the groups.
 
-    A *tilt* is a factor on the odds, and a *rise* the factor that it comes to on the cell's risk.
+    A *rise* is the factor on the cell's risk that a weight and a tilt come to.
     """
 
     weight: Floats  # (group)
     tilt: Floats
-    first_option: Ints  # (group + 1)
+    menu: Ints
+    first_option: Ints  # (menu + 1)
     flow: Ints  # (option)
     tilts: Floats
     by_cell: Floats  # the expected events, their sums of rises and of squares; the highest weight
 
 
-def odds_of(groups: Groups, odds: Floats, events: Floats, caps: Floats) -> Odds:
-    """From the options' odds and events. A list allows no greater rise than its cell's cap."""
-    count, options = len(groups.cell), groups.options
-    tilts, work = odds / (options.odds + 1e-300), np.ones((2, max(count, len(caps))))
-    found = Odds(
+def odds_of(groups: Groups, scaled: Scaled, caps: Floats) -> Odds:
+    """A list allows no greater rise than its cell's cap."""
+    options, by_cell = groups.options, np.zeros((4, len(caps)))
+    _sum_up(
+        options.candidates,
+        groups.mean_risk,
+        groups.cell,
         groups.weight,
-        np.zeros(count),
+        scaled.events,
+        caps,
+        np.ones((2, len(caps))),
+        scaled.tilt,
+        by_cell,
+    )
+    return Odds(
+        groups.weight,
+        scaled.tilt,
+        options.menu,
         options.first_option,
         groups.flow,
-        tilts,
-        np.zeros((4, len(caps))),
+        scaled.options_tilt,
+        by_cell,
     )
-    _sum_up(groups, odds, events, caps, np.zeros(count), work, found)
-    return found
 
 
 def rank(
@@ -87,39 +98,34 @@ def choose(
 
 @kernel
 def _sum_up(
-    groups: Groups,
-    odds: Floats,
+    candidates: Floats,
+    mean_risk: Floats,
+    cells: Ints,
+    weight: Floats,
     events: Floats,
     caps: Floats,
-    own: Floats,
     work: Floats,
-    found: Odds,
+    tilt: Floats,
+    by_cell: Floats,
 ) -> None:
-    options, sums, made_up, reached = groups.options, found.by_cell, work[0], work[1]
-    expected, rises, squares, weights = sums[0], sums[1], sums[2], sums[3]
-    for group, cell in enumerate(groups.cell):
-        before = 1e-300
-        for option in range(options.first_option[group], options.first_option[group + 1]):
-            before += options.odds[option]
-            found.tilt[group] += odds[option]
-            own[group] += events[option]
-        found.tilt[group] /= before
-        rise = own[group] / options.candidates[group] / groups.mean_risk[group]
-        expected[cell] += own[group]
-        rises[cell] += own[group] * rise
-        squares[cell] += own[group] * rise**2
-        weights[cell] = max(weights[cell], groups.weight[group])
+    expected, made_up, reached = by_cell[0], work[0], work[1]
+    for group, cell in enumerate(cells):
+        rise = events[group] / candidates[group] / mean_risk[group]
+        expected[cell] += events[group]
+        by_cell[1, cell] += events[group] * rise
+        by_cell[2, cell] += events[group] * rise**2
+        by_cell[3, cell] = max(by_cell[3, cell], weight[group])
     # The others in a cell make up for those whom the cap holds back.
     for _ in range(ROUNDS):
         for cell in range(len(caps)):
             reached[cell] = 1e-300
-        for group, cell in enumerate(groups.cell):
-            most = options.candidates[group] * groups.mean_risk[group] * caps[cell]
-            reached[cell] += min(own[group] * made_up[cell], most)
+        for group, cell in enumerate(cells):
+            most = candidates[group] * mean_risk[group] * caps[cell]
+            reached[cell] += min(events[group] * made_up[cell], most)
         for cell in range(len(caps)):
             made_up[cell] *= expected[cell] / reached[cell]
-    for group, cell in enumerate(groups.cell):
-        found.tilt[group] *= made_up[cell]
+    for group, cell in enumerate(cells):
+        tilt[group] *= made_up[cell]
 
 
 @kernel
@@ -160,8 +166,8 @@ def _choose(
         chosen[0, count], count = index, count + np.uint64(ranks[index] < 1)
     for place in range(count):
         candidate = np.uint32(chosen[0, place])
-        winner, group = found[candidate], group_of[entry[candidate]]
-        first, last = odds.first_option[group], odds.first_option[group + np.uint32(1)]
+        winner, menu = found[candidate], odds.menu[group_of[entry[candidate]]]
+        first, last = odds.first_option[menu], odds.first_option[menu + np.uint32(1)]
         taken = np.uint64(first)
         if last - first > 1:
             band, total = np.uint32(winner.cell) // np.uint32(positions), 0.0

@@ -92,7 +92,7 @@ class Selection:
             multipliers = self._solved(phase, groups, sums)
         else:
             multipliers = given.of_targets if given else np.zeros(target_count(self.shape))
-        odds = odds_of(groups, *scaled(groups.options, multipliers), self._reach[phase])
+        odds = odds_of(groups, scaled(groups.options, multipliers), self._reach[phase])
         self.carried.rises[phase] = odds.by_cell
         # Deaths are rounded by cohort, so that a change of position seldom changes who dies.
         width = self.shape[2] if phase == Phase.DEATH else 1

@@ -11,7 +11,7 @@ from kinfold.data.model.options import MicroOptions
 from kinfold.micro.alignment.phases import KINDS, Phase
 from kinfold.micro.alignment.plan import Planner
 from kinfold.micro.alignment.ranking import whole_numbers
-from kinfold.micro.alignment.scaling import Options, scaled, solve
+from kinfold.micro.alignment.scaling import Changes, Options, scaled, solve
 from kinfold.micro.alignment.shortlist import grouped
 from kinfold.micro.events.effects import CODES, IS_LOST
 from kinfold.micro.population.scanning import LISTED
@@ -19,29 +19,41 @@ from kinfold.micro.simulation import Microsimulation
 from kinfold.micro.year import Year
 
 
-def options_of(candidates, odds, changes):
-    """`odds` by (group, option), and `changes` by (group, option, target)."""
-    groups, each, targets = changes.shape
+def as_changes(dense):
+    lists, targets = dense.shape
+    return Changes(
+        np.arange(lists + 1, dtype=np.uint32) * np.uint32(targets),
+        np.tile(np.arange(targets, dtype=np.uint16), lists),
+        dense.ravel().astype(np.float32),
+    )
+
+
+def options_of(candidates, odds, menu, common, shares, own):
+    """`common` is by (group, target), `shares` by (menu, option) and `own` by those and target."""
+    menus, each, targets = own.shape
     return Options(
         np.asarray(candidates, float),
-        np.arange(groups + 1, dtype=np.uint32) * each,
-        np.ravel(odds).astype(float),
-        np.arange(groups * each + 1, dtype=np.uint32) * targets,
-        np.tile(np.arange(targets, dtype=np.uint16), groups * each),
-        changes.ravel().astype(np.float32),
+        np.asarray(odds, float),
+        np.asarray(menu, np.uint32),
+        as_changes(common),
+        np.arange(menus + 1, dtype=np.uint32) * np.uint32(each),
+        np.ravel(shares).astype(float),
+        as_changes(own.reshape(-1, targets)),
     )
 
 
 def test_one_hard_target_shifts_the_logit():
-    options = options_of([1000], [[0.1 / 0.9]], np.ones((1, 1, 1)))
+    options = options_of([1000], [0.1 / 0.9], [0], np.ones((1, 1)), [[1]], np.zeros((1, 1, 1)))
     found = solve(options, np.array([300.0]), np.array([1e-9]), np.zeros(1), near=1e-6)
     assert found[0] == pytest.approx(logit(0.3) - logit(0.1), abs=1e-3)
 
 
 def test_the_solution_is_the_least_change_that_the_manual_states():
     generator = np.random.default_rng(0)
-    candidates, odds = generator.integers(50, 500, 6), generator.uniform(0.02, 0.4, (6, 2))
-    changes = generator.integers(-1, 2, (6, 2, 4))
+    candidates, of_any = generator.integers(50, 500, 6), generator.uniform(0.05, 0.8, 6)
+    menu, shares = [0, 1, 1, 2, 0, 1], generator.dirichlet([3, 3], 3)
+    common, own = generator.integers(-1, 2, (6, 4)), generator.integers(-1, 2, (3, 2, 4))
+    odds, changes = of_any[:, None] * shares[menu], common[:, None] + own[menu]
     prior = np.column_stack([odds, np.ones(6)]) / (1 + odds.sum(axis=1, keepdims=True))
     wanted = np.einsum("g,go,got->t", candidates, prior[:, :2], changes)
     wanted += np.array([40, -30, 0, 25])
@@ -58,9 +70,10 @@ def test_the_solution_is_the_least_change_that_the_manual_states():
         return entropy + (misses**2 / (2 * variances)).sum()
 
     best = events(minimize(cost, np.log(odds).ravel(), tol=1e-10).x)[:, :2]
-    options = options_of(candidates, odds, changes)
-    found = scaled(options, solve(options, wanted, variances, np.zeros(4), near=1e-6))[1]
-    np.testing.assert_allclose(found, best.ravel(), rtol=2e-3)
+    options = options_of(candidates, of_any, menu, common, shares, own)
+    found = scaled(options, solve(options, wanted, variances, np.zeros(4), near=1e-6))
+    by_option = found.events[:, None] * found.options_share.reshape(3, 2)[menu]
+    np.testing.assert_allclose(by_option, best, rtol=2e-3)
 
 
 def test_rounding_keeps_the_total_and_is_nearly_unbiased():
