@@ -60,7 +60,7 @@ class Year:
             rows = synthesize(self.register, counts, chance)
             deal(self.register, acts.ARRIVE, rows)
             self.lanes.settle("immigration")
-            self.hooks.fill("immigrant", rows)
+            self.hooks.fill("immigrant", len(rows))
 
     def unions(self) -> None:
         seekers, wishes = self._draw(Phase.UNION)
@@ -93,7 +93,7 @@ class Year:
         deal(self.register, acts.BEAR, mothers[shares], children[shares])
         self.lanes.settle("birth")
         self.lanes.run("birth", acts.BEAR, mothers[~shares], children[~shares])
-        self.hooks.fill("newborn", children)
+        self.hooks.fill("newborn", len(children))
 
     def institutions(self) -> None:
         self._lose("institution", acts.ENTER_INSTITUTION, self._draw_losses(Phase.INSTITUTION))

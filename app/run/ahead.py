@@ -32,6 +32,9 @@ class Bridge:
     def wait_for(self, year: int) -> None:
         """Return when the year of this index is there."""
 
+    def abandon(self) -> None:
+        """Nobody needs the years that are yet to come."""
+
     def projection(self, model: Model) -> Projection:
         fields = (self.arrays[name] for name in Interval._fields)
         years, annual = tuple(map(Interval, *fields)), model.space.annual
@@ -51,7 +54,7 @@ class ComingBridge(Bridge):
         }
         super().__init__(arrays, macro.ageing is not None, most_persons)
         self._macro, self._began, self._changed = macro, time.perf_counter(), threading.Condition()
-        self._years = 0
+        self._years, self._is_wanted = 0, True
         self._error: BaseException | None = None
         self._pipe = in_second_process(self._tell) if ahead else None
         self.is_ahead = self._pipe is not None
@@ -61,6 +64,9 @@ class ComingBridge(Bridge):
             self._changed.wait_for(lambda: self._years > year or self._error)
         if self._years <= year and self._error:
             raise self._error
+
+    def abandon(self) -> None:
+        self._is_wanted = False
 
     def finish(self, progress: Progress) -> tuple[list[str], float]:
         """Returns the notes, and the seconds that it took."""
@@ -98,6 +104,8 @@ class ComingBridge(Bridge):
     def _heard(self, pipe: BinaryIO) -> Iterator[tuple[int, list[str]]]:
         with pipe:
             while self._years < len(self.arrays["widowed"]):
+                if not self._is_wanted:
+                    raise InterruptedError  # the child ends when it finds the pipe closed
                 try:
                     news = pickle.load(pipe)
                 except (EOFError, pickle.UnpicklingError):

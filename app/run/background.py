@@ -42,6 +42,11 @@ class Background:
         else:
             work(*arguments)
 
+    def check(self) -> None:
+        """Raise what a task has raised so far."""
+        while self._started and self._started[0].done():
+            self._started.pop(0).result()
+
     def wait(self) -> None:
         while self._started:
             self._started.pop(0).result()

@@ -271,7 +271,16 @@ def _execute(
                 bridge = None
         if simulates:
             runs = [(writers[name], info) for name, info in infos.items()]
-            _simulate(replace(request, micro=micro), runs, bridge, runner, progress)
+
+            def watchful(task: str, done: int, total: int) -> None:
+                background.check()  # without the bridge's files no work could be resumed
+                progress(task, done, total)
+
+            try:
+                _simulate(replace(request, micro=micro), runs, bridge, runner, watchful)
+            finally:
+                if bridge:
+                    bridge.abandon()
             background.wait()
             if request.report and runs[0][0].folder.is_local:
                 write = partial(_write_report, model=None if runner.client else model)

@@ -5,7 +5,6 @@ reach the children's age limit are one more cohort, for nothing else steers how 
 """
 
 from collections.abc import Callable
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -67,7 +66,12 @@ class Planner:
             max(year.start.sum(), year.end.sum()) for year in bridge.intervals
         )
         self.routes = Routes(self.phases)
-        self.plan = cache(self._plan)
+        self._plans: dict[int, YearPlan] = {}
+
+    def plan(self, index: int) -> YearPlan:
+        if index not in self._plans:
+            self._plans[index] = self._plan(index)
+        return self._plans[index]
 
     def _plan(self, index: int) -> YearPlan:
         self.wait_for(index)

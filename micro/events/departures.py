@@ -11,7 +11,16 @@ from ..population.households import (
     post,
     unlink_partner,
 )
-from ..population.people import GONE, GONE_CELL, MOVED, NOBODY, ORPHANED, WIDOWED, People
+from ..population.people import (
+    GONE,
+    GONE_CELL,
+    MOVED,
+    NOBODY,
+    ORPHANED,
+    UNKNOWN_YEAR,
+    WIDOWED,
+    People,
+)
 from ..population.positions import log
 
 
@@ -49,7 +58,8 @@ def depart(
         if person.absent_partner != NOBODY or emigrates:
             post(desk, member)
         person.position, desk.cells[member] = GONE, GONE_CELL
-        person.couple_sex, person.position_start, person.mark = person.sex, rules.year, 0
+        person.couple_sex, person.mark = person.sex, 0
+        person.position_start = UNKNOWN_YEAR if emigrates else rules.year  # see orphans' relatives
         desk.count.shared_homes -= person.counts_home
         person.tick = desk.count.tick
         following, person.next_member = person.next_member, member

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from ...data.errors import InputError
 from ...data.persons.records import OWN_COLUMNS, PARTITIONS
-from ...data.space import Floats, Ints
+from ...data.space import Floats
 from ..events.market import Sorting
 from ..population.state import Population
 from .definition import Column, LifeCourse
@@ -29,8 +29,12 @@ class Hooks:
         self.population.register.drop_gone()
         return Persons(self.population, self.life_course.columns)
 
-    def fill(self, occasion: str, rows: Ints | None = None) -> None:
-        """Give values at the "start", or to "newborn" or "immigrant" rows, column by column."""
+    def fill(self, occasion: str, count: int | None = None) -> None:
+        """Give values at the "start", or to the last rows, which are "newborn" or "immigrant"."""
+        register = self.population.register
+        if self.life_course.columns:  # or the gone would count as living kin
+            register.drop_gone()
+        rows = None if count is None else np.arange(register.size - count, register.size)
         for name, column in self.life_course.columns.items():
             persons = Persons(self.population, self.life_course.columns, rows)
             rule = column.start if getattr(column, occasion) is None else getattr(column, occasion)

@@ -25,6 +25,7 @@ from .people import (
 
 # Rows, serial numbers and households are 32-bit. A year never adds more than the rest of that.
 HIGHEST_NUMBER = 1_700_000_000
+SPARE = 0.25  # when an array has to grow
 
 _COLUMNS = {"stream": np.uint32, "cell": np.uint16, "age": np.int16}
 _BLANK = np.zeros(1, empty_records(0).dtype).view(np.recarray)
@@ -168,7 +169,9 @@ class Register:
             }
             self._records = empty_records(len(self._columns["cell"]))
             whole(self._records)[: self.size] = whole(self.people)[: self.size]
-            self.desk = empty_desk(self._columns["cell"])._replace(count=self.desk.count)
+            count, touched = self.desk.count, self.desk.touched[: self.desk.count["touched"]]
+            self.desk = empty_desk(self._columns["cell"])._replace(count=count)
+            self.desk.touched[: len(touched)] = touched
         self.size = size
 
     def _update_views(self) -> None:
@@ -187,7 +190,7 @@ class Register:
 def _with_room(array: Array, used: int, needed: int) -> Array:
     if needed <= len(array):
         return array
-    larger = np.empty(needed + needed // 4, array.dtype)
+    larger = np.empty(needed + int(SPARE * needed), array.dtype)
     larger[:used] = array[:used]
     return larger
 

@@ -1,7 +1,9 @@
 """Work that is done side by side gives the files of work that is done in turn."""
 
+import errno
 import os
 import sys
+import threading
 
 import pandas as pd
 import pytest
@@ -10,6 +12,7 @@ import kinfold
 from kinfold import InputError
 from kinfold.app.machine import Process
 from kinfold.app.run import ahead, shards
+from kinfold.data.runs.writer import RunWriter
 from kinfold.micro.alignment import candidates, groups, ranking, scaling, shortlist
 from kinfold.micro.alignment.plan import Planner
 from kinfold.micro.population import register, scanning
@@ -87,3 +90,21 @@ def test_the_rehearsal_compiles_what_a_simulation_uses(in_turn, norway_bridge):
     rehearse(Planner(norway_bridge))
     assert all(used)
     assert [kernel.signatures for kernel in kernels] == used
+
+
+def test_a_table_that_cannot_be_written_ends_the_run_early(tmp_path, monkeypatch):
+    years, failed = [], threading.Event()
+
+    def full(*_):
+        failed.set()
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    def progress(task, done, total):
+        if task == "Micro":
+            assert failed.wait(60)
+            years.append(done)
+
+    monkeypatch.setattr(RunWriter, "write_table", full)
+    with pytest.raises(OSError, match="No space"):
+        kinfold.run(MODEL, out=tmp_path / "run", threads=2, progress=progress, **OPTIONS)
+    assert len(years) < 10

@@ -198,3 +198,16 @@ def test_a_run_writes_the_columns_and_matches_stepping(tmp_path, consistency):
     pd.testing.assert_frame_equal(run.persons(1995), simulation.snapshot())
     with pytest.raises(InputError, match="ends in 1995"):
         simulation.step()
+
+
+def test_a_newborns_rule_does_not_count_the_dead_as_living_kin(norway_bridge):
+    def grandparents(looking):
+        column = Column(0, newborn=lambda babies: babies.of("mother", "living_parents"))
+        life_course = LifeCourse(columns={"grandparents": column})
+        simulation = Simulation(norway_bridge, scale=0.005, life_course=life_course)
+        for _ in range(15):
+            simulation.step()
+            assert not looking or simulation.persons.size
+        return simulation.persons["grandparents"].sum()
+
+    assert grandparents(looking=False) == grandparents(looking=True) > 0

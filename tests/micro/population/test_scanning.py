@@ -8,6 +8,7 @@ from scipy import stats
 from kinfold.data.model.options import MicroOptions
 from kinfold.micro.alignment.plan import Planner
 from kinfold.micro.numerics.chance import Chance
+from kinfold.micro.population import register as register_module
 from kinfold.micro.population.people import TICKS
 from kinfold.micro.population.scanning import CERTAIN, MOST_LISTS, Lists
 from kinfold.micro.simulation import Microsimulation
@@ -75,3 +76,17 @@ def test_dropping_the_gone_within_a_year_changes_nothing(norway_bridge):
             tidy.register.drop_gone()
     assert tidy.register.size < plain.register.size
     pd.testing.assert_frame_equal(persons_of(tidy).to_pandas(), persons_of(plain).to_pandas())
+
+
+def test_the_register_may_grow_at_any_time(norway_bridge, monkeypatch):
+    planner, options = Planner(norway_bridge), MicroOptions(scale=0.01)
+    roomy = Microsimulation(planner, options)
+    for _ in range(3):
+        roomy.step()
+    monkeypatch.setattr(planner, "largest_population", 0)
+    monkeypatch.setattr(register_module, "SPARE", 0)
+    cramped = Microsimulation(planner, options)
+    for _ in range(3):
+        cramped.step()
+    assert len(cramped.register.desk.cells) == cramped.register.size
+    pd.testing.assert_frame_equal(persons_of(cramped).to_pandas(), persons_of(roomy).to_pandas())
