@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ..data.space import SEXES, Floats
+from ..data.space import SEXES, Floats, Ints
 from ..data.states.frames import flow_frame, labelled, stock_frame
 from ..data.states.meanings import ADULT_AGE, CHILD
 from .alignment.plan import Planner
@@ -18,13 +18,16 @@ CAUSES = (
 )
 
 
-def events_by_cause(simulation: Microsimulation) -> list[int]:
-    """The last year's, in the order of CAUSES: the persons who had each, as the bridge counts."""
+def events_by_cause(simulation: Microsimulation, events: Ints) -> list[int]:
+    """The last year's, in the order of CAUSES: the persons who had each, as the bridge counts.
+
+    `events` are the ledger's, of all causes.
+    """
     ledger, phases = simulation.ledger, simulation.planner.phases
-    nothing = np.zeros(ledger.events.shape[2:], np.int64)
+    nothing = np.zeros(events.shape[2:], np.int64)
     adults = {cause: of[:, ADULT_AGE:].sum(axis=(0, 1)) for cause, of in ledger.by_cause.items()}
     changes = dict.fromkeys(CAUSES, nothing) | adults
-    changes |= dict.fromkeys(CAUSES[:4], ledger.events.sum(axis=(0, 1)))
+    changes |= dict.fromkeys(CAUSES[:4], events.sum(axis=(0, 1)))
     changes["widowhood"] = sum(adults.get(loss, nothing) for loss in ("death", "institution"))
     counted = phases.counted | {
         "widowhood": phases.counted["separation"],
@@ -59,8 +62,9 @@ class Summary:
         self.counts["households"][index] = count_households(simulation)
         self.counts["unmatched"][index] = simulation.unmatched
         if index:
-            self._add_by_cohort(self.counts["events"], index - 1, ledger.events)
-            self.counts["causes"][index - 1] = events_by_cause(simulation)
+            events = ledger.events  # it is summed anew each time
+            self._add_by_cohort(self.counts["events"], index - 1, events)
+            self.counts["causes"][index - 1] = events_by_cause(simulation, events)
 
     def add(self, arrays: Mapping[str, Floats]) -> None:
         """Add counts of another shard, or of the years before a checkpoint."""

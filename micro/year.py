@@ -147,7 +147,7 @@ class Year:
         self.hooks.end_year()
 
     def _prepare(self) -> None:
-        """Work that waits for nothing, and so can be done beside the scan."""
+        """Work that needs nothing of this year's, and so can be done beside the scan."""
         entering = self.plan.causes["birth"] + self.plan.causes["immigration"]
         self.register.claim_memory(int(self.selection.scale * entering))
         following = self.population.year - self.population.first_year
