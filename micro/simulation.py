@@ -105,6 +105,8 @@ class Microsimulation(Population):
         """Simulate a year, and yield each phase's name as it ends."""
         if self.year == self.bridge.years[-1]:
             raise InputError(f"the projection ends in {self.year}. Give a later end.")
+        if (self.year - self.first_year) % self.bridge.model.space.step == 0:
+            self.from_last_year.new_interval()
         self.new_year()
         given = self.baseline(self.year) if self.baseline else None
         aligned = self.options.mode == "aligned" and given is None

@@ -7,7 +7,7 @@ from ...data.states.meanings import ALONE, INSTITUTION, LODGER, OTHER
 from ..numerics.chance import Chance
 from .phases import Phase
 from .plan import Planner
-from .targets import target_count
+from .targets import first_targets, target_count
 
 # A cell's shortlist *reaches* to some multiple of the risk, which is the most that a chance can
 # rise. It is last year's mean rise plus half a standard deviation, within limits and with a margin.
@@ -36,7 +36,7 @@ class Carried:
 
     def __init__(self, planner: Planner, chance: Chance) -> None:
         whole = [planner.meanings.has_role(*LISTED_WHOLE.get(phase, ())) for phase in Phase]
-        shape = planner.plan(0).turnover.shape
+        self._shape = shape = planner.plan(0).turnover.shape
         self._first = np.tile(np.where(whole, 1e50, FIRST_REACH), shape[0] * shape[1])
         self.rises = np.zeros((len(Phase), 4, self._first.shape[1]))
         self.multipliers = np.zeros((len(Phase), target_count(shape)))
@@ -44,6 +44,14 @@ class Carried:
 
     def state(self) -> dict[str, Floats]:
         return {"rises": self.rises, "multipliers": self.multipliers, "offsets": self.offsets}
+
+    def new_interval(self) -> None:
+        """Cohorts are known by their age when an interval begins, and so each moves up by one."""
+        (sexes, cohorts, _), (cells, events) = self._shape, first_targets(self._shape)
+        before = np.array([0, *range(cohorts - 2), cohorts - 1])  # the last is at the age limit
+        for values in (self.rises, self.multipliers[:, :cells], self.multipliers[:, cells:events]):
+            by_cohort = values.reshape(*values.shape[:-1], sexes, cohorts, -1)
+            values[...] = by_cohort[..., before, :].reshape(values.shape)
 
     def reach(self, planned: Floats) -> Floats:
         """By (phase, cell). A cell with few events lists some more, for its rounding to pick."""
