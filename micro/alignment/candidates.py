@@ -16,7 +16,6 @@ from .scaling import Scaled
 from .shortlist import Shortlist
 
 FEWEST_CANDIDATES = 15_000  # for each thread
-ROUNDS = 4  # of making up for capped chances
 
 
 class Odds(NamedTuple):
@@ -34,29 +33,14 @@ class Odds(NamedTuple):
     by_cell: Floats  # the expected events, their sums of rises and of squares; the highest weight
 
 
-def odds_of(groups: Groups, scaled: Scaled, caps: Floats) -> Odds:
-    """A list allows no greater rise than its cell's cap."""
-    options, by_cell = groups.options, np.zeros((4, len(caps)))
+def odds_of(groups: Groups, scaled: Scaled, cells: int) -> Odds:
+    options, by_cell = groups.options, np.zeros((4, cells))
+    odds = options.odds * scaled.tilt
     _sum_up(
-        options.candidates,
-        groups.mean_risk,
-        groups.cell,
-        groups.weight,
-        scaled.events,
-        caps,
-        np.ones((2, len(caps))),
-        scaled.tilt,
-        by_cell,
+        groups.cell, scaled.events, odds / (1 + odds) / groups.mean_risk, groups.weight, by_cell
     )
-    return Odds(
-        groups.weight,
-        scaled.tilt,
-        options.menu,
-        options.first_option,
-        groups.flow,
-        scaled.options_tilt,
-        by_cell,
-    )
+    menus = options.menu, options.first_option, groups.flow, scaled.options_tilt
+    return Odds(groups.weight, scaled.tilt, *menus, by_cell)
 
 
 def rank(
@@ -97,35 +81,12 @@ def choose(
 
 
 @kernel
-def _sum_up(
-    candidates: Floats,
-    mean_risk: Floats,
-    cells: Ints,
-    weight: Floats,
-    events: Floats,
-    caps: Floats,
-    work: Floats,
-    tilt: Floats,
-    by_cell: Floats,
-) -> None:
-    expected, made_up, reached = by_cell[0], work[0], work[1]
+def _sum_up(cells: Ints, events: Floats, rises: Floats, weight: Floats, by_cell: Floats) -> None:
     for group, cell in enumerate(cells):
-        rise = events[group] / candidates[group] / mean_risk[group]
-        expected[cell] += events[group]
-        by_cell[1, cell] += events[group] * rise
-        by_cell[2, cell] += events[group] * rise**2
+        by_cell[0, cell] += events[group]
+        by_cell[1, cell] += events[group] * rises[group]
+        by_cell[2, cell] += events[group] * rises[group] ** 2
         by_cell[3, cell] = max(by_cell[3, cell], weight[group])
-    # The others in a cell make up for those whom the cap holds back.
-    for _ in range(ROUNDS):
-        for cell in range(len(caps)):
-            reached[cell] = 1e-300
-        for group, cell in enumerate(cells):
-            most = candidates[group] * mean_risk[group] * caps[cell]
-            reached[cell] += min(events[group] * made_up[cell], most)
-        for cell in range(len(caps)):
-            made_up[cell] *= expected[cell] / reached[cell]
-    for group, cell in enumerate(cells):
-        tilt[group] *= made_up[cell]
 
 
 @kernel

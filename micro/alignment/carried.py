@@ -11,10 +11,10 @@ from .targets import first_targets, target_count
 
 # A cell's shortlist *reaches* to some multiple of the risk, which is the most that a chance can
 # rise. It is last year's mean rise plus half a standard deviation, within limits and with a margin.
-FIRST_REACH, FURTHEST_REACH, MARGIN = 2.0, 8.0, 1.1
+FIRST_REACH, FURTHEST_REACH, MARGIN = 2.0, 4.0, 1.1
 # Multipliers that are fitted to a small sample give others too many events, as on another seed. So
-# a phase lists so many persons, if that is within this reach.
-AMPLE_SAMPLE, AMPLE_REACH = 20_000, 4.0
+# a phase lists so many persons, if that is within the furthest reach.
+AMPLE_SAMPLE = 20_000
 # At first it has everybody with these roles: few can have the event, or their homes differ greatly.
 LISTED_WHOLE = {
     Phase.MOVING_OUT: (LODGER, OTHER),
@@ -59,7 +59,7 @@ class Carried:
         mean, square = rises / (events + 1e-300), squares / (events + 1e-300)
         reach = (mean + np.sqrt(np.abs(square - mean**2)) / 2).clip(weight, FURTHEST_REACH * weight)
         planned = planned + 1e-100
-        least = np.minimum(AMPLE_SAMPLE / planned.sum(axis=1, keepdims=True), AMPLE_REACH)
+        least = np.minimum(AMPLE_SAMPLE / planned.sum(axis=1, keepdims=True), FURTHEST_REACH)
         reach = np.where(weight > 0, MARGIN * reach, self._first)
         reach = np.maximum(reach, least * np.where(weight > 0, weight, 1))
         return reach * (1 + 3 / np.sqrt(planned) + 8 / planned)

@@ -42,8 +42,10 @@ def at_risk(
     return sums
 
 
-def with_options(groups: Array, flows: Drawn, sums: AtRisk, factors: Floats) -> Groups:
-    """`factors` are on the risks of the cells."""
+def with_options(
+    groups: Array, flows: Drawn, sums: AtRisk, factors: Floats, reach: Floats
+) -> Groups:
+    """By cell: `factors` are on its risks, and `reach` is the multiple of them that is listed."""
 
     def changes(lists: int) -> Changes:
         room = lists * (3 * MOST_CHANGES + 1)
@@ -52,12 +54,14 @@ def with_options(groups: Array, flows: Drawn, sums: AtRisk, factors: Floats) -> 
         )
 
     count, room = len(groups), len(groups) * (flows.most_flows if flows.has_choice else 1)
-    candidates, odds, weight, mean_risk = np.empty((4, count))
+    candidates, odds, most, weight, mean_risk = np.empty((5, count))
     menu, firsts = np.empty(count, np.uint32), np.empty(count + 1, np.uint32)
-    options = Options(candidates, odds, menu, changes(count), firsts, np.empty(room), changes(room))
+    own = np.empty(room), changes(room)
+    options = Options(candidates, odds, most, menu, changes(count), firsts, *own)
     found = Groups(options, groups["cell"].copy(), weight, mean_risk, np.empty(room, np.uint16))
     first_target, by_cell = first_targets(sums.persons.shape), np.zeros((4, len(factors)), np.int64)
     menus = _list_options(groups, flows, sums, factors, first_target, by_cell, found)
+    np.multiply(candidates * mean_risk, reach.take(found.cell), out=most)
     used = options._replace(first_option=firsts[: menus + 1], share=options.share[: firsts[menus]])
     return found._replace(options=used)
 

@@ -35,6 +35,7 @@ class Changes(NamedTuple):
 class Options(NamedTuple):
     candidates: Floats  # (group)
     odds: Floats  # of any event
+    most: Floats  # events: the shortlist has no more
     menu: Ints
     common: Changes  # by group: those of all its options
     first_option: Ints  # (menu + 1)
@@ -100,7 +101,8 @@ def _scale(options: Options, multipliers: Floats, found: Scaled) -> float:
     for group, menu in enumerate(options.menu):
         found.tilt[group] = _tilt(options.common, group, multipliers) * found.menus_tilt[menu]
         odds = options.odds[group] * found.tilt[group]
-        found.events[group] = events = options.candidates[group] * odds / (1 + odds)
+        events = options.candidates[group] * odds / (1 + odds)
+        found.events[group] = events = min(events, options.most[group])
         found.menus_events[menu] += events
         everything += events
     return everything
@@ -164,7 +166,10 @@ def _solve(
 
 @inner
 def _add_curvature(options: Options, found: Scaled, work: _Work) -> None:
-    """The covariance of the changes, times the direction."""
+    """The covariance of the changes, times the direction.
+
+    A group at its `most` counts as if it could still rise. Without it, steps overshoot.
+    """
     for menu in range(len(found.menus_tilt)):
         work.menus_along[menu] = work.menus_pull[menu] = 0
         for option in range(options.first_option[menu], options.first_option[menu + 1]):

@@ -86,13 +86,14 @@ class Selection:
         shortlist = grouped(population, KINDS[phase], found, self.cell_of, self._stands_for[phase])
         persons = population.ledger.persons
         sums = at_risk(persons, own.risks, own.risk, flows, self.plan.cohort, self.shape[1])
-        groups = with_options(shortlist.groups, flows, sums, self._side_effects(phase, sums))
+        factors = self._side_effects(phase, sums)
+        groups = with_options(shortlist.groups, flows, sums, factors, self._reach[phase])
 
         if self.aligned:
             multipliers = self._solved(phase, groups, sums)
         else:
             multipliers = given.of_targets if given else np.zeros(target_count(self.shape))
-        odds = odds_of(groups, scaled(groups.options, multipliers), self._reach[phase])
+        odds = odds_of(groups, scaled(groups.options, multipliers), len(factors))
         self.carried.rises[phase] = odds.by_cell
         # Deaths are rounded by cohort, so that a change of position seldom changes who dies.
         width = self.shape[2] if phase == Phase.DEATH else 1

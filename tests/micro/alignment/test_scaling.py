@@ -8,12 +8,14 @@ from scipy.optimize import minimize
 from scipy.special import logit, xlogy
 
 from kinfold.data.model.options import MicroOptions
+from kinfold.micro.alignment.carried import Carried
 from kinfold.micro.alignment.phases import KINDS, Phase
 from kinfold.micro.alignment.plan import Planner
 from kinfold.micro.alignment.ranking import whole_numbers
 from kinfold.micro.alignment.scaling import Changes, Options, scaled, solve
 from kinfold.micro.alignment.shortlist import grouped
 from kinfold.micro.events.effects import CODES, IS_LOST
+from kinfold.micro.numerics.chance import Chance
 from kinfold.micro.population.scanning import LISTED
 from kinfold.micro.simulation import Microsimulation
 from kinfold.micro.year import Year
@@ -28,12 +30,13 @@ def as_changes(dense):
     )
 
 
-def options_of(candidates, odds, menu, common, shares, own):
+def options_of(candidates, odds, menu, common, shares, own, most=None):
     """`common` is by (group, target), `shares` by (menu, option) and `own` by those and target."""
     menus, each, targets = own.shape
     return Options(
         np.asarray(candidates, float),
         np.asarray(odds, float),
+        np.asarray(most or candidates, float),
         np.asarray(menu, np.uint32),
         as_changes(common),
         np.arange(menus + 1, dtype=np.uint32) * np.uint32(each),
@@ -46,6 +49,13 @@ def test_one_hard_target_shifts_the_logit():
     options = options_of([1000], [0.1 / 0.9], [0], np.ones((1, 1)), [[1]], np.zeros((1, 1, 1)))
     found = solve(options, np.array([300.0]), np.array([1e-9]), np.zeros(1), near=1e-6)
     assert found[0] == pytest.approx(logit(0.3) - logit(0.1), abs=1e-3)
+
+
+def test_others_make_up_for_a_group_whose_list_runs_out():
+    nothing = [[1]], np.zeros((1, 1, 1))
+    options = options_of([1000] * 2, [1 / 9] * 2, [0, 0], np.ones((2, 1)), *nothing, [120, 1000])
+    found = solve(options, np.array([400.0]), np.array([1e-9]), np.zeros(1), near=1e-6)
+    np.testing.assert_allclose(scaled(options, found).events, [120, 280], rtol=1e-3)
 
 
 def test_the_solution_is_the_least_change_that_the_manual_states():
@@ -148,3 +158,18 @@ def test_an_effect_is_what_the_event_does(norway_bridge, monkeypatch, phase, ori
     assert happened.total() > 100
     # Stepchildren and orphans may go elsewhere than foreseen.
     assert ((foreseen - happened) + (happened - foreseen)).total() <= 0.03 * happened.total()
+
+
+def test_a_cohort_takes_its_multipliers_and_lists_into_a_new_interval(norway_bridge):
+    planner = Planner(norway_bridge)
+    carried, shape = Carried(planner, Chance((0,))), planner.plan(0).turnover.shape
+    # Those aged 42 in an interval's last year are 43 in the next one's first.
+    old, new = (
+        np.ravel_multi_index((1, planner.plan(index).cohort[age], 3), shape)
+        for index, age in ((4, 42), (5, 43))
+    )
+    carried.multipliers[2, old] = carried.rises[2, 1, old] = 1
+    carried.new_interval()
+    assert old != new
+    assert np.argwhere(carried.multipliers).tolist() == [[2, new]]
+    assert np.argwhere(carried.rises).tolist() == [[2, 1, new]]
