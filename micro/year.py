@@ -54,8 +54,9 @@ class Year:
         self.selection.lists.have_birthdays(self._prepare)
 
     def immigration(self) -> None:
-        chance = self.chance.of("immigration")
-        counts = round_table(self.selection.scale * self.plan.immigrants, chance.generator())
+        chance, owed = self.chance.of("immigration"), self.selection.carried.owed
+        owed[:, 1:], owed[:, 0] = owed[:, :-1].copy(), 0
+        counts = round_table(self.selection.scale * self.plan.immigrants, chance.generator(), owed)
         if counts.any() and can_be_housed(counts + self.ledger.persons, self.meanings):
             rows = synthesize(self.register, counts, chance)
             deal(self.register, acts.ARRIVE, rows)

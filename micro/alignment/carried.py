@@ -1,4 +1,4 @@
-"""What a phase takes over from the year before, to spare work. No target is carried."""
+"""What a year takes over from the one before. No target is carried."""
 
 import numpy as np
 
@@ -32,6 +32,7 @@ class Carried:
     multipliers : where the solver starts.
     offsets : by sex, those of rounding. They move on with the planned events, so that the years'
         roundings do not add up.
+    owed : the immigrants by (sex, age) that rounding has left out so far.
     """
 
     def __init__(self, planner: Planner, chance: Chance) -> None:
@@ -41,9 +42,11 @@ class Carried:
         self.rises = np.zeros((len(Phase), 4, self._first.shape[1]))
         self.multipliers = np.zeros((len(Phase), target_count(shape)))
         self.offsets = chance.generator().random((len(Phase), 1)).repeat(2, axis=1)
+        self.owed = np.zeros(planner.space.flow_shape[:2])
 
     def state(self) -> dict[str, Floats]:
-        return {"rises": self.rises, "multipliers": self.multipliers, "offsets": self.offsets}
+        names = ("rises", "multipliers", "offsets", "owed")
+        return {name: getattr(self, name) for name in names}
 
     def new_interval(self) -> None:
         """Cohorts are known by their age when an interval begins, and so each moves up by one."""

@@ -15,13 +15,16 @@ def round_in_order(expected: Floats, offset: Floats | float) -> Ints:
     return reached * (expected > 0)
 
 
-def round_table(expected: Floats, generator: np.random.Generator) -> Ints:
+def round_table(
+    expected: Floats, generator: np.random.Generator, owed: Floats | None = None
+) -> Ints:
     """Round persons by (sex, age, position), keeping the totals by position and, nearly, by age.
 
-    Both sexes start from the same offsets, so equal totals of partners stay equal.
+    Both sexes start from the same offsets, so equal totals of partners stay equal. `owed` is what
+    earlier roundings left by (sex, age). It is made up for, and brought up to date.
     """
     counts = np.zeros(expected.shape, np.int64)
-    owed = np.zeros(expected.shape[:2])
+    owed = np.zeros(expected.shape[:2]) if owed is None else owed
     later = expected.sum(axis=2)
     for position in np.argsort(expected.sum(axis=(0, 1)), kind="stable"):
         column, offset = expected[..., position], generator.random()
