@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from ...data.folder_kinds import MODEL_COPY, SETTINGS_FILE
 from ...data.model.loading import model_outline
+from ...data.model.memory import Memory
 from ...data.model.model import Model
 from ...data.model.options import MicroOptions
 from ...data.runs.checkpoints import Checkpoint
@@ -49,21 +50,25 @@ class Shard:
         return f"persons-{self.replicate}-{self.shard}"
 
 
-def observed_settings(model: Model) -> dict[str, float]:
-    """Those that come from the person file, which a worker does not see whole."""
-    if not model.meanings or not (found := observed(model)):
-        return {}
-    settings = found.with_age_gap(model.meanings).settings
-    return {"age_gap_mean": settings.age_gap_mean, "age_gap_sd": settings.age_gap_sd}
+class Outline(NamedTuple):
+    """What a worker needs of a model, beside its model.toml and the bridge."""
 
+    observed: dict[str, float]  # settings from the person file, which a worker does not see whole
+    memory: Memory
 
-def read_outline(folder: Folder, settings: dict[str, float]) -> Model:
-    """The bridge has the rest of what a simulation needs."""
-    name = f"{MODEL_COPY}/{SETTINGS_FILE}"
-    model = model_outline(folder.read(name), str(folder / name))
-    assert model.meanings is not None
-    own = model.meanings.settings.model_copy(update=settings)
-    return replace(model, meanings=replace(model.meanings, settings=own))
+    @classmethod
+    def of(cls, model: Model) -> "Outline":
+        if not model.meanings or not (found := observed(model)):
+            return cls({}, model.memory)
+        settings = found.with_age_gap(model.meanings).settings
+        return cls(settings.model_dump(include={"age_gap_mean", "age_gap_sd"}), model.memory)
+
+    def model(self, folder: Folder) -> Model:
+        name = f"{MODEL_COPY}/{SETTINGS_FILE}"
+        model = model_outline(folder.read(name), str(folder / name))
+        assert model.meanings is not None
+        own = model.meanings.settings.model_copy(update=self.observed)
+        return replace(model, meanings=replace(model.meanings, settings=own), memory=self.memory)
 
 
 def write_shares(tasks: Sequence[Shard], persons: pa.Table) -> None:

@@ -12,7 +12,7 @@ from ...data.model.model import Model
 from ...data.progress import Progress
 from ...micro.summary import Summary
 from .cluster import TaskRunner
-from .dispatch import Shard, observed_settings, write_shares
+from .dispatch import Outline, Shard, write_shares
 from .shards import forget_planner, planner_of, run_on_worker, run_shard
 
 
@@ -42,7 +42,7 @@ def run_replicates(
         if runner.client and model.person_table is not None:
             write_shares(tasks, model.person_table)
         work = (
-            partial(run_on_worker, observed_settings(model))
+            partial(run_on_worker, Outline.of(model))
             if runner.client
             else partial(run_shard, model)
         )

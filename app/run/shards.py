@@ -24,7 +24,7 @@ from .ahead import Bridge
 from .background import Background, in_second_process
 from .cluster import teller
 from .cohort_stages import BRIDGE, saved_bridge
-from .dispatch import Shard, read_outline, read_share
+from .dispatch import Outline, Shard, read_share
 
 # By default a checkpoint is due after a minute, or later if that keeps them to 5% of the time.
 CHECKPOINT_SECONDS = 60
@@ -36,9 +36,9 @@ _planners: dict[str, Planner] = {}
 _planners_lock = threading.Lock()
 
 
-def run_on_worker(settings: dict[str, float], task: Shard) -> None:
+def run_on_worker(outline: Outline, task: Shard) -> None:
     task.writer.check_claim()
-    run_shard(read_outline(task.writer.folder, settings), task)
+    run_shard(outline.model(task.writer.folder), task)
 
 
 def run_shard(model: Model, task: Shard) -> None:

@@ -17,6 +17,7 @@ from ..reading.toml_files import row_of_key
 from ..space import Floats, StateSpace
 from ..states.meanings import Meanings, build_meanings
 from ..states.settings import Settings, parse_settings
+from .memory import DEFAULTS, NO_MEMORY, read_memory
 from .model import Model
 from .scenarios import Place, build_scenarios
 from .tables import EventRules, FlowReader, read_population, read_possible_moves, read_single_ages
@@ -155,6 +156,13 @@ class _Folder:
             self.used[name] = read_file(label, name, limit)
         return self.used[name], label
 
+    def read_or_default(self, stem: str) -> tuple[bytes, str]:
+        """A default table becomes one of the model's files, so that a copy of it has them all."""
+        if self.has(name := self.table(stem)):
+            return self.read(name)
+        self.used[name] = (DEFAULTS / name).read_bytes()
+        return self.used[name], str(DEFAULTS / name)
+
     def text(self, name: str) -> tuple[str, str]:
         content, file = self.read(name, LARGEST_FORMULAS)
         text = decode(content, file)
@@ -203,6 +211,7 @@ def _build(folder: _Folder) -> Model:
         scenarios,
         jump_off,
         read_yearly_totals(*folder.read(yearly), settings) if yearly else None,
+        read_memory(settings.memory, folder.read_or_default) if meanings else NO_MEMORY,
     )
 
 

@@ -18,6 +18,7 @@ from ..space import Floats, StateSpace
 from ..states.frames import flow_frame, rate_frame, stock_frame
 from ..states.meanings import Meanings
 from ..states.settings import Settings
+from .memory import NO_MEMORY, Memory
 from .scenarios import UNCHANGED, Scenario
 from .tables import EventRules
 from .yearly_totals import YearlyTotals
@@ -43,6 +44,7 @@ class Model:
     named_scenarios: Mapping[str, Scenario]
     jump_off: JumpOff | None = None  # of a model that starts from a person file
     yearly_totals: YearlyTotals | None = None
+    memory: Memory = NO_MEMORY
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {self.start}-{self.end}, {len(self.positions)} positions>"

@@ -17,6 +17,7 @@ ANY_UNION = -1
 
 # Ages are completed years on 31 December, after the year's events.
 ADULT_AGE = 15
+YOUNGEST_PARTNER = 16  # in a union that is projected or imputed. A person file may have younger.
 OLDEST_MOTHER = 52
 NO_AGE_LIMIT = 999
 

@@ -78,6 +78,15 @@ class HouseholdSettings(Section):
     age_gap_sd: float = Field(default=4.0, ge=0.5, le=30)
 
 
+class MemorySettings(Section):
+    """Switches for the tables of relative risks, and for the imputing of a past."""
+
+    children: bool = True
+    last_birth: bool = True
+    duration: bool = True
+    past: bool = True
+
+
 def _amounts(value: Any) -> Any:
     by_year = value if isinstance(value, dict) else {"0": value}
     numbers = all(type(amount) in (int, float) for amount in by_year.values())
@@ -151,6 +160,7 @@ class Settings(Section):
     yearly_totals: str | None = None
     consistency: ConsistencySettings = ConsistencySettings()
     households: HouseholdSettings | None = None
+    memory: MemorySettings = MemorySettings()
     carry_rates: CarryRates = "variable"
     scenarios: dict[str, ScenarioSettings] = Field(default_factory=dict)
 

@@ -1,0 +1,77 @@
+"""Derive the default relative risks, and write them to data/series/memory.
+
+python data/recipes/memory/build.py
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from kinfold.data.model.memory import DEFAULTS, TABLES
+
+INPUTS = Path(__file__).parent / "inputs"
+# Longer durations have too few events to stand alone. These are the first years of each band.
+BANDS = (0, 1, 2, 3, 4, 5, 7, 10, 15)
+
+
+def relative(table: pd.DataFrame, by: str, within: str) -> pd.Series:
+    """Events over those that the mean rates of the classes `within` would give."""
+    events = table["rate"] * table["person_years"]
+    sums = events.groupby(table[within]).transform("sum")
+    means = sums / table.groupby(within)["person_years"].transform("sum")
+    return (
+        events.groupby(table[by]).sum() / (means * table["person_years"]).groupby(table[by]).sum()
+    )
+
+
+def by_calendar_years(risks: pd.Series) -> pd.Series:
+    """Events `k` calendar years apart lie k - 1 or k completed years apart, each half the time."""
+    yearly = risks.reindex(range(risks.index.max() + 2)).ffill()
+    return (yearly + yearly.shift(fill_value=0)) / 2
+
+
+def by_children() -> pd.DataFrame:
+    table = pd.read_csv(INPUTS / "hfd-parity-norway-1990.csv").dropna()
+    table = table.rename(columns={"share_of_women": "person_years", "birth_rate": "rate"})
+    return relative(table, "parity", "age").rename_axis("children_born").to_frame("birth")
+
+
+def by_last_birth() -> pd.DataFrame:
+    risks = relative(pd.read_csv(INPUTS / "nsfg-births-by-interval.csv"), "years", "parity")
+    return by_calendar_years(risks).rename_axis("years").to_frame("birth")
+
+
+def marital_separation() -> pd.Series:
+    """Norway's separations over the marriages that have lasted, in cohorts of equal size."""
+    counts = pd.read_csv(INPUTS / "ssb-separations-2010.csv")
+    counts = counts[~counts["years_married"].isin(["unknown", "25+"])]
+    first = counts["years_married"].str.split("-").str[0].astype(int).to_numpy()
+    widths = np.diff(first, append=25)
+    divorced = pd.read_csv(INPUTS / "ons-divorces-1980.csv")
+    lasted = 100 - np.interp(first + widths / 2, *divorced.to_numpy().T)
+    rates = counts["separations"].to_numpy() / widths / lasted
+    return pd.Series(rates / np.average(rates, weights=widths * lasted), first)
+
+
+def by_duration() -> pd.DataFrame:
+    table = pd.read_csv(INPUTS / "nsfg-cohabitations-by-duration.csv")
+    table["years"] = np.take(BANDS, np.searchsorted(BANDS, table["years"], side="right") - 1)
+    ends = {end: relative(rows, "years", "end") for end, rows in table.groupby("end")}
+    risks = {
+        "marriage": ends["marriage"],
+        "cohabitants_separation": ends["separation"],
+        "marital_separation": marital_separation(),
+    }
+    yearly = pd.DataFrame({name: by_calendar_years(own) for name, own in risks.items()})
+    return yearly.ffill().rename_axis("years")
+
+
+def main() -> None:
+    for table, risks in zip(TABLES, (by_children(), by_last_birth(), by_duration()), strict=True):
+        risks = risks.round(2)
+        risks[(risks != risks.shift()).any(axis=1)].to_csv(DEFAULTS / f"{table.stem}.csv")
+
+
+if __name__ == "__main__":
+    main()
