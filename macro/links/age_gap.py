@@ -1,5 +1,7 @@
 """The preference for a partner's age, which the link tables and the partner market share."""
 
+from functools import cache
+
 import numpy as np
 
 from ...data.space import Floats, Ints
@@ -12,6 +14,12 @@ def age_gap_affinity(gap: Ints, mean: float, sd: float) -> Floats:
     deviation = gap - mean
     density = (1 + deviation**2 / (3 * sd**2)) ** -3
     return density * (np.abs(deviation) <= WIDEST_AGE_GAP)
+
+
+@cache
+def by_ages(span: int, mean: float, sd: float) -> Floats:
+    """The same by (her age, his age)."""
+    return age_gap_affinity(np.arange(span) - np.arange(span)[:, None], mean, sd)
 
 
 def cohort_affinity(cohorts: Ints, step: int, mean: float, sd: float) -> Floats:

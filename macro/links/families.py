@@ -35,6 +35,11 @@ MOST_STEPS = 16  # of Newton's method
 MOTHERS, FATHERS = -2, -1  # the kinds without a partner. Those of couples come first.
 
 
+def room_for_children(mothers_ages: Ints | Floats) -> Floats:
+    """Assumed: a factor for each further child at home, which is highest when the mother is 40."""
+    return np.exp(-0.5 * ((mothers_ages - 40) / 9) ** 2) + 1e-6
+
+
 class Families:
     """Makes and moves the tables of one model. `index` counts its intervals from 0.
 
