@@ -8,19 +8,24 @@ import numpy as np
 import pyarrow as pa
 
 from ..data.space import SEXES, Ints, StateSpace
+from .jump_off.marriage_columns import MARKS, understood
 from .life_course.view import USERS
 from .numerics.jit import inner, kernel, prefetch
 from .population.households import ENTRY
 from .population.ids import Ids
 from .population.ledger import Entries
 from .population.people import (
+    DIVORCED,
     GONE_CELL,
+    IN_MARRIAGE,
     MARITAL_STATUSES,
     NOBODY,
     UNKNOWN_STATUS,
     UNKNOWN_YEAR,
+    WIDOWED,
     People,
 )
+from .population.register import SOURCE_ROW
 from .simulation import Microsimulation
 
 BATCH = 1 << 18
@@ -84,11 +89,12 @@ def _event_labels(space: StateSpace) -> list[tuple[Ints, list[str]]]:
 
 
 def _own_columns(simulation: Microsimulation, rows: Ints) -> dict[str, pa.Array]:
-    ids, links = simulation.person_ids, np.empty((6, len(rows)), np.int32)
-    years, codes = np.empty((2, len(rows)), np.int16), np.empty((4, len(rows)), np.int8)
+    ids, links = simulation.person_ids, np.empty((7, len(rows)), np.int32)
+    years, codes = np.empty((4, len(rows)), np.int16), np.empty((5, len(rows)), np.int8)
     _as_columns(simulation.people, rows, links, years, codes)
-    person, household, partner, mother, father, guardian = links
-    sex, position, marital_status, children_born = codes
+    person, household, partner, mother, father, guardian, spouse = links
+    sex, position, marital_status, children_born, imputed = codes
+    spouse_ids, has_ended = ids.of(spouse), years[3] != UNKNOWN_YEAR
     return {
         "person_id": ids.of(person),
         "household_id": _ids(simulation.household_ids, household),
@@ -104,6 +110,12 @@ def _own_columns(simulation: Microsimulation, rows: Ints) -> dict[str, pa.Array]
         "children_born": children_born,
         "union_start": _masked(years[0], (years[0] != UNKNOWN_YEAR) & (partner != NOBODY)),
         "position_start": _nullable(years[1], UNKNOWN_YEAR),
+        "spouse_id": _masked(spouse_ids, (spouse != NOBODY) & (marital_status == IN_MARRIAGE)),
+        "former_spouse_id": _masked(spouse_ids, (spouse != NOBODY) & (marital_status >= DIVORCED)),
+        "marriage_year": _nullable(years[2], UNKNOWN_YEAR),
+        "divorce_year": _masked(years[3], has_ended & (marital_status == DIVORCED)),
+        "widowhood_year": _masked(years[3], has_ended & (marital_status == WIDOWED)),
+        **{name: _flags(imputed & 1 << bit) for bit, name in enumerate(MARKS)},
     }
 
 
@@ -122,6 +134,8 @@ def _as_columns(people: People, rows: Ints, links: Ints, years: Ints, codes: Int
         years[0, index], years[1, index] = person.union_start, person.position_start
         codes[0, index], codes[1, index] = person.sex, person.position
         codes[2, index], codes[3, index] = person.marital_status, person.children_born
+        links[6, index], codes[4, index] = person.spouse, person.imputed
+        years[2, index], years[3, index] = person.marriage_start, person.marriage_end
 
 
 @inner
@@ -133,7 +147,9 @@ def _users_columns(simulation: Microsimulation, rows: Ints) -> dict[str, pa.Arra
     """Those carried from a person file, which are null for later arrivals; and a life course's."""
     register, columns = simulation.register, {}
     if simulation.carried.num_columns:
-        carried = simulation.carried.take(_nullable(register.people.source_row[rows], NOBODY))
+        own = understood(simulation.carried, simulation.first_year)
+        carried = simulation.carried.drop_columns(own)
+        carried = carried.take(_nullable(register.column(SOURCE_ROW)[rows] - 1, NOBODY))
         columns = {name: carried[name].combine_chunks() for name in carried.column_names}
     for name, column in simulation.life_course.columns.items():
         values = register.column(USERS + name)[rows]
@@ -153,6 +169,11 @@ def _masked(values: Ints, valid: np.ndarray) -> pa.Array:
     """Several times faster than pyarrow's own mask argument."""
     buffers = [pa.py_buffer(np.packbits(valid, bitorder="little")), pa.py_buffer(values)]
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), buffers)
+
+
+def _flags(values: Ints) -> pa.Array:
+    bits = pa.py_buffer(np.packbits(values, bitorder="little"))
+    return pa.Array.from_buffers(pa.bool_(), len(values), [None, bits])
 
 
 def _labels(codes: Ints | pa.Array, labels: Sequence[str]) -> pa.Array:

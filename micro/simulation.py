@@ -13,7 +13,7 @@ from .alignment.plan import Planner
 from .alignment.selection import Selection
 from .events.acts import ARRIVE
 from .events.lanes import Lanes
-from .jump_off.person_file import load_persons, position_starts
+from .jump_off.person_file import counts_children, load_persons, position_starts
 from .jump_off.shares import Dealer, Share
 from .jump_off.synthesis import can_be_housed, synthesize_in_parts
 from .life_course.definition import LifeCourse
@@ -71,11 +71,12 @@ class Microsimulation(Population):
         if (persons := self.bridge.model.person_table) is not None:
             share = Dealer(persons, options, replicate).share(shard, shards)
         if share is None:
-            self._synthesize(scale)
+            parts = self._synthesize(scale)
         elif len(share.persons):
             chance = Chance((options.seed, replicate))
             loaded = load_persons(self.register, share, self.person_ids, chance)
             self.person_ids, self.household_ids, self.carried = loaded
+            parts = [range(self.register.size)]
         if not self.register.size:
             raise InputError(
                 f"at the scale {options.scale:g} there is no household. Raise the scale."
@@ -87,6 +88,10 @@ class Microsimulation(Population):
             self.lanes.run("immigration", ARRIVE, rows)
         self.people.position_start[:] = (
             UNKNOWN_YEAR if share is None else position_starts(self.register, share.persons)
+        )
+        known = share is not None and counts_children(share.persons)
+        planner.past.give(
+            self.register, parts, self.chance.of("past"), self.threads, counts_known=known
         )
         self.ledger.keep_log = options.events
         self.hooks.add_columns()
@@ -155,10 +160,12 @@ class Microsimulation(Population):
         for name, array in self.from_last_year.state().items():
             array[...] = state[f"carried/{name}"]
 
-    def _synthesize(self, scale: float) -> None:
+    def _synthesize(self, scale: float) -> list[range]:
         chance = self.chance.of("jump-off")
         self.planner.wait_for(0)
         expected = np.roll(self.bridge.intervals[0].start, -1, axis=1) * scale
         counts = round_table(expected, chance.generator())
-        if can_be_housed(counts, self.meanings):
-            synthesize_in_parts(self.register, counts, chance, self.threads)
+        if not can_be_housed(counts, self.meanings):
+            return []
+        memory = self.bridge.model.memory
+        return synthesize_in_parts(self.register, counts, memory, chance, self.threads)

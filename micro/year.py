@@ -3,12 +3,13 @@
 import numpy as np
 
 from ..data.space import FEMALE, MALE, Ints
-from ..data.states.meanings import ADULT_AGE, CHILD, INSTITUTION, LODGER, OTHER
+from ..data.states.meanings import ADULT_AGE, CHILD, INSTITUTION, LODGER, OTHER, PARTNER
 from .alignment.phases import Phase
 from .alignment.ranking import turn
 from .alignment.selection import Selection
 from .events import acts
 from .events.acts import deal
+from .events.fathers import find_fathers
 from .events.lanes import Lanes
 from .events.market import Market
 from .events.orphans import place_orphans
@@ -58,9 +59,11 @@ class Year:
         owed[:, 1:], owed[:, 0] = owed[:, :-1].copy(), 0
         counts = round_table(self.selection.scale * self.plan.immigrants, chance.generator(), owed)
         if counts.any() and can_be_housed(counts + self.ledger.persons, self.meanings):
-            rows = synthesize(self.register, counts, chance)
+            past = self.selection.planner.past
+            rows = synthesize(self.register, counts, past.memory, chance, with_kin=False)
             deal(self.register, acts.ARRIVE, rows)
             self.lanes.settle("immigration")
+            past.give_to_immigrants(self.register, len(rows), chance.of("past"))
             self.hooks.fill("immigrant", len(rows))
 
     def unions(self) -> None:
@@ -90,6 +93,8 @@ class Year:
             turn(np.zeros(len(ranks), np.uint16), ranks, count)
         sex = np.where(ranks < 1, np.int8(FEMALE), np.int8(MALE))
         children = self.register.add(sex, 0, positions, streams)
+        men, single = self.selection.possible_fathers(), self.meanings.role[positions] != PARTNER
+        find_fathers(self.register, mothers[single], children[single], men, chance.of("father").key)
         # Those who have just moved are settled with their children, and so outside the lanes.
         deal(self.register, acts.BEAR, mothers[shares], children[shares])
         self.lanes.settle("birth")

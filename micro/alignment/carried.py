@@ -15,6 +15,8 @@ FIRST_REACH, FURTHEST_REACH, MARGIN = 2.0, 4.0, 1.1
 # Multipliers that are fitted to a small sample give others too many events, as on another seed. So
 # a phase lists so many persons, if that is within the furthest reach.
 AMPLE_SAMPLE = 20_000
+# With memory a list is wider, by last year's highest relative risk in the cell.
+FIRST_WIDTH, WIDEST = 4.0, 8.0
 # At first it has everybody with these roles: few can have the event, or their homes differ greatly.
 LISTED_WHOLE = {
     Phase.MOVING_OUT: (LODGER, OTHER),
@@ -29,6 +31,7 @@ class Carried:
     Attributes
     ----------
     rises : as `Odds.by_cell`.
+    widths : by cell, the highest relative risk from memory; 0 if there was none.
     multipliers : where the solver starts.
     offsets : by sex, those of rounding. They move on with the planned events, so that the years'
         roundings do not add up.
@@ -40,19 +43,21 @@ class Carried:
         self._shape = shape = planner.plan(0).turnover.shape
         self._first = np.tile(np.where(whole, 1e50, FIRST_REACH), shape[0] * shape[1])
         self.rises = np.zeros((len(Phase), 4, self._first.shape[1]))
+        self.widths = np.zeros(self._first.shape)
         self.multipliers = np.zeros((len(Phase), target_count(shape)))
         self.offsets = chance.generator().random((len(Phase), 1)).repeat(2, axis=1)
         self.owed = np.zeros(planner.space.flow_shape[:2])
 
     def state(self) -> dict[str, Floats]:
-        names = ("rises", "multipliers", "offsets", "owed")
+        names = ("rises", "widths", "multipliers", "offsets", "owed")
         return {name: getattr(self, name) for name in names}
 
     def new_interval(self) -> None:
         """Cohorts are known by their age when an interval begins, and so each moves up by one."""
         (sexes, cohorts, _), (cells, events) = self._shape, first_targets(self._shape)
         before = np.array([0, *range(cohorts - 2), cohorts - 1])  # the last is at the age limit
-        for values in (self.rises, self.multipliers[:, :cells], self.multipliers[:, cells:events]):
+        of_targets = self.multipliers[:, :cells], self.multipliers[:, cells:events]
+        for values in (self.rises, self.widths, *of_targets):
             by_cohort = values.reshape(*values.shape[:-1], sexes, cohorts, -1)
             values[...] = by_cohort[..., before, :].reshape(values.shape)
 
@@ -66,6 +71,10 @@ class Carried:
         reach = np.where(weight > 0, MARGIN * reach, self._first)
         reach = np.maximum(reach, least * np.where(weight > 0, weight, 1))
         return reach * (1 + 3 / np.sqrt(planned) + 8 / planned)
+
+    def width(self, phase: Phase) -> Floats:
+        own = self.widths[phase]
+        return np.where(own > 0, np.minimum(own, WIDEST), FIRST_WIDTH)
 
     def next_offsets(self, planned: Floats) -> Floats:
         offsets = self.offsets.copy()

@@ -101,7 +101,7 @@ class Phases:
         households add some to the bridge's: one who is left with a lodger becomes "other", and a
         couple may leave a shared home.
     drawn_in : by (list, a record's cell), the cell whose risks it has. There is a list for each
-        phase, and a last one for those `at_the_age_limit`, which is a mask of cells.
+        phase, one for those `at_the_age_limit`, which is a mask of cells, and one of fathers.
     """
 
     def __init__(self, space: StateSpace, meanings: Meanings) -> None:
@@ -116,7 +116,7 @@ class Phases:
         cells = np.arange(math.prod(space.flow_shape[:3]), dtype=np.uint16)
         # A couple's event is drawn on one partner, as on a woman, whatever their sexes.
         swapped = [np.roll(cells, len(cells) // 2 * (phase in OF_COUPLES)) for phase in Phase]
-        self.drawn_in = np.array([np.append(cells, second) for second in (*swapped, cells)])
+        self.drawn_in = np.array([np.append(cells, second) for second in (*swapped, cells, cells)])
         ages = np.arange(space.flow_shape[1])[:, None]
         at_limit = (ages == meanings.settings.child_limit) & meanings.has_role(CHILD, OTHER)
         self.at_the_age_limit = np.tile(at_limit.ravel(), 2)

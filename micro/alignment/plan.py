@@ -5,6 +5,7 @@ reach the children's age limit are one more cohort, for nothing else steers how 
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from ...macro.engine import Interval, inflow, outflow
 from ...macro.links.observed import observed
 from ...macro.links.widowhood import attributed, loss_rates, survivors
 from ...macro.projection import Projection
+from ..past.imputing import Past
 from .phases import BOTH_SEXES, Phase, Phases
 from .routes import FALLS, OF_AGE, WIDOWED, Events, Routes
 
@@ -68,6 +70,11 @@ class Planner:
         self.routes = Routes(self.phases)
         self._plans: dict[int, YearPlan] = {}
 
+    @cached_property
+    def past(self) -> Past:
+        self.wait_for(0)
+        return Past(self.bridge.model, self.meanings, self.bridge.intervals[0], self._widowed(0))
+
     def plan(self, index: int) -> YearPlan:
         if index not in self._plans:
             self._plans[index] = self._plan(index)
@@ -80,11 +87,7 @@ class Planner:
         cohort = cohort_of_age(macro)[index % macro.step]
         cohort[self.meanings.settings.child_limit :][:1] = len(macro.cohorts)
         members = 1.0 * (np.arange(len(macro.cohorts) + 1)[:, None] == cohort)
-        widowed = (
-            self.bridge.widowed[index]
-            if self.bridge.widowed
-            else attributed(space, self.meanings, year)
-        )
+        widowed = self._widowed(index)
         accounts = cells_by_cause(space, self.meanings, year, widowed, closed=is_closed)
         causes = {cause: float(cells.values.sum()) for cause, cells in accounts.items()}
         events = routes.events(accounts) if is_closed else routes.folded(routes.events(accounts))
@@ -118,6 +121,11 @@ class Planner:
             causes,
             is_closed,
         )
+
+    def _widowed(self, index: int) -> Floats:
+        if self.bridge.widowed:
+            return self.bridge.widowed[index]
+        return attributed(self.space, self.meanings, self.bridge.intervals[index])
 
     def _folded(self, stocks: Floats) -> Floats:
         """With children past the age limit as "others" who live at home."""

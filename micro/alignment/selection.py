@@ -8,14 +8,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...data.space import Floats, Ints, Mask
-from ...data.states.meanings import ADULT_AGE, CHILD, LODGER, OTHER
+from ...data.space import FEMALE, MALE, Floats, Ints, Mask
+from ...data.states.meanings import ADULT_AGE, CHILD, LODGER, OTHER, PARTNER
 from ..population.people import GONE_CELL, Array
 from ..population.scanning import Lists
 from ..population.state import Population
 from .candidates import Odds, choose, odds_of, rank
 from .carried import Carried
 from .groups import AtRisk, Groups, at_risk, with_options
+from .memory import phases_with_memory, remembered
 from .multipliers import Multipliers
 from .phases import ACCOUNTS, KINDS, Phase
 from .plan import Planner
@@ -23,6 +24,8 @@ from .ranking import turn, turn_again, whole_numbers
 from .scaling import scaled, solve
 from .shortlist import grouped
 from .targets import Targets, target_count
+
+MEN_FOR_EACH, FEWEST_MEN = 3, 100
 
 
 class Selection:
@@ -58,10 +61,13 @@ class Selection:
         self._offsets = carried.next_offsets(planned.sum(axis=(2, 3)))
         self._targets, self._chance = Targets(plan, scale), population.chance.of(population.year)
         risks = np.array([own.risk.ravel() for own in plans])
-        listed = np.minimum(risks * self._reach.take(self.cell_of, axis=1), 1)
+        self._listed = listed = np.minimum(risks * self._reach.take(self.cell_of, axis=1), 1)
         self._stands_for, self._happens = risks / (listed + 1e-300), listed.any(axis=1)
         phases, register = planner.phases, population.register
-        chances = np.vstack([listed, phases.at_the_age_limit])
+        chances = np.vstack([listed, phases.at_the_age_limit, self._chances_of_fathers()])
+        self._remembering = phases_with_memory(planner.bridge.model.memory)
+        for phase in self._remembering:
+            chances[phase] = np.minimum(listed[phase] * carried.width(phase).take(self.cell_of), 1)
         chance = self._chance.of("lists")
         self._streams = self._chance.streams(np.arange(plan.turnover.size))  # the strata's
         self.lists = Lists(register, population.threads, chances, phases.drawn_in, chance)
@@ -69,6 +75,10 @@ class Selection:
     def at_the_age_limit(self) -> Ints:
         """The rows of all who may be children there, some more than once."""
         return np.sort(self.lists.take(len(Phase))["row"], kind="stable")
+
+    def possible_fathers(self) -> Array:
+        """A list of single men, for the mothers who have no partner."""
+        return self.lists.take(len(Phase) + 1)
 
     def draw(self, phase: Phase, relative_risks: Floats | None) -> tuple[Ints, Ints]:
         """Who has the phase's event, and the column of flows that each is bound for."""
@@ -83,6 +93,8 @@ class Selection:
         else:
             factors, of_risks = self._scaled_risks(phase, relative_risks, given)
             found = self.lists.take_with(phase, factors)
+        if phase in self._remembering:
+            found = self._remembered(phase, found)
         shortlist = grouped(population, KINDS[phase], found, self.cell_of, self._stands_for[phase])
         persons = population.ledger.persons
         sums = at_risk(persons, own.risks, own.risk, flows, self.plan.cohort, self.shape[1])
@@ -108,6 +120,24 @@ class Selection:
             self._match_numbers(strata >= self.plan.turnover.size // 2, ranks)
         key = self._chance.of(phase.name).of("destination").key
         return choose(threads, found, shortlist, ranks, odds, own, flows.column, key)
+
+    def _chances_of_fathers(self) -> Floats:
+        """Men are listed as they seek unions, several for each birth to a single mother."""
+        births, unions = self.plan.phases[Phase.BIRTH], self.plan.phases[Phase.UNION]
+        wanted = self.scale * births.drawn[..., self.planner.meanings.role != PARTNER].sum()
+        seekers = self.scale * unions.drawn[MALE].sum() + 1e-100
+        chances = np.minimum(unions.risk * ((MEN_FOR_EACH * wanted + FEWEST_MEN) / seekers), 1)
+        chances[FEMALE] = 0
+        return chances.ravel()
+
+    def _remembered(self, phase: Phase, found: Array) -> Array:
+        memory, widths = self.planner.bridge.model.memory, self.carried.widths[phase]
+        found, highest = remembered(
+            self.population, memory, KINDS[phase], found, self._listed[phase]
+        )
+        widths[:] = 0
+        np.maximum.at(widths, self.cell_of, highest)
+        return found
 
     def _solved(self, phase: Phase, groups: Groups, sums: AtRisk) -> Floats:
         ledger, done = self.population.ledger, np.zeros((2, ACCOUNTS))

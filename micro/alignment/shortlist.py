@@ -13,7 +13,7 @@ from ..events.effects import BY_FLOW, CODES, DIES, MOST_CHANGES, describe
 from ..numerics.chance import mix
 from ..numerics.jit import index_from_the_start_only, inner, kernel, prefetch
 from ..population.households import Rules
-from ..population.people import LOOK_AHEAD, TICKS, Array, People, fetch_ahead
+from ..population.people import LOOK_AHEAD, Array, People, changed_since, fetch_ahead
 from ..population.state import Population
 
 FEWEST_CANDIDATES = 3000  # for each thread
@@ -96,7 +96,7 @@ def _group(
         else:
             fetch_ahead(people, rows, index)
         cell = found[index].cell
-        holds = people[rows[index]].tick <= rules.year * TICKS + found[index].tick
+        holds = not changed_since(people, rows[index], rules.year, found[index].tick)
         effect[0], size = cell * CODES + BY_FLOW, int(holds)
         if kind != DIES and holds:
             size = describe(people, rules, kind, rows[index], effect)

@@ -50,6 +50,7 @@ MOVE_IN = 14  # the host; or NOBODY, to set up a home for others to join
 RETURN_HOME = 15
 REUNITE = 16
 END_UNION = 17  # 1 if the person died
+HAVE_GROWN_CHILD = 18  # the child, who was born before the records begin
 
 FOUNDING = (MOVE_OUT, LEAVE_FOR_UNION, SEPARATE)
 
@@ -103,13 +104,13 @@ def _act(people: People, rules: Rules, desk: Desk, act: int, person: int, detail
     elif act == HOST_PARTNER:
         join(people, desk, person, detail)
     elif act == MARRY:
-        marry(people, desk, person)
+        marry(people, rules, desk, person)
     elif act == SEPARATE:
-        mover = separate(people, desk, person, detail)
-    elif act == BEAR or act == RAISE_OWN:
-        become_parent(people, person, detail)
+        mover = separate(people, rules, desk, person, detail)
+    elif act == BEAR or act == RAISE_OWN or act == HAVE_GROWN_CHILD:
+        become_parent(people, rules, person, detail)
         people[detail].mark |= BORN * (act == BEAR)
-        ward = detail
+        ward = NOBODY if act == HAVE_GROWN_CHILD else detail
     elif act == FOSTER:
         ward = detail
     elif act == COME_OF_AGE:
@@ -121,7 +122,7 @@ def _act(people: People, rules: Rules, desk: Desk, act: int, person: int, detail
         partner = people[person].partner
         leave_household(people, desk, person)
         if act == DIE and partner != NOBODY:  # one who lives elsewhere must wait for the post
-            end_union(people, person, True)
+            end_union(people, rules, person, True)
     elif act == MOVE_IN and people[person].partner != detail:
         move_in(people, desk, person, detail)
     elif act == RETURN_HOME:
@@ -129,7 +130,7 @@ def _act(people: People, rules: Rules, desk: Desk, act: int, person: int, detail
     elif act == REUNITE:
         reunite(people, rules, desk, person)
     elif act == END_UNION and people[person].position == GONE:
-        end_union(people, person, detail)
+        end_union(people, rules, person, detail)
 
     if mover != NOBODY:
         set_up_home(people, desk, mover)

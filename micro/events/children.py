@@ -4,6 +4,8 @@ from ...data.space import FEMALE
 from ...data.states.meanings import ADULT_AGE, ALONE, LONE_PARENT, PARTNER
 from ..numerics.jit import inner
 from ..population.households import (
+    ELDEST,
+    YOUNGEST,
     Desk,
     Rules,
     count_dependants,
@@ -16,17 +18,17 @@ from ..population.people import NOBODY, People
 
 
 @inner
-def become_parent(people: People, parent: int, child: int) -> None:
+def become_parent(people: People, rules: Rules, parent: int, child: int) -> None:
     """A partner of the other sex is a parent too, if old enough."""
     people[parent].guardian = NOBODY  # a child with a child of her own heads a family
-    _record_parent(people, child, parent)
+    record_parent(people, rules, child, parent)
     partner = people[parent].partner
     if (
         partner != NOBODY
         and people[partner].sex != people[parent].sex
         and people[child].birth_year - people[partner].birth_year >= ADULT_AGE
     ):
-        _record_parent(people, child, partner)
+        record_parent(people, rules, child, partner)
 
 
 @inner
@@ -65,9 +67,14 @@ def can_raise(people: People, adult: int) -> bool:
 
 
 @inner
-def _record_parent(people: People, child: int, parent: int) -> None:
+def record_parent(people: People, rules: Rules, child: int, parent: int) -> None:
     if people[parent].sex == FEMALE:
         people[child].mother = people[parent].serial
     else:
         people[child].father = people[parent].serial
+    if not people[parent].children_born:
+        rules.offspring[parent, ELDEST] = people[child].serial
+    if people[child].birth_year >= people[parent].last_birth:
+        people[parent].last_birth = people[child].birth_year
+        rules.offspring[parent, YOUNGEST] = people[child].serial
     people[parent].children_born = min(people[parent].children_born + 1, 127)

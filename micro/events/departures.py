@@ -1,11 +1,11 @@
 """People die, emigrate and enter institutions. Orphans and the bereaved are seen to afterwards."""
 
-from ...data.states.meanings import MARRIED
 from ..numerics.jit import inner
 from ..population.households import (
     Desk,
     Rules,
     cell_of,
+    end_marriage,
     forget_union,
     leave_with_family,
     post,
@@ -67,11 +67,11 @@ def depart(
 
 
 @inner
-def end_union(people: People, gone: int, died: int) -> None:
+def end_union(people: People, rules: Rules, gone: int, died: int) -> None:
     """Any partner who is left behind learns of it."""
     survivor = people[gone].absent_partner
     if survivor != NOBODY:
-        if died and people[survivor].union == MARRIED:
-            people[survivor].marital_status = WIDOWED
+        if died:
+            end_marriage(people, rules, survivor, WIDOWED)
         forget_union(people, survivor)
         forget_union(people, gone)

@@ -101,8 +101,11 @@ def _can_have(people: People, kind: int, person: int, role: int, parent: int) ->
         return parent != NOBODY
     if kind == REUNITES:
         return lives_privately(people, people[person].absent_partner)
-    if kind == UNITES:
-        return people[person].partner == NOBODY
+    if kind == UNITES:  # nobody leaves a partner who is in an institution
+        absent = people[person].absent_partner
+        return people[person].partner == NOBODY and (
+            absent == NOBODY or lives_privately(people, absent)
+        )
     if kind == MOVES and role != CHILD:  # only a family's head
         is_second = people[person].partner != NOBODY and people[person].couple_sex != 0
         return people[person].guardian == NOBODY and not is_second

@@ -1,13 +1,12 @@
 """The partner market."""
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ...data.space import FEMALE, Floats, Ints, Mask
 from ...data.states.meanings import ALONE, CHILD, COHABITING, MARRIED, PARTNER
-from ...macro.links.age_gap import age_gap_affinity
+from ...macro.links.age_gap import by_ages
 from ..numerics.chance import Chance
 from ..numerics.sorting import in_order
 from ..numerics.threads import Threads
@@ -142,7 +141,7 @@ class Market:
 
         by_kind = self.odds[:, None, :, None] * children_fit[:, None]
         affinity = Affinity(
-            _by_ages(span, gap, self.meanings.settings.age_gap_sd),
+            by_ages(span, gap, self.meanings.settings.age_gap_sd),
             by_kind.reshape(len(self.odds) * counts, -1),
         )
         left, right = pair(bucket(women), bucket(men), affinity, self.generator)
@@ -155,8 +154,3 @@ class Market:
             women, men = women[agreed], men[people.mark[self.candidates[men]] & WAITS != 0]
         self.free[women] = self.free[men] = False
         self._couples.append((hosts, guests, has_home))
-
-
-@cache
-def _by_ages(span: int, gap: float, sd: float) -> Floats:
-    return age_gap_affinity(np.arange(span) - np.arange(span)[:, None], gap, sd)

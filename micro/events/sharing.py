@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from ...data.space import Ints
-from ...data.states.meanings import LODGER, LONE_PARENT, PARTNER
+from ...data.space import Ints, Mask
+from ...data.states.meanings import LODGER, LONE_PARENT, OTHER, PARTNER
 from ..numerics.chance import Chance, Key, mix, uniform
 from ..numerics.jit import inner, kernel, prefetch
 from ..numerics.sorting import in_order
 from ..numerics.threads import Threads
-from ..population.households import Rules, count_dependants, find_living
+from ..population.households import ELDEST, YOUNGEST, Rules, age_of, count_dependants, find_living
 from ..population.people import LOOK_AHEAD, NOBODY, People
 from ..population.register import Register
 from .acts import MOVE_IN, deal
+from .children import can_raise
 
 AGE_BLUR = 10  # years: those who share a home are of like age, give or take this
 OLDEST = 128
@@ -21,16 +22,46 @@ PROBES, LIKELY_PROBES = 200, 4
 def house_others(
     register: Register, persons: Ints, wishes: Ints, chance: Chance, threads: Threads
 ) -> None:
-    """Single persons lodge with a family or share a home with one another."""
+    """Single persons go to a child or parent, lodge with strangers, or share with one another.
+
+    Those with a family of kin to go to are the first to lodge, the eldest before the rest.
+    """
     if not len(persons):
         return
-    meanings, streams = register.meanings, register.streams[persons]
+    kin, people, rules = np.empty((2, len(persons)), np.int32), register.people, register.rules
+    limit = register.meanings.settings.child_limit
+    threads.map(
+        lambda part: _find_kin(people, rules, persons[part], limit, *kin[:, part]),
+        threads.split(len(persons), 2000),
+    )
+    claim = np.where(kin[0] != NOBODY, register.ages[persons], 0)
+    lodges = who_lodges(register, persons, wishes, claim, chance)
+    hosts = np.where(lodges, *kin)
+    deal(register, MOVE_IN, persons[hosts != NOBODY], hosts[hosts != NOBODY])
+    house_with_strangers(
+        register, persons[hosts == NOBODY], lodges[hosts == NOBODY], chance, threads
+    )
+
+
+def who_lodges(
+    register: Register, persons: Ints, wishes: Ints, claim: Ints, chance: Chance
+) -> Mask:
+    """Those who move in with a family. The model says how many, and the highest claims who."""
+    meanings = register.meanings
     if LODGER in meanings.role:
-        lodges = meanings.role[wishes] == LODGER
-    else:
-        lodges = chance.of("lodge").uniforms(streams) < meanings.settings.lodger_share
-    if np.count_nonzero(~lodges) == 1:
-        lodges[:] = True
+        return meanings.role[wishes] == LODGER
+    draws = chance.of("lodge").uniforms(register.streams[persons])
+    order = in_order((OLDEST - 1 - np.minimum(claim, OLDEST - 1) + draws) / OLDEST)
+    lodges = np.zeros(len(persons), bool)
+    lodges[order[: np.count_nonzero(draws < meanings.settings.lodger_share)]] = True
+    return lodges
+
+
+def house_with_strangers(
+    register: Register, persons: Ints, lodges: Mask, chance: Chance, threads: Threads
+) -> None:
+    meanings, streams = register.meanings, register.streams[persons]
+    lodges = lodges | (np.count_nonzero(~lodges) == 1)
     sharers, blur = persons[~lodges], AGE_BLUR * chance.of("age").uniforms(streams[~lodges])
     sharers = sharers[in_order(np.minimum(register.ages[sharers] + blur, OLDEST) / OLDEST)]
     # Two persons and a Poisson number more, so that the mean size is the model's.
@@ -61,6 +92,30 @@ def _share_homes(register: Register, heads: Ints, sizes: Ints) -> None:
     firsts, hosts = np.cumsum(sizes) - sizes, np.roll(heads, 1)
     hosts[firsts[firsts < len(heads) - 1]] = NOBODY
     deal(register, MOVE_IN, heads, hosts)
+
+
+@kernel
+def _find_kin(
+    people: People, rules: Rules, persons: Ints, limit: int, with_family: Ints, in_shared: Ints
+) -> None:
+    """For those past the children's age limit, a child or else a parent in another household.
+
+    Kin who live alone are passed over, for a move to them would change their position too.
+    """
+    for index, person in enumerate(persons):
+        prefetch(people, persons[min(index + LOOK_AHEAD, len(persons) - 1)])
+        with_family[index] = in_shared[index] = NOBODY
+        if age_of(people, rules, person) < limit:
+            continue
+        eldest, youngest = rules.offspring[person, ELDEST], rules.offspring[person, YOUNGEST]
+        for serial in (people[person].father, people[person].mother, eldest, youngest):
+            host = find_living(people, rules, serial)
+            if can_raise(people, host) and people[host].household != people[person].household:
+                role = rules.role[people[host].position]
+                if role == PARTNER or role == LONE_PARENT:
+                    with_family[index] = host
+                elif role == OTHER:
+                    in_shared[index] = host
 
 
 @kernel

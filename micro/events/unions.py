@@ -6,6 +6,7 @@ from ..numerics.jit import inner, kernel, prefetch
 from ..population.households import (
     Desk,
     Rules,
+    end_marriage,
     forget_union,
     is_dependant_of,
     leave_with_family,
@@ -18,10 +19,12 @@ from ..population.households import (
 )
 from ..population.people import (
     DIVORCED,
+    IMPUTED_MARRIAGE,
     IN_MARRIAGE,
     LOOK_AHEAD,
     MOVED,
     NOBODY,
+    UNKNOWN_YEAR,
     WAITS,
     People,
 )
@@ -43,7 +46,7 @@ def engage(people: People, rules: Rules, women: Ints, men: Ints, union: int, sta
         prefetch(people, men[min(pair + 3 * LOOK_AHEAD, count - 1)])
         woman = women[pair]
         for other in range(pair, min(pair + SWAPS_TRIED + 1, count)):
-            if not _are_kin(people, woman, men[other]):
+            if not are_kin(people, woman, men[other]):
                 break
         else:
             men[pair] = NOBODY
@@ -52,12 +55,12 @@ def engage(people: People, rules: Rules, women: Ints, men: Ints, union: int, sta
         man = men[pair]
         for person in (woman, man):
             if people[person].absent_partner != NOBODY:
-                _break_up(people, people[person].absent_partner)
-                _break_up(people, person)
+                _break_up(people, rules, people[person].absent_partner)
+                _break_up(people, rules, person)
             people[person].union, people[person].union_start = union, rules.year
             people[person].mark |= WAITS
-            if union == MARRIED:
-                people[person].marital_status = IN_MARRIAGE
+        if union == MARRIED:
+            _wed(people, rules, woman, man)
         _take_sides(people, woman, man)
         hers, his = _claim_to_home(people, rules, woman), _claim_to_home(people, rules, man)
         women[pair], men[pair] = (man, woman) if his > hers else (woman, man)
@@ -91,14 +94,13 @@ def reunite(people: People, rules: Rules, desk: Desk, resident: int) -> None:
 
 
 @inner
-def marry(people: People, desk: Desk, woman: int) -> None:
-    for person in (people[woman], people[people[woman].partner]):
-        person.union, person.marital_status = MARRIED, IN_MARRIAGE
+def marry(people: People, rules: Rules, desk: Desk, woman: int) -> None:
+    _wed(people, rules, woman, people[woman].partner)
     touch(people, desk, woman)
 
 
 @inner
-def separate(people: People, desk: Desk, woman: int, custody: int) -> int:
+def separate(people: People, rules: Rules, desk: Desk, woman: int, custody: int) -> int:
     """She keeps `custody` children, but no child is parted from its only parent there.
 
     Returns who is to move out: the man, unless he keeps more of them.
@@ -122,8 +124,8 @@ def separate(people: People, desk: Desk, woman: int, custody: int) -> int:
         member = people[member].next_member
     unlink_partner(people, desk, woman)
     unlink_partner(people, desk, man)
-    _break_up(people, woman)
-    _break_up(people, man)
+    _break_up(people, rules, woman)
+    _break_up(people, rules, man)
     return woman if his > hers else man
 
 
@@ -140,9 +142,17 @@ def _claim_to_home(people: People, rules: Rules, person: int) -> int:
 
 
 @inner
-def _break_up(people: People, person: int) -> None:
-    if people[person].union == MARRIED:
-        people[person].marital_status = DIVORCED
+def _wed(people: People, rules: Rules, first: int, second: int) -> None:
+    people[first].spouse, people[second].spouse = people[second].serial, people[first].serial
+    for person in (people[first], people[second]):
+        person.union, person.marital_status = MARRIED, IN_MARRIAGE
+        person.marriage_start, person.marriage_end = rules.year, UNKNOWN_YEAR
+        person.imputed &= ~IMPUTED_MARRIAGE
+
+
+@inner
+def _break_up(people: People, rules: Rules, person: int) -> None:
+    end_marriage(people, rules, person, DIVORCED)
     forget_union(people, person)
 
 
@@ -158,7 +168,7 @@ def _only_parent(people: People, child: int, adult: int, other: int) -> bool:
 
 
 @inner
-def _are_kin(people: People, first: int, second: int) -> bool:
+def are_kin(people: People, first: int, second: int) -> bool:
     """Parent or guardian and child, or children of one parent."""
     mother, father = people[first].mother, people[first].father
     return bool(

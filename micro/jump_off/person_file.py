@@ -13,7 +13,8 @@ from ...data.states.meanings import COHABITING, MARRIED
 from ..numerics.chance import Chance
 from ..population.ids import Ids
 from ..population.people import IN_MARRIAGE, MARITAL_STATUSES, NOBODY, UNKNOWN_STATUS, UNKNOWN_YEAR
-from ..population.register import Register
+from ..population.register import SOURCE_ROW, Register, source_rows
+from .marriage_columns import with_latest_marriage
 from .shares import Homes, Share
 
 
@@ -28,7 +29,8 @@ def load_persons(register: Register, share: Share, ids: Ids, chance: Chance) -> 
 
     If the file's ids are not kept, `source_id` names the original.
     """
-    persons, copies, first_copy, first_new = share
+    original, copies, first_copy, first_new = share
+    persons = with_latest_marriage(original, register.year)
     file_ids, households = numbers(persons, "person_id"), numbers(persons, "household_id")
     home, members, sizes, firsts = Homes.of(persons)
 
@@ -46,7 +48,8 @@ def load_persons(register: Register, share: Share, ids: Ids, chance: Chance) -> 
     )
     age = persons["age"].to_numpy()[source]
     rows = register.add(sexes(persons)[source], age, np.zeros(len(source), np.int8), streams)
-    register.people.source_row[:] = source
+    register.add_column(SOURCE_ROW, np.dtype(np.int32))
+    register.column(SOURCE_ROW)[:] = source + 1
     run_start = rows - offset
 
     def at_home(name: str) -> Ints:
@@ -65,9 +68,9 @@ def load_persons(register: Register, share: Share, ids: Ids, chance: Chance) -> 
     same_sex = (people.partner != NOBODY) & (people.sex[people.partner] == people.sex)
     people.couple_sex[same_sex] = (rows > people.partner)[same_sex]
 
-    # A parent elsewhere is the same-numbered copy, if this shard has it, and else known by id only.
+    # Kin elsewhere are the same-numbered copy, if this shard has it, and else known by id only.
     elsewhere = []
-    for name in ("mother", "father"):
+    for name in ("mother", "father", "spouse"):
         parent_ids, parent = numbers(persons, f"{name}_id")[source], at_home(f"{name}_id")
         link = linked_rows(persons, f"{name}_id")[source]
         turn, rest = np.divmod(copy[run] - first_copy[home[link]], ids.shards)
@@ -93,7 +96,7 @@ def load_persons(register: Register, share: Share, ids: Ids, chance: Chance) -> 
         elsewhere.append(keys[0])
     _load_histories(register, persons, source)
 
-    carried = persons.drop_columns([name for name in OWN_COLUMNS if name in persons.column_names])
+    carried = original.drop_columns([name for name in OWN_COLUMNS if name in original.column_names])
     if first_new is None:
         if "source_id" not in carried.column_names:
             carried = carried.append_column("source_id", persons["person_id"])
@@ -128,10 +131,28 @@ def _load_histories(register: Register, persons: pa.Table, source: Ints) -> None
         0, 127
     )
     people.union_start[:] = numbers(persons, "union_start", UNKNOWN_YEAR)[source]
+    for name in ("marriage_start", "marriage_end"):
+        people[name] = numbers(persons, name, UNKNOWN_YEAR)[source]
+    people.marriage_end[people.marital_status == IN_MARRIAGE] = UNKNOWN_YEAR
+    people.imputed[:] = numbers(persons, "imputed", 0)[source]
+    spouses = np.flatnonzero(in_union & married)
+    people.spouse[spouses] = people.partner[spouses]  # whose rows are their serials so far
+    # Spouses who name each other but live apart, as when one is in an institution
+    apart = np.flatnonzero(~in_union & (people.marital_status == IN_MARRIAGE))
+    apart = apart[np.isin(people.spouse[apart], apart)]
+    apart = apart[(people.spouse[people.spouse[apart]] == apart) & (people.spouse[apart] != apart)]
+    people.absent_partner[apart], people.union[apart] = people.spouse[apart], MARRIED
+
+
+def counts_children(persons: pa.Table) -> bool:
+    """Whether `children_born` came from the file, and not from counting the links in it."""
+    parents = np.concatenate([linked_rows(persons, name) for name in ("mother_id", "father_id")])
+    linked = np.bincount(parents[parents != NOBODY], minlength=len(persons))
+    return bool((numbers(persons, "children_born", 0) > linked).any())
 
 
 def position_starts(register: Register, persons: pa.Table) -> Ints:
-    return numbers(persons, "position_start", UNKNOWN_YEAR)[register.people.source_row]
+    return numbers(persons, "position_start", UNKNOWN_YEAR)[source_rows(register)]
 
 
 def _count_within(sizes: Ints) -> Ints:

@@ -12,6 +12,7 @@ from ...data.persons.roster import NO_ID
 from ...data.space import Ints
 from ..numerics.chance import Chance
 from ..numerics.rounding import round_in_order
+from .marriage_columns import IDS
 
 
 class Share(NamedTuple):
@@ -59,6 +60,9 @@ class Dealer:
         copies[order] = round_in_order(expected[order], generator.uniform(1e-6, 1 - 1e-6))
         dealt[order] = np.cumsum(copies[order]) - copies[order]
         person = max(numbers(persons, f"{of}_id").max() for of in ("person", "mother", "father"))
+        for name in set(IDS) & set(persons.column_names):
+            if pa.types.is_integer(persons[name].type):
+                person = max(person, numbers(persons, name).max())
         household = max(numbers(persons, "household_id").max(), 0)
         self._first_new = (int(person) + 1, int(household) + 1) if copies.max() <= 1 else None
 

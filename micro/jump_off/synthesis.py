@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 
+from ...data.model.memory import Memory
 from ...data.space import FEMALE, Ints
 from ...data.states.meanings import (
     ADULT_AGE,
@@ -22,12 +23,14 @@ from ..events.acts import FOSTER, HOST_PARTNER, MOVE_OUT, RAISE_OWN, deal
 from ..events.market import Market
 from ..events.orphans import place_orphans
 from ..events.pairing import Affinity, pair
-from ..events.sharing import house_others, merge_families
+from ..events.sharing import house_with_strangers, merge_families, who_lodges
 from ..numerics.chance import Chance
 from ..numerics.sorting import in_order
 from ..numerics.threads import Threads
 from ..population.people import NOBODY, ORPHANED, UNKNOWN_STATUS, UNKNOWN_YEAR
 from ..population.register import Register
+from .family_sizes import extra_children
+from .generations import house_with_kin
 
 LARGEST_PART = 300_000  # persons
 # Assumed: the years between births.
@@ -36,14 +39,14 @@ BIRTH_INTERVAL = 5.0
 LIKELY_AGES_AT_BIRTH = (17, 45)
 # A child's place in its family, as the mean age at birth in steps of half a birth interval.
 PLACES, ONLY_CHILD = 12, 4
-# Beyond an open position's minimum. Children who still have no room are fostered.
-MOST_EXTRA_CHILDREN = 9
 
 
-def synthesize_in_parts(register: Register, counts: Ints, chance: Chance, threads: Threads) -> None:
+def synthesize_in_parts(
+    register: Register, counts: Ints, memory: Memory, chance: Chance, threads: Threads
+) -> list[range]:
     """The same for an empty register, as parts that fit the cache and that threads can share.
 
-    Each household's members end in neighbouring rows.
+    Each household's members end in neighbouring rows. Returns each part's rows.
     """
     count = 1 << (int(counts.sum()) // LARGEST_PART).bit_length()
     # Dealt round by round within each sex and position, so that partners' totals stay equal
@@ -55,18 +58,22 @@ def synthesize_in_parts(register: Register, counts: Ints, chance: Chance, thread
     register.extend(int(sizes.sum()))
     register.desk.count["household"] = register.size
 
-    def make(index: int) -> None:
+    def make(index: int) -> range:
         part = Register(register.meanings, register.space, register.year, int(sizes[index]) + 1)
-        synthesize(part, parts[index], chance.of(index))
-        register.take_over(part, int(sizes[:index].sum()))
+        synthesize(part, parts[index], memory, chance.of(index), with_kin=True)
+        register.take_over(part, first := int(sizes[:index].sum()))
+        return range(first, first + part.size)
 
-    threads.map(make, np.flatnonzero(sizes).tolist())
+    return threads.map(make, np.flatnonzero(sizes).tolist())
 
 
-def synthesize(register: Register, counts: Ints, chance: Chance) -> Ints:
+def synthesize(
+    register: Register, counts: Ints, memory: Memory, chance: Chance, *, with_kin: bool
+) -> Ints:
     """Add persons by (sex, age, position), in households that come as near to it as they can.
 
     Sex and age are always kept. Positions are derived afterwards, from the households.
+    `with_kin` makes "other" adults the parents or grown children of those they live with.
     """
     rows, meanings = _add_records(register, counts, chance), register.meanings
     people, new = register.people, slice(register.size - len(rows), None)
@@ -82,7 +89,7 @@ def synthesize(register: Register, counts: Ints, chance: Chance) -> Ints:
     couples = market.pair_by_position()
     deal(register, MOVE_OUT, np.concatenate([couples.hosts, couples.unmatched]))
     deal(register, HOST_PARTNER, couples.hosts, couples.guests)
-    people.union_start[new] = UNKNOWN_YEAR
+    people.union_start[new] = people.marriage_start[new] = UNKNOWN_YEAR
 
     heads = np.concatenate([rows[role == LONE_PARENT], couples.hosts, couples.unmatched])
     childs_position = meanings.position_of[CHILD, people.union[heads], 0]
@@ -91,6 +98,7 @@ def synthesize(register: Register, counts: Ints, chance: Chance) -> Ints:
             register,
             heads[childs_position == position],
             rows[wishes == position],
+            memory,
             chance.of("child").of(position),
         )
         for position in np.flatnonzero(meanings.role == CHILD).tolist()
@@ -101,7 +109,12 @@ def synthesize(register: Register, counts: Ints, chance: Chance) -> Ints:
     if len(minors):
         unplaced.append(_form_shared_families(register, others, minors, chance.of("other child")))
         others = others[people.household[others] == NOBODY]
-    house_others(register, others, people.position[others], chance.of("other"), Threads(1))
+    is_grown = register.ages[others] >= meanings.settings.child_limit
+    lodges = who_lodges(register, others, people.position[others], is_grown, chance.of("other"))
+    if with_kin:
+        house_with_kin(register, others[is_grown], lodges[is_grown], heads, chance.of("kin"))
+    rest = people.household[others] == NOBODY
+    house_with_strangers(register, others[rest], lodges[rest], chance.of("other"), Threads(1))
 
     orphans = np.concatenate(unplaced)
     people.guardian[orphans] = ORPHANED
@@ -131,17 +144,16 @@ def _add_records(register: Register, counts: Ints, chance: Chance) -> Ints:
     return rows
 
 
-def _fill_families(register: Register, heads: Ints, children: Ints, chance: Chance) -> Ints:
+def _fill_families(
+    register: Register, heads: Ints, children: Ints, memory: Memory, chance: Chance
+) -> Ints:
     """Give each family its position's children, and the open positions the rest."""
     meanings, generator = register.meanings, chance.generator()
     wishes = register.cells[heads] % np.uint16(len(meanings.role))
     sizes, ages = meanings.children.take(wishes), _mothers_ages(register, heads)
     surplus, is_open = len(children) - sizes.sum(), np.flatnonzero(meanings.open_ended.take(wishes))
     if surplus > 0 and len(is_open):
-        room = np.exp(-0.5 * ((ages[is_open] - 40) / 9) ** 2)
-        room *= generator.gamma(3, size=len(room))
-        extra = generator.multinomial(surplus, room / room.sum())
-        sizes[is_open] += np.minimum(extra, MOST_EXTRA_CHILDREN)
+        sizes[is_open] += extra_children(sizes[is_open], ages[is_open], surplus, memory, generator)
 
     family = np.repeat(np.arange(len(heads), dtype=np.int32), sizes)
     birth_order = np.arange(len(family)) - np.repeat(np.cumsum(sizes) - sizes, sizes)

@@ -10,6 +10,7 @@ from ...data.errors import InputError
 from ...data.persons.records import OWN_COLUMNS, PARTITIONS
 from ...data.space import Floats
 from ..events.market import Sorting
+from ..population.register import source_rows
 from ..population.state import Population
 from .definition import Column, LifeCourse
 from .view import DERIVED, STORED, USERS, Persons
@@ -101,7 +102,7 @@ class Hooks:
                 raise InputError(
                     f"the person file's {name} has values that are missing or not among its labels"
                 )
-        return values.to_numpy()[self.population.people.source_row]
+        return values.to_numpy()[source_rows(self.population.register)]
 
 
 def _checked(values: Any, persons: Persons, what: str) -> np.ndarray:

@@ -125,6 +125,16 @@ def lowest_bit(_: Any, bits: Any) -> Any:
 
 
 @intrinsic
+def highest_bit(_: Any, bits: Any) -> Any:
+    """In a kernel, the index of the highest bit that is set."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.xor(builder.ctlz(arguments[0], cgutils.true_bit), ir.IntType(64)(63))
+
+    return numba.int64(numba.uint64), generate
+
+
+@intrinsic
 def bit_count(_: Any, bits: Any) -> Any:
     """In a kernel, how many bits are set."""
 

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...data.space import Ints
-from ...data.states.meanings import NO_UNION
+from ...data.states.meanings import MARRIED, NO_UNION
 from ..numerics.jit import index_from_the_start_only, inner
-from .people import GONE, MOVED, NOBODY, TOUCHED, UNKNOWN_YEAR, Array, People
+from .people import GONE, IMPUTED_UNION, MOVED, NOBODY, TOUCHED, UNKNOWN_YEAR, Array, People
 
+ELDEST, YOUNGEST = range(2)
 # An entry in the log. Its cell and column of flows say what happened. Persons are serial numbers.
 ENTRY = np.dtype(
     [
@@ -32,6 +33,7 @@ class Rules(NamedTuple):
     year: int
     first_birth: int  # among the columns of flows
     row_of: Ints  # (serial): NOBODY for those who have no row (any more)
+    offspring: Ints  # (row, 2): the serials of the eldest and the youngest known child
 
 
 class Desk(NamedTuple):
@@ -191,3 +193,10 @@ def forget_union(people: People, person: int) -> None:
     people[person].absent_partner = NOBODY
     people[person].union = NO_UNION
     people[person].union_start = UNKNOWN_YEAR
+    people[person].imputed &= ~IMPUTED_UNION
+
+
+@inner
+def end_marriage(people: People, rules: Rules, person: int, status: int) -> None:
+    if people[person].union == MARRIED:
+        people[person].marital_status, people[person].marriage_end = status, rules.year

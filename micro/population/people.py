@@ -32,27 +32,35 @@ NEVER_MARRIED, IN_MARRIAGE, DIVORCED, WIDOWED = range(len(MARITAL_STATUSES))
 UNKNOWN_STATUS = -1
 UNKNOWN_YEAR = -(2**15)
 
+# What the bits of `imputed` stand for. A later event clears those that it makes untrue.
+IMPUTED = ("marriage", "union", "children", "parents")
+IMPUTED_MARRIAGE, IMPUTED_UNION, IMPUTED_CHILDREN, IMPUTED_PARENTS = 1, 2, 4, 8
+
 FIELDS = {
     "serial": np.int32,
     "stream": np.uint32,
     "household": np.int32,  # its number; NOBODY in an institution
     "mother": np.int32,  # serial numbers, for these links outlast a death
     "father": np.int32,
+    "spouse": np.int32,  # of the latest marriage, whether it lasts or not
     "next_member": np.int32,  # rows: the household is a ring
     "partner": np.int32,
     "guardian": np.int32,  # a child with a guardian has no partner and is nobody's guardian
     "absent_partner": np.int32,  # the two are kept apart by an institution
-    "source_row": np.int32,  # in the model's person file
-    "tick": np.int32,  # when the cell last changed: the year times TICKS, plus a count within it
+    "tick": np.uint16,  # when the cell last changed: the year times TICKS, plus a count within it
     "birth_year": np.int16,
     "union_start": np.int16,
     "position_start": np.int16,
+    "marriage_start": np.int16,
+    "marriage_end": np.int16,
+    "last_birth": np.int16,
     "sex": np.int8,
     "couple_sex": np.int8,  # the sex, but one of each in a same-sex couple: events are drawn on one
     "position": np.int8,
     "union": np.int8,
     "marital_status": np.int8,
     "children_born": np.int8,
+    "imputed": np.int8,
     "counts_home": np.int8,  # 1 for one member of each household whose members are all "other"
     "mark": np.int8,
 }
@@ -72,6 +80,12 @@ def empty_records(count: int) -> People:
 def whole(people: People) -> Array:
     """The records as blocks of bytes, which NumPy copies much faster than field by field."""
     return people.view(f"V{CACHE_LINE}", np.ndarray)
+
+
+@inner
+def changed_since(people: People, person: int, year: int, tick: int) -> bool:
+    """Whether the cell has changed later in this year. Ticks wrap round after 256 years."""
+    return np.uint16(people[person].tick - year * TICKS - tick - 1) < TICKS - 1  # type: ignore[return-value]
 
 
 @inner

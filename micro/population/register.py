@@ -27,12 +27,15 @@ from .people import (
 HIGHEST_NUMBER = 1_700_000_000
 SPARE = 0.25  # when an array has to grow
 
-_COLUMNS = {"stream": np.uint32, "cell": np.uint16, "age": np.int16}
+SOURCE_ROW = "source row"  # a column: one more than that in the model's person file, or 0
+
+_COLUMNS = {"stream": np.uint32, "cell": np.uint16, "age": np.int16, "offspring": (np.int32, 2)}
 _BLANK = np.zeros(1, empty_records(0).dtype).view(np.recarray)
-for _link in ("household", "mother", "father", "partner", "guardian", "absent_partner"):
+for _link in ("household", "mother", "father", "spouse", "partner", "guardian", "absent_partner"):
     _BLANK[_link] = NOBODY
-_BLANK.union_start = _BLANK.position_start = UNKNOWN_YEAR
-_BLANK.source_row, _BLANK.mark = NOBODY, NEW
+for _year in ("union_start", "position_start", "marriage_start", "marriage_end", "last_birth"):
+    _BLANK[_year] = UNKNOWN_YEAR
+_BLANK.mark = NEW
 
 
 class Departed(NamedTuple):
@@ -92,6 +95,7 @@ class Register:
         """Take rows and serial numbers that are yet to be filled, and return the first of each."""
         first = self.size
         self._resize(first + count)
+        self.column("offspring")[first:] = NOBODY
         for name in self._columns.keys() - _COLUMNS.keys():
             self.column(name)[first:] = 0
         return first, self.new_serials(count)
@@ -140,7 +144,7 @@ class Register:
         words = np.zeros(self.size // 64 + 1, "<u8")
         words.view(np.uint8)[: -(-self.size // 8)] = np.packbits(living, bitorder="little")
         new_rows = _NewRows(words, np.empty(len(words), np.int32))
-        _close_up(self.people, self.rules.row_of, self.streams, self.cells, self.ages, new_rows)
+        _close_up(self.people, self.rules, self.streams, self.cells, self.ages, new_rows)
         for name in self._columns.keys() - _COLUMNS.keys():
             self._columns[name][:count] = self.column(name)[living]
         self.size = int(count)
@@ -176,7 +180,7 @@ class Register:
 
     def _update_views(self) -> None:
         self.people: People = self._records[: self.size]
-        self.streams, self.cells, self.ages = map(self.column, _COLUMNS)
+        self.streams, self.cells, self.ages, offspring = map(self.column, _COLUMNS)
         self.rules = Rules(
             self.meanings.role,
             self.meanings.position_of,
@@ -184,13 +188,19 @@ class Register:
             self.year,
             self.space.births.start,
             self._row_of[: self.serials],
+            offspring,
         )
+
+
+def source_rows(register: Register) -> Ints:
+    """For a model with a person file. Those who came later have NOBODY."""
+    return register.column(SOURCE_ROW) - 1
 
 
 def _with_room(array: Array, used: int, needed: int) -> Array:
     if needed <= len(array):
         return array
-    larger = np.empty(needed + int(SPARE * needed), array.dtype)
+    larger = np.empty((needed + int(SPARE * needed), *array.shape[1:]), array.dtype)
     larger[:used] = array[:used]
     return larger
 
@@ -242,6 +252,7 @@ def _renumber(people: People, order: Ints, new_rows: Ints, target: People) -> No
         person.serial, person.next_member = new_rows[person.serial], new_rows[person.next_member]
         person.partner, person.guardian = new_rows[person.partner], new_rows[person.guardian]
         person.mother, person.father = new_rows[person.mother], new_rows[person.father]
+        person.spouse = new_rows[person.spouse]
         if person.household != NOBODY:
             if person.household != old_household:
                 old_household, household = person.household, person.serial
@@ -258,9 +269,9 @@ class _NewRows(NamedTuple):
 
 @kernel
 def _close_up(
-    people: People, row_of: Ints, streams: Streams, cells: Array, ages: Ints, new_rows: _NewRows
+    people: People, rules: Rules, streams: Streams, cells: Array, ages: Ints, new_rows: _NewRows
 ) -> None:
-    count = 0
+    count, row_of, offspring = 0, rules.row_of, rules.offspring
     for word in range(len(new_rows.living)):
         new_rows.before[word], count = count, count + bit_count(new_rows.living[word])
     new = np.uint64(0)
@@ -276,6 +287,7 @@ def _close_up(
             cells[row],
             ages[row],
         )
+        offspring[new, 0], offspring[new, 1] = offspring[row, 0], offspring[row, 1]
         moved, row_of[np.uint32(person.serial)] = people[new], new
         moved.next_member = _moved(new_rows, moved.next_member)
         moved.partner = _moved(new_rows, moved.partner)
