@@ -44,7 +44,7 @@ class Links:
             self._observed.with_age_gap(model.meanings) if self._observed else model.meanings
         )
         self.couples = Couples(self.space, meanings)
-        self.families = Families(self.space, meanings, model.stocks)
+        self.families = Families(self.space, meanings, model.memory, model.stocks)
         self._assumed = self.families.assumed()
         position = self.families.position
         falls = np.zeros(self.space.flow_shape[2:], dtype=bool)

@@ -9,6 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ...data.model.memory import LONGEST, Memory
 from ...data.space import FEMALE, MALE, Floats, Ints, StateSpace
 from ...data.states.meanings import (
     ADULT_AGE,
@@ -28,9 +29,10 @@ from .sibships import sibships
 
 CLASS_YEARS, MOST_CLASSES = 5, 6  # the last class holds all older children
 LARGEST_SIBSHIP = 10
-# Assumed where nothing else is known: a mother's mean age at her children's births, its standard
-# deviation, and the mean years between births.
-AGE_AT_BIRTH, AGE_AT_BIRTH_SD, BIRTH_INTERVAL = 27.0, 4.5, 3.0
+# Assumed where nothing else is known: a mother's mean age at her children's births and the years
+# between them, with their standard deviations.
+AGE_AT_BIRTH, AGE_AT_BIRTH_SD = 27.0, 4.5
+BIRTH_INTERVAL, BIRTH_INTERVAL_SD = 3.0, 1.5
 MOST_STEPS = 16  # of Newton's method
 MOTHERS, FATHERS = -2, -1  # the kinds without a partner. Those of couples come first.
 
@@ -38,6 +40,17 @@ MOTHERS, FATHERS = -2, -1  # the kinds without a partner. Those of couples come 
 def room_for_children(mothers_ages: Ints | Floats) -> Floats:
     """Assumed: a factor for each further child at home, which is highest when the mother is 40."""
     return np.exp(-0.5 * ((mothers_ages - 40) / 9) ** 2) + 1e-6
+
+
+def _classes_apart(most: int, width: int) -> Floats:
+    """The chances that two births in a row are 0 to `most` classes apart."""
+    years = np.arange(1, (most + 1) * width)
+    shape = (BIRTH_INTERVAL / BIRTH_INTERVAL_SD) ** 2
+    gamma = years ** (shape - 1) * np.exp(-shape * years / BIRTH_INTERVAL)
+    # The first birth may be anywhere in its class.
+    apart = np.maximum(1 - np.abs(years / width - np.arange(most + 1)[:, None]), 0)
+    chances: Floats = apart @ gamma / gamma.sum()
+    return chances
 
 
 class Families:
@@ -49,8 +62,10 @@ class Families:
     sex : the head's, by kind.
     """
 
-    def __init__(self, space: StateSpace, meanings: Meanings, stocks: Floats) -> None:
-        self.space, self.meanings = space, meanings
+    def __init__(
+        self, space: StateSpace, meanings: Meanings, memory: Memory, stocks: Floats
+    ) -> None:
+        self.space, self.meanings, self.memory = space, meanings, memory
         self._per_class = -(-CLASS_YEARS // space.step)  # cohorts
         classes = -(-meanings.settings.child_limit // (self._per_class * space.step)) + 1
         persons = stocks.sum(axis=(0, 1))
@@ -76,7 +91,7 @@ class Families:
         return np.minimum(born[0] - born, self.sibships.counts.shape[1] - 1)
 
     def assumed(self) -> Floats:
-        """Weights, from the assumed ages at birth and a geometric number of classes between."""
+        """Weights: the sizes of a synthesized jump-off, and the assumed ages and gaps at birth."""
         counts, step = self.sibships.counts, self.space.step
         width = self._per_class * step
         ages = np.maximum((np.arange(counts.shape[1]) - 1) * width + (width - 1) / 2, 0)
@@ -90,16 +105,14 @@ class Families:
             mothers - ages[:, None, None] < OLDEST_MOTHER
         )
         weights *= np.tensordot(1.0 * counts, ~possible, 1) == 0
-        # Between two births lie this many class limits, in a Poisson number.
-        limits = BIRTH_INTERVAL / width
         places = np.arange(self.sibships.largest)
         class_of = (counts.cumsum(axis=1)[:, None] <= places[:, None]).sum(axis=2)
-        steps = np.diff(class_of)
-        chances = (
-            np.exp(-limits) * limits**steps / np.cumprod([1, *range(1, steps.max() + 1)])[steps]
-        )
-        spacing = np.prod(chances / 3, axis=1, where=places[1:] < size[:, None])
-        return (weights + 1e-6) * spacing[:, None, None]
+        chances = _classes_apart(counts.shape[1], width)[np.diff(class_of)]
+        spacing = np.prod(chances, axis=1, where=places[1:] < size[:, None])
+        weights = (weights + 1e-6) * spacing[:, None, None]
+        by_size = room_for_children(mothers) ** np.arange(len(places) + 1)[:, None, None]
+        by_size *= self.memory.family_sizes(len(places))[:, None, None]
+        return weights * (by_size / self._by_size(weights))[self.sibships.sizes]
 
     def raked(self, table: Floats, persons: Floats, index: int) -> Floats:
         """The least change that gives the heads by position and cohort, and the children by class.
@@ -143,13 +156,17 @@ class Families:
         arrivals = {0.5: newcomers / 2, 1: newcomers}
         changes = cache(partial(self._changes, moves, leaving, couples))
 
-        def of_adults(table: Floats, time: float) -> Floats:
+        def of_adults(table: Floats, begin: float, time: float) -> Floats:
             """In place, for large families make large tables."""
-            born = table[:0]
-            chances = -np.expm1(-time * births).reshape(len(births), -1)
+            born, risks = table[:0], self._birth_risks(index, begin + time / 2)
+            sums = self._by_size(table, np.array([np.ones(len(risks)), risks]))
+            heads, weighted = np.einsum("nmk,mjkc->jnkc", self._alike, sums)
+            chances = -np.expm1(-time * births) * heads / (weighted + 1e-300)
             for rows, chance, change in zip(sibships.by_size, chances, changes(time), strict=True):
                 families, grown = table[rows], born
-                born = families * chance
+                born = np.outer(risks[rows], chance)
+                np.minimum(born, 1, out=born)
+                born *= families
                 families -= born
                 families[: len(grown)] += grown
                 np.add(families @ change, arrivals[time][rows], out=families)
@@ -157,12 +174,12 @@ class Families:
 
         # The children's departures fall in the middle of each year, and the adults' events around.
         lost = np.zeros(births.shape)
-        flat = of_adults(table.reshape(len(table), -1).copy(), 0.5)
+        flat = of_adults(table.reshape(len(table), -1).copy(), 0, 0.5)
         for year, (before, after) in enumerate(pairwise(self._at_home(interval, index)), start=1):
             thinned = sibships.after_departures(flat, after / before)
             flat -= thinned
             lost += self._by_size(flat)
-            flat = of_adults(thinned, 0.5 if year == years else 1)
+            flat = of_adults(thinned, year - 0.5, 0.5 if year == years else 1)
         table = flat.reshape(table.shape)
 
         crossing = np.cumsum(lost[::-1], axis=0)[::-1]  # from this many children or more, to fewer
@@ -177,6 +194,19 @@ class Families:
         if not moves_on:
             return table
         return (self.sibships.a_class_older @ table.reshape(len(table), -1)).reshape(table.shape)
+
+    def _birth_risks(self, index: int, time: float) -> Floats:
+        """Relative risks by sibship, at a time in an interval.
+
+        The children at home stand for those ever born, and the youngest class for the last birth.
+        """
+        counts, width = self.sibships.counts, self._per_class * self.space.step
+        since = index % self._per_class * self.space.step + time  # the youngest class began
+        limits = np.maximum(since + width * np.arange(-1, counts.shape[1]), 0)
+        ages = np.linspace(limits[:-1], limits[1:], 2 * width + 1)[1::2]
+        by_class = np.interp(ages, np.arange(LONGEST + 1), self.memory.birth_by_interval).mean(0)
+        by_interval = np.where(self.sibships.sizes > 0, by_class[(counts > 0).argmax(axis=1)], 1)
+        return self.memory.birth_by_children[self.sibships.sizes] * by_interval
 
     def _changes(self, moves: Floats, leaving: Floats, couples: Floats, time: float) -> Floats:
         """Where the adults' events take a family in this time.
