@@ -57,7 +57,7 @@ class Links:
             carried = Tables(*self._observed.tables(self.couples, self.families), 0)
         if carried is None:
             return Tables(
-                self.couples.raked(None, start), self.families.raked(self._assumed, start, 0), 0
+                self.couples.raked(None, start), self.families.at_jump_off(self._assumed, start), 0
             )
         families = carried.families / (carried.families.max() + 1e-300) + 1e-9 * self._assumed
         return Tables(

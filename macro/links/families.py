@@ -90,17 +90,21 @@ class Families:
         born = (index - np.arange(len(self.space.cohorts))) // self._per_class
         return np.minimum(born[0] - born, self.sibships.counts.shape[1] - 1)
 
-    def assumed(self) -> Floats:
+    def at_jump_off(self, assumed: Floats, persons: Floats) -> Floats:
+        """The assumed table, raked, with the mothers' mean age at birth that these persons imply.
+
+        Raking alone would shift that age most in large families, and leave only children too old.
+        """
+        table = self.raked(assumed, persons, 0) * self.sibships.sizes[:, None, None]
+        mean = np.vdot(table, self._ages_at_birth()) / table.sum() if table.any() else AGE_AT_BIRTH
+        return self.raked(self.assumed(float(np.clip(mean, ADULT_AGE, OLDEST_MOTHER))), persons, 0)
+
+    def assumed(self, age_at_birth: float = AGE_AT_BIRTH) -> Floats:
         """Weights: the sizes of a synthesized jump-off, and the assumed ages and gaps at birth."""
-        counts, step = self.sibships.counts, self.space.step
-        width = self._per_class * step
-        ages = np.maximum((np.arange(counts.shape[1]) - 1) * width + (width - 1) / 2, 0)
-        size = np.maximum(self.sibships.sizes, 1)
-        gap = np.clip(self.meanings.settings.age_gap_mean, 0, 5) * (self.sex == MALE)
-        mothers = self.space.cohorts + (step - 1) / 2 - gap[:, None]
-        at_birth = mothers - (counts @ ages / size)[:, None, None]
+        counts, width = self.sibships.counts, self._per_class * self.space.step
+        size, (mothers, ages) = np.maximum(self.sibships.sizes, 1), self._ages()
         spread = np.hypot(AGE_AT_BIRTH_SD, width / 6**0.5)
-        weights = np.exp(-0.5 * ((at_birth - AGE_AT_BIRTH) / spread) ** 2)
+        weights = np.exp(-0.5 * ((self._ages_at_birth() - age_at_birth) / spread) ** 2)
         possible = (mothers - ages[:, None, None] > ADULT_AGE - width / 2) & (
             mothers - ages[:, None, None] < OLDEST_MOTHER
         )
@@ -112,7 +116,8 @@ class Families:
         weights = (weights + 1e-6) * spacing[:, None, None]
         by_size = room_for_children(mothers) ** np.arange(len(places) + 1)[:, None, None]
         by_size *= self.memory.family_sizes(len(places))[:, None, None]
-        return weights * (by_size / self._by_size(weights))[self.sibships.sizes]
+        by_size /= by_size.max(axis=0) * self._by_size(weights)
+        return weights * by_size[self.sibships.sizes]
 
     def raked(self, table: Floats, persons: Floats, index: int) -> Floats:
         """The least change that gives the heads by position and cohort, and the children by class.
@@ -194,6 +199,20 @@ class Families:
         if not moves_on:
             return table
         return (self.sibships.a_class_older @ table.reshape(len(table), -1)).reshape(table.shape)
+
+    def _ages(self) -> tuple[Floats, Floats]:
+        """Mean ages at the jump-off: the mothers' by (kind, cohort), and the classes'."""
+        step, classes = self.space.step, np.arange(self.sibships.counts.shape[1])
+        width = self._per_class * step
+        gap = np.clip(self.meanings.settings.age_gap_mean, 0, 5) * (self.sex == MALE)
+        mothers = self.space.cohorts + (step - 1) / 2 - gap[:, None]
+        return mothers, np.maximum((classes - 1) * width + (width - 1) / 2, 0)
+
+    def _ages_at_birth(self) -> Floats:
+        """The mother's mean age at her children's births, as a table for the jump-off."""
+        mothers, classes = self._ages()
+        children = self.sibships.counts @ classes / np.maximum(self.sibships.sizes, 1)
+        return mothers - children[:, None, None]
 
     def _birth_risks(self, index: int, time: float) -> Floats:
         """Relative risks by sibship, at a time in an interval.
