@@ -8,7 +8,7 @@ for a while, and only gives way to others that want its core.
 import os
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from typing import Any, Generic, TypeVar
 
@@ -30,7 +30,7 @@ class Threads:
     def __init__(self, count: int) -> None:
         self.count, self._own = count, threading.local()
         self._pool = ThreadPoolExecutor(count - 1) if count > 1 else None
-        self._helpers: list[Future[None]] = []
+        self._awake, self._counting = 0, threading.Lock()  # the helpers that will see a new job
         self._job: _Job[Any, Any] | None = None
         self._jobs = np.zeros(1, np.int64)  # so far
 
@@ -54,11 +54,12 @@ class Threads:
         """Each thread, this one too, takes the next task that is left."""
         if self._pool is None or len(tasks) < 2:
             return [work(task) for task in tasks]
-        self._helpers = [helper for helper in self._helpers if not helper.done()]
         self._job = job = _Job(work, tasks)
-        while len(self._helpers) < min(self.count, len(tasks)) - 1:
-            self._helpers.append(self._pool.submit(self._help))
-        self._jobs[0] += 1
+        with self._counting:
+            self._jobs[0] += 1
+            while self._awake < min(self.count, len(tasks)) - 1:
+                self._pool.submit(self._help)
+                self._awake += 1
         try:
             job.work_off()
             return job.results()
@@ -67,7 +68,12 @@ class Threads:
 
     def _help(self) -> None:
         seen = -1
-        while _changes(self._jobs, seen, LOOKS):
+        while True:
+            if not _changes(self._jobs, seen, LOOKS):
+                with self._counting:
+                    if self._jobs[0] == seen:
+                        self._awake -= 1
+                        return
             seen = int(self._jobs[0])
             if job := self._job:
                 job.work_off()

@@ -172,7 +172,9 @@ def new_couples(bridge):
     simulation = kinfold.Simulation(bridge, scale=0.02)
     for _ in range(3):
         simulation.step()
-    return with_relative(simulation.snapshot().dropna(subset="union_start"), "partner_id")
+    return with_relative(
+        simulation.snapshot().query("union_start > 1990 and not imputed_union"), "partner_id"
+    )
 
 
 def test_a_set_share_of_new_unions_is_same_sex(norway_bridge):

@@ -32,9 +32,42 @@ def by_calendar_years(risks: pd.Series) -> pd.Series:
 
 
 def by_children() -> pd.DataFrame:
-    table = pd.read_csv(INPUTS / "hfd-parity-norway-1990.csv").dropna()
+    """At a given age, position and time since the last birth.
+
+    The HFD's table mixes lone mothers with wives, and most lone mothers have one child. So the
+    step from one child to two is that among wives.
+    """
+    table = pd.read_csv(INPUTS / "hfd-parity-norway-1990.csv").fillna(0)
     table = table.rename(columns={"share_of_women": "person_years", "birth_rate": "rate"})
-    return relative(table, "parity", "age").rename_axis("children_born").to_frame("birth")
+    rates = table.pivot_table("rate", "age", "parity")
+    table["interval"] = mean_interval_risks(rates.to_numpy()).ravel()
+    risks = relative(table, "parity", "age")
+
+    wives = pd.read_csv(INPUTS.parents[1] / "norway_1990" / "inputs" / "table-a4.1-births.csv")
+    women = table[table["parity"].isin([1, 2])].groupby(table["age"] // 5 * 5)["person_years"].sum()
+    women = women[wives["age"].str[:2].astype(int)].to_numpy()
+    risks[1] = risks[2] * (wives["MAR1"] @ women) / (wives["MAR2"] @ women)
+
+    births = table["rate"] * table["person_years"]
+    risks *= (births / table["interval"]).groupby(table["parity"]).sum()
+    risks /= births.groupby(table["parity"]).sum()
+    return risks.rename_axis("children_born").to_frame("birth")
+
+
+def mean_interval_risks(rates: np.ndarray) -> np.ndarray:
+    """By (age, parity), in a cohort that has these rates. The last parity is open."""
+    risks = by_last_birth()["birth"].reindex(range(len(rates) + 1)).ffill().to_numpy()
+    risks = np.vstack([np.ones(len(risks)), *[risks] * (rates.shape[1] - 1)])
+    women, means = np.zeros(risks.shape), np.ones(rates.shape)  # by (parity, years since)
+    women[0, 0] = 1
+    for age, own in enumerate(rates):
+        women = np.roll(women, 1, axis=1)
+        means[age] = ((women * risks).sum(axis=1) + 1e-12) / (women.sum(axis=1) + 1e-12)
+        births = women * risks * (own / means[age])[:, None]
+        women -= births
+        women[1:, 0] += births[:-1].sum(axis=1)
+        women[-1, 0] += births[-1].sum()
+    return means
 
 
 def by_last_birth() -> pd.DataFrame:

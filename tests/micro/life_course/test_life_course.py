@@ -25,7 +25,7 @@ def stepped(bridge, years, life_course=None, **options):
 def test_the_example_sorts_partners_and_pays_pensions(norway_bridge):
     life_course = runpy.run_path(EXAMPLE)["LIFE_COURSE"]
     persons = stepped(norway_bridge, 5, life_course, scale=0.01).snapshot()
-    couples = persons.dropna(subset="union_start").merge(
+    couples = persons.query("union_start > 1990 and not imputed_union").merge(
         persons, left_on="partner_id", right_on="person_id"
     )
     by_chance = (couples["education_x"].value_counts(normalize=True) ** 2).sum()

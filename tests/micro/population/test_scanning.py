@@ -50,9 +50,8 @@ def test_a_list_is_kept_up_with_all_who_change_cell(norway_bridge, monkeypatch):
     def checked(lists, index):
         register.drop_gone()
         entries = take(lists, index)
-        is_fresh = register.people.tick[entries["row"]] <= register.year * TICKS + entries[
-            "tick"
-        ].astype(int)
+        year, tick = np.divmod(register.people.tick[entries["row"]], TICKS)
+        is_fresh = (year != register.year % 256) | (tick <= entries["tick"])
         with monkeypatch.context() as patch:
             patch.setattr(Lists, "take", lambda *_: None)
             anew = lists.take_with(index, np.ones(register.size))
