@@ -13,8 +13,9 @@ from ..population.people import IMPUTED_CHILDREN, NEVER_MARRIED, NOBODY
 from ..population.register import Register
 from .marital_table import marital_table
 from .marriages import impute_marriages
-from .parents import Numbering, impute_parents, note_offspring
+from .parents import impute_parents, note_offspring
 from .vital_rates import vital_rates
+from .women import gather_women
 
 
 class Past:
@@ -40,16 +41,15 @@ class Past:
         """
 
         def of_part(index: int) -> int:
-            rows, own, serial = parts[index], chance.of(index), register.serials
+            # The parts take turns at the serial numbers of the dead.
+            rows, serials = parts[index], np.array([register.serials + index, len(parts)])
             if self.is_wanted:
+                own, rates = chance.of(index), self.rates
                 former = impute_marriages(register, rows, self.table, own, pairs=True)
-                numbering = Numbering(register.serials + index, len(parts))
-                serial = impute_parents(
-                    *(register, rows, former, self.rates, self.memory, own.of("mother")),
-                    *(numbering, counts_known),
-                )
+                women = gather_women(register, rows, former, rates, serials, counts_known)
+                impute_parents(register, *women, rates, self.memory, own.of("mother"))
             note_offspring(register.people, register.rules, rows.start, rows.stop)
-            return serial
+            return int(serials[0]) - index
 
         register.new_serials(max(threads.map(of_part, range(len(parts)))) - register.serials)
 

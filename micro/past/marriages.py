@@ -1,5 +1,7 @@
 """Marital status, former partners, and the years of unions and marriages."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...data.space import FEMALE, MALE, Floats, Ints
@@ -9,7 +11,7 @@ from ..events.pairing import Affinity, pair
 from ..numerics.chance import Chance, Key, mix, uniform
 from ..numerics.jit import inner, kernel
 from ..numerics.sorting import by_bucket
-from ..population.households import Rules, age_of
+from ..population.households import Rules, age_of, count_dependants
 from ..population.people import (
     DIVORCED,
     IMPUTED_MARRIAGE,
@@ -27,25 +29,31 @@ from ..population.register import Register
 from .marital_table import MaritalTable
 
 STATUSES = len(MARITAL_STATUSES)
-# Whom a person is paired with: each of these with the next, of the other sex
-NOT_PAIRED, DIVORCEE, RESIDENT, AT_HOME, SINGLE_MOTHER, SINGLE_MAN, KINDS = range(7)
+# What a person is paired as, to find a former partner or a spouse who lives apart
+NOT_PAIRED, DIVORCEE, RESIDENT, AT_HOME, SINGLE_PARENT, CHILDLESS, KINDS = range(7)
+COUPLES = ((DIVORCEE, DIVORCEE), (RESIDENT, AT_HOME), (SINGLE_PARENT, CHILDLESS))
+
+
+class Former(NamedTuple):
+    """The unions that have ended, by row within a part."""
+
+    partner: Ints  # a row, or NOBODY
+    start: Ints  # the year, for those that became marriages
 
 
 def impute_marriages(
     register: Register, rows: range, table: MaritalTable, chance: Chance, *, pairs: bool
-) -> Ints:
-    """Returns for each of the rows that of a former partner, or NOBODY.
-
-    Without `pairs`, former spouses are not among these persons.
-    """
+) -> Former:
+    """Without `pairs`, former partners are not among these persons."""
     people, rules, first = register.people, register.rules, rows.start
-    kinds, former = np.empty(len(rows), np.uint32), np.full(len(rows), NOBODY, np.int32)
+    kinds = np.empty(len(rows), np.uint32)
+    former = Former(np.full(len(rows), NOBODY, np.int32), np.full(len(rows), UNKNOWN_YEAR, "i2"))
     knows_marriage = bool((register.meanings.union == MARRIED).any())
     _draw_statuses(
         people, rules, first, table.ended, knows_marriage, chance.of("status").key, kinds
     )
     if pairs:
-        _pair_up(register, first, kinds, former, chance.generator())
+        _pair_up(register, first, kinds, former.partner, chance.generator())
     _draw_years(people, rules, first, table, former, chance.of("years").key)
     return former
 
@@ -56,12 +64,7 @@ def _pair_up(
     people, settings = register.people, register.meanings.settings
     span, (order, ends) = register.space.flow_shape[1], by_bucket(kinds, 2 * KINDS)
     affinity = Affinity(by_ages(span, settings.age_gap_mean, settings.age_gap_sd))
-    for hers, his in (
-        (DIVORCEE, DIVORCEE),
-        (RESIDENT, AT_HOME),
-        (AT_HOME, RESIDENT),
-        (SINGLE_MOTHER, SINGLE_MAN),
-    ):
+    for hers, his in sorted({*COUPLES, *(couple[::-1] for couple in COUPLES)}):
         women, men = (
             first + generator.permutation(order[ends[kind] : ends[kind + 1]])
             for kind in (2 * hers + FEMALE, 2 * his + MALE)
@@ -71,7 +74,7 @@ def _pair_up(
         women, men = women[left], men[right]
         apart = people.household[women] != people.household[men]  # which kin are not, so far
         for own, other in ((women[apart], men[apart]), (men[apart], women[apart])):
-            if hers != SINGLE_MOTHER:
+            if SINGLE_PARENT not in (hers, his):
                 people.spouse[own] = people.serial[other]
             if RESIDENT in (hers, his):
                 people.absent_partner[own], people.union[own] = other, MARRIED
@@ -107,41 +110,44 @@ def _draw_statuses(
         elif status == WIDOWED and person.imputed & IMPUTED_MARRIAGE and role == ALONE:
             kind = AT_HOME
         elif status <= NEVER_MARRIED and is_single and person.guardian == NOBODY:
-            if person.sex == FEMALE:
-                kind = SINGLE_MOTHER if person.children_born else NOT_PAIRED
+            if person.next_member != first + index and count_dependants(people, first + index):
+                kind = SINGLE_PARENT
             elif age > YOUNGEST_PARTNER and not person.children_born:
-                kind = SINGLE_MAN
+                kind = CHILDLESS
         kinds[index] = 2 * kind + person.sex
 
 
 @kernel
 def _draw_years(
-    people: People, rules: Rules, first: int, table: MaritalTable, former: Ints, key: Key
+    people: People, rules: Rules, first: int, table: MaritalTable, former: Former, key: Key
 ) -> None:
     """First those of present unions, and then those of the marriages that ended before them.
 
     A couple's years are drawn on the woman, and fill in what either lacks.
     """
-    for step in range(2 * len(former)):
-        is_present, row = step < len(former), first + step % len(former)
+    count = len(former.partner)
+    for step in range(2 * count):
+        is_present, row = step < count, first + step - count * (step >= count)
         person = people[row]
         other = max(person.partner, person.absent_partner)
         if not is_present:
-            other = former[row - first]
+            other = former.partner[row - first]
             if person.marital_status <= NEVER_MARRIED or person.union == MARRIED:
                 continue
         elif other == NOBODY:
             continue
         other = row if other == NOBODY else other
         if (people[other].sex, other) >= (person.sex, row):
-            _draw_couples_years(people, rules, table, row, other, is_present, key)
+            start = _draw_couples_years(people, rules, table, row, other, is_present, key)
+            if not is_present:
+                former.start[row - first] = start
 
 
 @inner
 def _draw_couples_years(
     people: People, rules: Rules, table: MaritalTable, row: int, other: int, lasts: bool, key: Key
-) -> None:
-    """In the years of her age. `other` is the row itself for one whose former spouse is unknown."""
+) -> int:
+    """Returns when the union began. `other` is the row itself if a former spouse is unknown."""
     person, partner, span = people[row], people[other], rules.oldest_age + 1
     born, sex, stream = person.birth_year, person.sex, mix(person.stream, lasts)
     last = now = min(rules.year - born, span - 1)
@@ -177,6 +183,7 @@ def _draw_couples_years(
             own.marriage_start, own.imputed = wed, own.imputed | IMPUTED_MARRIAGE
         if end != UNKNOWN_YEAR and own.marriage_end == UNKNOWN_YEAR:
             own.marriage_end, own.imputed = end, own.imputed | IMPUTED_MARRIAGE
+    return start
 
 
 @inner
