@@ -38,8 +38,8 @@ def house_with_kin(
 
     def related(parents: Ints, children: Ints) -> tuple[Ints, Ints]:
         span = register.space.flow_shape[1]
-        ages = (np.minimum(register.ages[rows], span - 1) for rows in (parents, children))
-        left, right = pair(*ages, _a_generation_apart(span), generator)
+        older, younger = (np.minimum(register.ages[rows], span - 1) for rows in (parents, children))
+        left, right = pair(older, younger, _a_generation_apart(span), generator)
         deal(register, HAVE_GROWN_CHILD, parents[left], children[right])
         people.imputed[children[right]] |= IMPUTED_PARENTS
         return parents[left], children[right]

@@ -11,6 +11,14 @@ YEARS = ("marriage_year", "divorce_year", "widowhood_year")
 MARKS = tuple(f"imputed_{what}" for what in IMPUTED)
 
 
+def are_whole(values: pa.ChunkedArray) -> bool:
+    """Also decimals, which pandas makes of whole numbers with gaps."""
+    if pa.types.is_floating(values.type):
+        is_whole = pc.and_(pc.equal(pc.floor(values), values), pc.less(pc.abs(values), 2.0**53))
+        return pc.all(is_whole).as_py() is not False
+    return bool(pa.types.is_integer(values.type))
+
+
 def understood(persons: pa.Table, year: int) -> list[str]:
     """A column of such a name that holds something else is the user's own, and is carried along."""
 
@@ -18,7 +26,7 @@ def understood(persons: pa.Table, year: int) -> list[str]:
         values = persons[name]
         if values.null_count == len(values) or name in MARKS:
             return values.null_count == len(values) or pa.types.is_boolean(values.type)
-        if not pa.types.is_integer(values.type):
+        if not are_whole(values):
             return False
         low, high = (pc.min_max(values)[end].as_py() for end in ("min", "max"))
         return bool(low >= 0 if name in IDS else year - LONGEST_LIFE <= low <= high <= year)

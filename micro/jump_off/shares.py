@@ -12,7 +12,7 @@ from ...data.persons.roster import NO_ID
 from ...data.space import Ints
 from ..numerics.chance import Chance
 from ..numerics.rounding import round_in_order
-from .marriage_columns import IDS
+from .marriage_columns import IDS, are_whole
 
 
 class Share(NamedTuple):
@@ -61,7 +61,7 @@ class Dealer:
         dealt[order] = np.cumsum(copies[order]) - copies[order]
         person = max(numbers(persons, f"{of}_id").max() for of in ("person", "mother", "father"))
         for name in set(IDS) & set(persons.column_names):
-            if pa.types.is_integer(persons[name].type):
+            if are_whole(persons[name]):
                 person = max(person, numbers(persons, name).max())
         household = max(numbers(persons, "household_id").max(), 0)
         self._first_new = (int(person) + 1, int(household) + 1) if copies.max() <= 1 else None

@@ -9,7 +9,7 @@ from ...data.errors import InputError, unknown
 from ...data.space import Floats, Ints, Mask
 from ...data.states.labels import find_label
 from ..population import kin
-from ..population.people import NOBODY, UNKNOWN_YEAR, Array
+from ..population.people import DIVORCED, IMPUTED, IN_MARRIAGE, NOBODY, UNKNOWN_YEAR, WIDOWED, Array
 from ..population.state import Population
 from .widening import Widening, widened
 
@@ -31,6 +31,12 @@ DERIVED = (
     "duration",
     "union_duration",
     *kin.COUNTS,
+)
+# These came after the first release, and so a user's column of such a name takes their place.
+HISTORY = (
+    *("spouse_row", "former_spouse_row", "spouse_id", "former_spouse_id"),
+    *("marriage_year", "divorce_year", "widowhood_year", "years_since_birth"),
+    *(f"imputed_{what}" for what in IMPUTED),
 )
 USERS = "user: "  # in front of a user's column in the register, apart from the simulation's names
 
@@ -58,7 +64,7 @@ class Persons(Mapping[str, Array]):
         return f"<Persons: {self.size:,} records in {self.year}>"
 
     def __iter__(self) -> Iterator[str]:
-        return iter((*STORED, *DERIVED, *self._columns))
+        return iter(dict.fromkeys((*STORED, *DERIVED, *HISTORY, *self._columns)))
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
@@ -83,8 +89,11 @@ class Persons(Mapping[str, Array]):
         )
 
     def of(self, relative: str, name: str, *, default: Any = np.nan) -> Array:
-        """A column's value for each person's living mother, father, partner or guardian."""
-        relatives = ("mother", "father", "partner", "guardian")
+        """A column's value for each person's living relative.
+
+        That is the mother, father, partner, guardian, spouse or former_spouse.
+        """
+        relatives = ("mother", "father", "partner", "guardian", "spouse", "former_spouse")
         if relative not in relatives:
             raise InputError(unknown("relative", relative, relatives))
         rows = self[f"{relative}_row"]
@@ -124,7 +133,28 @@ class Persons(Mapping[str, Array]):
                 )
             case _ if name in kin.COUNTS:
                 return kin.count(name, population.register, population.ancestors)
+            case _ if name in HISTORY:
+                return self._history(name)
         raise InputError(unknown("column", name, self))
+
+    def _history(self, name: str) -> Array:
+        population, people = self._population, self._population.people
+        if name.startswith("imputed_"):
+            return people.imputed & 1 << IMPUTED.index(name.removeprefix("imputed_")) != 0
+        if name == "years_since_birth":
+            return self._years_since(people.last_birth)
+        status = people.marital_status
+        if name.endswith("_year"):
+            years = people.marriage_start
+            if name != "marriage_year":
+                ended_so = status == (DIVORCED if name == "divorce_year" else WIDOWED)
+                years = np.where(ended_so, people.marriage_end, UNKNOWN_YEAR)
+            return np.where(years == UNKNOWN_YEAR, np.nan, years.astype(float))
+        has = status >= DIVORCED if name.startswith("former_") else status == IN_MARRIAGE
+        serials = np.where(has, people.spouse, NOBODY)
+        if name.endswith("_row"):
+            return kin.rows_of(population.register, serials)
+        return np.where(serials == NOBODY, NOBODY, population.person_ids.of(serials))
 
     def _years_since(self, starts: Ints) -> Floats:
         return np.where(starts == UNKNOWN_YEAR, np.nan, self.year - starts.astype(float))

@@ -23,7 +23,8 @@ class Past:
 
     def __init__(self, model: Model, meanings: Meanings, year: Interval, widowed: Floats) -> None:
         self.memory, self.is_wanted = model.memory, model.settings.memory.past
-        self.table = marital_table(model.space.annual, meanings, year, widowed)
+        is_sample = model.settings.persons is not None
+        self.table = marital_table(model.space.annual, meanings, year, widowed, is_sample=is_sample)
         self.rates = vital_rates(model.space.annual, meanings, year)
 
     def give(
@@ -48,7 +49,7 @@ class Past:
                 former = impute_marriages(register, rows, self.table, own, pairs=True)
                 women = gather_women(register, rows, former, rates, serials, counts_known)
                 impute_parents(register, *women, rates, self.memory, own.of("mother"))
-            note_offspring(register.people, register.rules, rows.start, rows.stop)
+            note_offspring(register.people, register.rules, register.ages, rows.start, rows.stop)
             return int(serials[0]) - index
 
         register.new_serials(max(threads.map(of_part, range(len(parts)))) - register.serials)

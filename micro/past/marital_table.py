@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...data.space import Floats, StateSpace
+from ...data.space import Floats, Mask, StateSpace
 from ...data.states.meanings import (
+    ADULT_AGE,
+    ALONE,
     CHILD,
     COHABITING,
     INSTITUTION,
@@ -24,6 +26,7 @@ from ...macro.links.widowhood import survivors
 from ..population.people import DIVORCED, IN_MARRIAGE, MARITAL_STATUSES, WIDOWED
 
 ROUNDS = 40  # of raking
+SMOOTHING = 2.5  # years of age, as a standard deviation
 TRACE = 1e-9  # so that every cell can be reached
 
 
@@ -38,14 +41,12 @@ class MaritalTable(NamedTuple):
 
 
 def marital_table(
-    space: StateSpace, meanings: Meanings, year: Interval, widowed: Floats
+    space: StateSpace, meanings: Meanings, year: Interval, widowed: Floats, *, is_sample: bool
 ) -> MaritalTable:
     sexes, ages, positions = year.start.shape
     is_partner, is_resident = meanings.role == PARTNER, meanings.role == INSTITUTION
     married = is_partner & (meanings.union == MARRIED)
-    shares = np.roll(year.start, -1, axis=1)
-    shares = shares / (shares.sum(axis=2, keepdims=True) + 1e-300) + TRACE
-    shares /= shares.sum(axis=2, keepdims=True)
+    shares = _shares(meanings, np.roll(year.start, -1, axis=1), is_sample)
     origins = _origins(space, meanings, year, shares, married)
     by_death, (couples, single) = np.zeros(origins.shape), survivors(meanings)
     lost = widowed[..., couples] / (year.events[:, :, couples, single] + 1e-300)
@@ -80,14 +81,28 @@ def marital_table(
     return MaritalTable(*map(_running, (ended.reshape(*shares.shape, -1), began, wedding)))
 
 
+def _shares(meanings: Meanings, stocks: Floats, is_sample: bool) -> Floats:
+    """Chance in a sample's shares would pass for moves. An age without anybody is like the last."""
+    if is_sample:
+        ages = np.arange(stocks.shape[1])
+        near = np.exp(-0.5 * ((ages[:, None] - ages) / SMOOTHING) ** 2)
+        stocks = np.where(ages[:, None] < ADULT_AGE, stocks, (near * (near > 0.01)) @ stocks)
+    shares, sums = np.empty(stocks.shape), stocks.sum(axis=2, keepdims=True)
+    before = 1.0 * (meanings.role == ALONE)
+    for age in range(stocks.shape[1]):
+        own = stocks[:, age] / (sums[:, age] + 1e-300)
+        shares[:, age] = before = np.where(sums[:, age] > 0, own, before)
+    return (shares + TRACE) / (shares + TRACE).sum(axis=2, keepdims=True)
+
+
 def _origins(
-    space: StateSpace, meanings: Meanings, year: Interval, shares: Floats, married: Floats
+    space: StateSpace, meanings: Meanings, year: Interval, shares: Floats, married: Mask
 ) -> Floats:
     """By (sex, age, position a year ago, position now), the share of those in the latter."""
     moves = year.rates[..., space.moves].copy()
     # Couples who share a home, or come back from an institution, have neither parted nor met.
-    moves[:, :, np.outer(married, meanings.has_role(CHILD, LODGER, OTHER))] = 0
-    moves[:, :, np.outer(meanings.role == INSTITUTION, meanings.role == PARTNER)] = 0
+    moves *= 1 - np.outer(married, meanings.has_role(CHILD, LODGER, OTHER))
+    moves *= 1 - np.outer(meanings.role == INSTITUTION, meanings.role == PARTNER)
     leaving = moves.sum(axis=3) + 1e-300
     moves *= (-np.expm1(-leaving) / leaving)[..., None]
     moves += np.exp(-leaving)[..., None] * np.eye(len(married)) + TRACE

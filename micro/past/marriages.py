@@ -69,8 +69,8 @@ def _pair_up(
             first + generator.permutation(order[ends[kind] : ends[kind + 1]])
             for kind in (2 * hers + FEMALE, 2 * his + MALE)
         )
-        ages = (np.minimum(register.ages[side], span - 1) for side in (women, men))
-        left, right = pair(*ages, affinity, generator)
+        her_ages, his_ages = (np.minimum(register.ages[side], span - 1) for side in (women, men))
+        left, right = pair(her_ages, his_ages, affinity, generator)
         women, men = women[left], men[right]
         apart = people.household[women] != people.household[men]  # which kin are not, so far
         for own, other in ((women[apart], men[apart]), (men[apart], women[apart])):

@@ -4,27 +4,32 @@ Year by year from the earliest, everyone without known parents is born to one of
 or dead. So are those of that year who have died since.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...data.model.memory import Memory
+from ...data.model.memory import LONGEST, Memory
 from ...data.space import FEMALE, MALE, Floats, Ints
 from ..numerics.chance import Chance, Key, mix, uniform
-from ..numerics.jit import highest_bit, inner, kernel, lowest_bit
+from ..numerics.jit import highest_bit, inner, kernel, lowest_bit, prefetch
+from ..numerics.rounding import round_in_order
 from ..numerics.sorting import by_bucket
 from ..population.households import ELDEST, YOUNGEST, Rules
-from ..population.people import (
-    NOBODY,
-    Array,
-    People,
-)
+from ..population.people import IMPUTED_PARENTS, LOOK_AHEAD, NOBODY, People
 from ..population.register import Register
 from .vital_rates import VitalRates
-from .women import AGES_AT_BIRTH, LEAST_SURVIVAL, Counts, Pool, add_parent, new_serial, row_of
+from .women import AGES_AT_BIRTH, LEAST_SURVIVAL, Counts, Pool, fathers, new_serial, row_of
 
-PROBES = 60
-STEPS = 256  # of a mother's age, as a table of quantiles
+PROBES = 100
+
+
+class _Births(NamedTuple):
+    wanting: Ints  # those without known parents, by age
+    firsts: Ints  # (age + 1)
+    counts: Ints  # (a child's age, its mother's at the birth), the dead included
+    by_children: Floats  # relative risks, of which no product is above 1
+    by_interval: Floats
+    single: float
 
 
 def impute_parents(
@@ -35,119 +40,138 @@ def impute_parents(
     memory: Memory,
     chance: Chance,
 ) -> None:
-    order, ends = by_bucket(counts.wanting, len(counts.persons) + 1)
-    ages = np.arange(np.flatnonzero(counts.persons)[-1] + 1)
+    order, firsts = by_bucket(counts.wanting, len(counts.persons) + 1)
+    ages, generator = np.arange(np.flatnonzero(counts.persons)[-1] + 1), chance.generator()
     survival = rates.survival.mean(axis=0).take(ages, mode="clip").clip(LEAST_SURVIVAL)
-    dead = counts.persons[ages] * (1 / survival - 1) + chance.generator().random(len(ages))
-    quantiles = _mothers_ages(np.diff(pool.firsts), counts.persons, counts.known, rates)[ages]
+    dead = counts.persons[ages] * (1 / survival - 1) + generator.random(len(ages))
+    shares = _mothers_ages(np.diff(pool.firsts), counts, rates)[ages]
+    totals = (np.diff(firsts)[ages] + dead.astype(np.int64))[:, None]
+    numbers = round_in_order(totals * shares, generator.random((len(ages), 1)))
     highest = max(memory.birth_by_interval.max(), 1) * memory.birth_by_children.max()
-    births = _Births(order, ends, dead.astype(np.int64), quantiles, rates.single, highest)
-    _deal(register.people, register.rules, pool, births, memory, chance.key)
+    risks = memory.birth_by_children / highest, memory.birth_by_interval, rates.single
+    _deal(register.rules, pool, _Births(order, firsts, numbers, *risks), chance.key)
+    _record(register.people, register.rules, pool)
 
 
-def _mothers_ages(sizes: Ints, persons: Ints, known: Floats, rates: VitalRates) -> Ints:
-    """By (a child's age, quantile), for the mothers who are still to be found. 0 if none can be."""
+def _mothers_ages(sizes: Ints, counts: Counts, rates: VitalRates) -> Floats:
+    """By (a child's age, the mother's at its birth), the shares of those still to be found."""
     at_birth = np.arange(AGES_AT_BIRTH)
     mothers = sizes.take(np.arange(len(sizes))[:, None] + at_birth, mode="clip")
     expected = rates.fertility[at_birth] * mothers
-    expected *= (persons / (expected.sum(axis=1) + 1e-100))[:, None]
-    sums = (np.maximum(expected - known, 0) + 1e-3 * expected).cumsum(axis=1)
-    quantiles = sums[:, -1:] * (np.arange(STEPS) + 0.5) / STEPS
-    return np.array([own.searchsorted(at) for own, at in zip(sums, quantiles, strict=True)], "i1")
-
-
-class _Births(NamedTuple):
-    order: Ints  # those without known parents, by age
-    ends: Ints
-    dead: Ints  # (age)
-    mothers_ages: Ints
-    single: float  # the relative risk without a partner
-    highest: float  # of all relative risks
+    expected *= (counts.persons / (expected.sum(axis=1) + 1e-100))[:, None]
+    lacking = np.maximum(expected - counts.known, 0) + 1e-3 * expected
+    return lacking / (lacking.sum(axis=1, keepdims=True) + 1e-100)
 
 
 @kernel
-def _deal(
-    people: People, rules: Rules, pool: Pool, births: _Births, memory: Memory, key: Key
-) -> None:
-    """A mother's age is drawn, and then women of that age until one's relative risk accepts her."""
-    for age in range(len(births.dead) - 1, -1, -1):
-        wanting = births.ends[age + 1] - births.ends[age]
-        for number in range(wanting + births.dead[age]):
-            child, bits = NOBODY, mix(age + 1 << 32 | number, key)
-            if number < wanting:
-                child = pool.first + births.order[births.ends[age] + number]
-                bits = mix(people[child].stream, key)
-            at_birth = births.mothers_ages[age, bits % np.uint64(STEPS)]
-            start, end = pool.firsts[age + at_birth], pool.firsts[age + at_birth + 1]
-            # Those of whom nothing is known get their share by number, and not by risk.
-            unknown = pool.unknown[age + at_birth]
-            if start + uniform(bits, 0) * (end - start) < unknown:
-                end = unknown
-            else:
-                start = unknown
-            for probe in range(PROBES if at_birth and start < end else 0):
-                draw = uniform(bits, probe + 1) * (end - start)
-                woman = pool.women[start + int(draw)]
-                risk = _risk(woman, at_birth, memory, births.single)
-                if (draw - int(draw)) * births.highest < risk and _fits(people, child, woman):
-                    _bear(people, rules, pool, woman, at_birth, child)
-                    break
+def _deal(rules: Rules, pool: Pool, births: _Births, key: Key) -> None:
+    """Each birth goes to the first of some random women whom her relative risk accepts."""
+    for age in range(len(births.counts) - 1, -1, -1):
+        wanting = births.wanting[births.firsts[age] : births.firsts[age + 1]]
+        living, left = len(wanting), 0
+        for count in births.counts[age]:
+            left += count
+        for at_birth in range(AGES_AT_BIRTH):
+            for _ in range(births.counts[age, at_birth]):
+                bits, child = mix(age << 32 | left, key), NOBODY
+                turn, left = int(uniform(bits, 0) * max(left, living)), left - 1
+                if turn < living:
+                    living -= 1
+                    child, wanting[turn] = wanting[turn], wanting[living]
+                place = _mother(pool, births, age + at_birth, at_birth, child, bits)
+                if place != NOBODY:
+                    _bear(rules, pool, pool.women[place], at_birth, child, age)
 
 
 @inner
-def _risk(woman: Array, age: int, memory: Memory, single: float) -> float:
+def _mother(pool: Pool, births: _Births, cohort: int, age: int, child: int, bits: int) -> int:
+    """Those of whom nothing is known get their share by number, and not by risk."""
+    start, unknown, end = pool.firsts[cohort], pool.unknown[cohort], pool.firsts[cohort + 1]
+    if start + uniform(bits, 1) * (end - start) < unknown:
+        end = unknown
+    elif child == NOBODY:  # neither of the two is in the records
+        return NOBODY
+    else:
+        start = unknown
+    for probe in range(PROBES):
+        draw = uniform(bits, probe + 2) * (end - start)
+        if draw - int(draw) < _risk(pool.women[start + int(draw)], age, births):
+            return start + int(draw)
+    return NOBODY
+
+
+@inner
+def _risk(woman: Any, age: int, births: _Births) -> float:
     """The interval is that to her nearest birth, earlier or later."""
     later = woman.births >> np.uint64(age) | np.uint64(1 << 63)
     earlier = woman.births << np.uint64(63 - age) | np.uint64(1)
     interval = min(lowest_bit(later), 63 - highest_bit(earlier))
-    risk = memory.birth_by_interval[interval] if woman.children else 1.0
-    risk *= 1.0 if (age >= woman.union) | (woman.began <= age) & (age <= woman.parting) else single
+    in_union = (age >= woman.union) | (woman.began <= age) & (age <= woman.parting)
     can = (interval > 0) & (age <= woman.last) & (woman.children < woman.most)
-    return risk * memory.birth_by_children[woman.children] * can
+    risk = 1 + (births.by_interval[np.uint64(interval)] - 1) * (woman.children > 0)
+    return risk * births.by_children[np.uint64(woman.children)] * max(births.single, in_union) * can
 
 
 @inner
-def _fits(people: People, child: int, woman: Array) -> bool:
-    """She is not the child's housemate, nor the mother of a partner or spouse."""
-    if child == NOBODY or woman.serial == NOBODY:
-        return True
-    partner = max(people[child].partner, people[child].absent_partner)
-    return (
-        (partner == NOBODY or people[partner].mother != woman.serial)
-        and people[child].spouse != woman.serial
-        and (woman.row == NOBODY or people[woman.row].household != people[child].household)
-    )
-
-
-@inner
-def _bear(people: People, rules: Rules, pool: Pool, woman: Array, age: int, child: int) -> None:
+def _bear(rules: Rules, pool: Pool, woman: Any, age: int, child: int, childs_age: int) -> None:
     """The father is her partner of that time, if he is known."""
     woman.births |= np.uint64(1) << np.uint64(age)
     woman.children += 1
-    father = woman.former if age <= woman.parting else NOBODY
     if woman.row != NOBODY:
-        mother = people[woman.row]
-        partner = max(mother.partner, mother.absent_partner)
-        if age >= woman.union and partner != NOBODY:
-            father = people[partner].serial
-        mother.last_birth = max(mother.last_birth, mother.birth_year + age)
-    if woman.serial == NOBODY and child != NOBODY:
-        woman.serial = new_serial(pool)
-    add_parent(people, rules, pool, child, woman.serial, FEMALE)
-    add_parent(people, rules, pool, child, father, MALE)
+        pool.given[woman.row - pool.first] += 1
+    father = woman.former if age <= woman.parting else NOBODY
+    father = fathers(rules, pool, woman.partner if age >= woman.union else father, childs_age)
+    if child != NOBODY:
+        if woman.serial == NOBODY:
+            woman.serial = new_serial(pool)
+        pool.parents[child, FEMALE], pool.parents[child, MALE] = woman.serial, father
 
 
 @kernel
-def note_offspring(people: People, rules: Rules, first: int, last: int) -> None:
-    """For the parents of those in these rows, who are in them too."""
+def _record(people: People, rules: Rules, pool: Pool) -> None:
+    """A parent who does not fit is not recorded, and so has had a child who is not here."""
+    last = len(pool.place) - 1
+    for index in range(last + 1):
+        for sex in range(2):
+            prefetch(people, pool.parents[min(index + 2 * LOOK_AHEAD, last), sex])
+        row, person = pool.first + index, people[pool.first + index]
+        if not pool.counts_known:
+            person.children_born = min(person.children_born + pool.given[index], LONGEST)
+        if person.sex == FEMALE and pool.women[pool.place[index]].births:
+            age = highest_bit(pool.women[pool.place[index]].births)
+            person.last_birth = max(person.last_birth, person.birth_year + age)
+        mother, father = pool.parents[index, FEMALE], pool.parents[index, MALE]
+        if _fits(people, rules, row, mother):
+            person.mother, person.imputed = mother, person.imputed | IMPUTED_PARENTS
+        if _fits(people, rules, row, father):
+            person.father, person.imputed = father, person.imputed | IMPUTED_PARENTS
+
+
+@inner
+def _fits(people: People, rules: Rules, child: int, parent: int) -> bool:
+    """No housemate or spouse, and no parent of a partner."""
+    if parent == NOBODY or parent == people[child].spouse:
+        return False
+    partner, row = max(people[child].partner, people[child].absent_partner), row_of(rules, parent)
+    if partner != NOBODY and (parent == people[partner].mother) | (
+        parent == people[partner].father
+    ):
+        return False
+    return row == NOBODY or people[row].household != people[child].household
+
+
+@kernel
+def note_offspring(people: People, rules: Rules, ages: Ints, first: int, last: int) -> None:
+    """For persons of the jump-off, whose rows are their serials, and who hold all their kin."""
     for row in range(first, last):
-        born = people[row].birth_year
         for serial in (people[row].mother, people[row].father):
-            parent = row_of(rules, serial)
-            if parent != NOBODY:
-                own = rules.offspring[parent]
-                if own[ELDEST] == NOBODY or born < people[rules.row_of[own[ELDEST]]].birth_year:
-                    own[ELDEST] = people[row].serial
-                if own[YOUNGEST] == NOBODY or born >= people[parent].last_birth:
-                    own[YOUNGEST] = people[row].serial
-                people[parent].last_birth = max(people[parent].last_birth, born)
+            if row_of(rules, serial) != NOBODY:
+                own = rules.offspring[serial]
+                if own[ELDEST] == NOBODY or ages[row] > ages[own[ELDEST]]:
+                    own[ELDEST] = row
+                if own[YOUNGEST] == NOBODY or ages[row] <= ages[own[YOUNGEST]]:
+                    own[YOUNGEST] = row
+    for row in range(first, last):
+        if rules.offspring[row, YOUNGEST] != NOBODY:
+            born = rules.year - ages[rules.offspring[row, YOUNGEST]]
+            people[row].last_birth = max(people[row].last_birth, born)

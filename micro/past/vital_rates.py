@@ -21,11 +21,12 @@ class VitalRates(NamedTuple):
 
 
 def vital_rates(space: StateSpace, meanings: Meanings, year: Interval) -> VitalRates:
-    years, ages = year.person_years + 1e-100, np.arange(year.start.shape[1])
-    births = year.events[..., space.births].sum(axis=(0, 3))
+    years, ages = year.person_years.clip(1e-100), np.arange(year.start.shape[1])
+    # From the rates, for a small population has ages without anybody.
+    births = year.rates[..., space.births].sum(axis=(0, 3)) * years[FEMALE]
     fertility = np.zeros(max(len(ages), OLDEST_MOTHER + 1))
     fertility[ages] = births.sum(axis=1) / years[FEMALE].sum(axis=1)
-    deaths = year.events[..., space.death].sum(axis=2) / years.sum(axis=2)
+    deaths = (year.rates[..., space.death] * years).sum(axis=2) / years.sum(axis=2)
     is_partner = meanings.role == PARTNER
     as_partners = births[:, is_partner].sum(axis=1) / years[FEMALE][:, is_partner].sum(axis=1)
     expected = as_partners @ years[FEMALE][:, ~is_partner].sum(axis=1)

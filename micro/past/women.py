@@ -1,18 +1,17 @@
 """The possible mothers of a population: each cohort of women, completed with its dead."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...data.model.memory import LONGEST
 from ...data.space import FEMALE, MALE, Floats, Ints
-from ...data.states.meanings import ADULT_AGE, OLDEST_MOTHER
+from ...data.states.meanings import ADULT_AGE, MARRIED, OLDEST_MOTHER
 from ..numerics.jit import index_from_the_start_only, inner, kernel
 from ..population.households import Rules, age_of
 from ..population.people import (
     IMPUTED_CHILDREN,
     IMPUTED_MARRIAGE,
-    IMPUTED_PARENTS,
     NOBODY,
     UNKNOWN_YEAR,
     WIDOWED,
@@ -32,7 +31,8 @@ WOMAN = np.dtype(
         ("births", np.uint64),  # a bit for each age at which she has had one
         ("row", np.int32),  # NOBODY for the dead
         ("serial", np.int32),  # the dead get one with their first living child
-        ("former", np.int32),  # the serial of a former partner
+        ("partner", np.int32),  # serials, of men only
+        ("former", np.int32),
         ("born", np.int16),
         ("union", np.int8),  # ages: when her present union began,
         ("began", np.int8),  # and her former one began and ended
@@ -65,7 +65,10 @@ class Pool(NamedTuple):
     counts_known: bool  # then `children_born` is true, and limits the children who are found
     # By row within the part: the place of oneself, or of the former wife, among the women
     place: Ints
-    room: Ints  # the children whom a person can still be given
+    room: Ints  # the children whom a man can still be given
+    given: Ints  # the children whom a person has been given
+    parents: Ints  # (row, sex): the serials of those who have been found
+    ages: Ints  # of all rows
 
 
 def gather_women(
@@ -85,16 +88,11 @@ def gather_women(
         people, rules, rows.start, gap, counts := Counts(women, late_wives, persons, known, wanting)
     )
     firsts = np.append(0, np.maximum(_cohort_sizes(women, rates), women + late_wives).cumsum())
-    place, room = np.empty((2, len(rows)), np.int32)
     pool = Pool(
-        np.empty(firsts[-1], WOMAN),
-        firsts,
-        firsts[:-1].copy(),
-        serials,
-        rows.start,
-        counts_known,
-        place,
-        room,
+        *(np.empty(firsts[-1], WOMAN), firsts, firsts[:-1].copy(), serials),
+        *(rows.start, counts_known, np.empty(len(rows), np.int32)),
+        *(np.empty(len(rows), np.int16), np.zeros(len(rows), np.int16)),
+        *(np.full((len(rows), 2), NOBODY, np.int32), register.ages),
     )
     _fill_in(people, rules, gap, former, pool)
     _note_known_children(people, rules, former, pool)
@@ -130,7 +128,7 @@ def _fill_in(people: People, rules: Rules, gap: int, former: Former, pool: Pool)
     """Late spouses get their serials here."""
     for place in range(len(pool.women)):  # the unknown count as always in a union
         woman = pool.women[place]
-        woman.row = woman.serial = woman.former = NOBODY
+        woman.row = woman.serial = woman.partner = woman.former = NOBODY
         woman.births = woman.children = woman.union = woman.began = 0
         woman.parting, woman.last, woman.most = -1, OLDEST_MOTHER, LONGEST
     for index in range(len(pool.place)):
@@ -153,7 +151,14 @@ def _fill_in(people: People, rules: Rules, gap: int, former: Former, pool: Pool)
         if is_late_wife:
             woman.serial, woman.former, woman.last = person.spouse, person.serial, woman.parting
             continue
-        woman.row, woman.serial, woman.former = row, person.serial, person.spouse
+        woman.row, woman.serial = row, person.serial
+        partner = max(person.partner, person.absent_partner)
+        if partner != NOBODY and people[partner].sex == MALE:
+            woman.partner = people[partner].serial
+        if person.union != MARRIED:
+            former_row = row_of(rules, person.spouse) if former.partner[index] == NOBODY else NOBODY
+            if former_row == NOBODY or people[former_row].sex == MALE:
+                woman.former = person.spouse
         woman.most = pool.room[index]
         if person.union_start != UNKNOWN_YEAR:
             woman.union = _age_in(person.union_start, woman)
@@ -169,8 +174,8 @@ def _note_known_children(people: People, rules: Rules, former: Former, pool: Poo
     for index in range(len(pool.place)):
         if former.partner[index] != NOBODY and pool.place[index] == NOBODY:
             pool.place[index] = pool.place[former.partner[index] - first]
-    for row in range(first, first + len(pool.place)):
-        child = people[row]
+    for index in range(len(pool.place)):
+        child = people[first + index]
         mother, father = row_of(rules, child.mother), row_of(rules, child.father)
         if father != NOBODY:
             pool.room[father - first] -= 1
@@ -180,56 +185,34 @@ def _note_known_children(people: People, rules: Rules, former: Former, pool: Poo
         woman = pool.women[pool.place[parent - first]]
         age = child.birth_year - woman.born
         if mother == NOBODY:
-            if (
-                age < ADULT_AGE
-                or age > min(woman.parting, OLDEST_MOTHER)
-                or woman.children >= woman.most
-            ):
+            is_hers = age >= ADULT_AGE and age <= min(woman.parting, OLDEST_MOTHER)
+            if not is_hers or woman.children >= woman.most:
                 continue
-            add_parent(people, rules, pool, row, woman.serial, FEMALE)
+            pool.parents[index, FEMALE] = woman.serial
+            if woman.row != NOBODY:
+                pool.given[woman.row - first] += 1
         elif child.father == NOBODY and age <= woman.parting:
-            add_parent(people, rules, pool, row, woman.former, MALE)
+            pool.parents[index, MALE] = fathers(rules, pool, woman.former, pool.ages[first + index])
         woman.children = min(woman.children + 1, LONGEST)
         woman.births |= np.uint64(1) << np.uint64(min(max(age, 0), 63))
 
 
 @inner
-def add_parent(people: People, rules: Rules, pool: Pool, child: int, serial: int, sex: int) -> None:
-    """A child who has died has no row, and only counts."""
-    row = row_of(rules, serial)
+def fathers(rules: Rules, pool: Pool, man: int, childs_age: int) -> int:
+    """Give a man a child, if he can have it. Returns his serial, or NOBODY."""
+    row = row_of(rules, man)
     if row != NOBODY:
-        if people[row].sex != sex or (sex == MALE and not _can_father(people, row, child)):
-            return
-        if sex == MALE and pool.room[row - pool.first] <= 0:
-            return
-        pool.room[row - pool.first] -= 1
-        if not pool.counts_known:
-            people[row].children_born = min(people[row].children_born + 1, LONGEST)
-    if child != NOBODY and serial != NOBODY:
-        if sex == FEMALE:
-            people[child].mother = serial
-        else:
-            people[child].father = serial
-        people[child].imputed |= IMPUTED_PARENTS
-
-
-@inner
-def _can_father(people: People, man: int, child: int) -> bool:
-    if child == NOBODY:
-        return True
-    partner = max(people[child].partner, people[child].absent_partner)
-    return (
-        people[child].birth_year - people[man].birth_year >= ADULT_AGE
-        and people[child].household != people[man].household
-        and people[child].spouse != people[man].serial
-        and (partner == NOBODY or people[partner].father != people[man].serial)
-    )
+        index = row - pool.first
+        if pool.given[index] >= pool.room[index] or pool.ages[row] - childs_age < ADULT_AGE:
+            return NOBODY
+        pool.given[index] += 1
+    return man
 
 
 @inner
 def row_of(rules: Rules, serial: int) -> int:
-    """The serials of the dead are not in the register yet."""
-    return rules.row_of[serial] if np.uint64(serial) < np.uint64(len(rules.row_of)) else NOBODY
+    """At the jump-off the living have their rows for serials, and the dead higher ones."""
+    return serial if serial < len(rules.offspring) else NOBODY
 
 
 @inner
@@ -245,5 +228,5 @@ def _had_unknown_wife(people: People, row: int) -> bool:
 
 
 @inner
-def _age_in(year: int, woman: Array) -> int:
+def _age_in(year: int, woman: Any) -> int:
     return min(max(year - woman.born, 0), LONGEST)

@@ -10,10 +10,11 @@ import pyarrow as pa
 import kinfold
 from kinfold.app.run import rules
 from kinfold.data.folder_kinds import BUNDLED
+from kinfold.data.model.memory import NO_MEMORY
 from kinfold.data.space import StateSpace
 from kinfold.data.states.limits import event_ages, position_ages
 from kinfold.data.states.meanings import build_meanings
-from kinfold.data.states.settings import HouseholdSettings
+from kinfold.data.states.settings import HouseholdSettings, MemorySettings
 from kinfold.macro.engine import as_age_groups, as_cohorts, project_interval
 from kinfold.macro.projection import Projection
 from kinfold.micro.records import event_batch, person_batches
@@ -62,6 +63,17 @@ def empty_model(positions=15, **settings):
         stocks=np.zeros(space.stock_shape),
         inputs=np.zeros((1, *space.flow_shape)),
     )
+
+
+def with_memory(model, **changes):
+    """The model with no relative risks but these, and with `past=False` no imputed past."""
+    switches = MemorySettings(past=changes.pop("past", True))
+    risks = {
+        name: np.pad(1.0 * np.array(own), (0, 128 - len(own)), "edge")
+        for name, own in changes.items()
+    }
+    settings = model.settings.model_copy(update={"memory": switches})
+    return replace(model, settings=settings, memory=NO_MEMORY._replace(**risks))
 
 
 def write_household_model(folder, positions):

@@ -11,10 +11,10 @@ from kinfold.data.persons.jump_off import JumpOff
 from kinfold.micro.alignment.plan import Planner
 from kinfold.micro.simulation import Microsimulation
 from kinfold.micro.year import Year
-from support.households import annual_projection, empty_model, persons_of
+from support.households import annual_projection, empty_model, persons_of, with_memory
 
 LINKS = ("partner", "mother", "father", "guardian")
-_MODEL = empty_model()
+_MODEL = with_memory(empty_model(), past=False)
 _SPACE = _MODEL.space.annual
 _QUIET = annual_projection(
     _MODEL, np.ones(_SPACE.stock_shape), np.zeros(_SPACE.flow_shape), years=3
@@ -39,7 +39,7 @@ def child(sex, age, home, mother=None, father=None, guardian=None):
 
 
 class Town:
-    def __init__(self, persons):
+    def __init__(self, persons, **settings):
         self.ids = {name: number for number, name in enumerate(persons, start=1)}
         records = list(persons.values())
         columns = {
@@ -54,7 +54,11 @@ class Town:
         table = pa.table(
             columns | {"weight": np.ones(len(records)), "position": ["OTHR"] * len(records)}
         )
-        bridge = replace(_QUIET, model=replace(_MODEL, jump_off=JumpOff(table, None)))
+        meanings = replace(
+            _MODEL.meanings, settings=_MODEL.meanings.settings.model_copy(update=settings)
+        )
+        model = replace(_MODEL, meanings=meanings, jump_off=JumpOff(table, None))
+        bridge = replace(_QUIET, model=model)
         self.simulation = Microsimulation(Planner(bridge), MicroOptions(mode="free"))
 
     def year(self, monkeypatch, **events):
@@ -83,7 +87,7 @@ class Town:
         names = {number: name for name, number in self.ids.items()}
         table = persons_of(self.simulation).to_pydict()
         values = table[column]
-        if column.removesuffix("_id") in LINKS:
+        if column.removesuffix("_id") in (*LINKS, "spouse", "former_spouse"):
             values = [names.get(value) for value in values]
         return {
             names.get(number, "baby"): value

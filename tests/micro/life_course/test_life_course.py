@@ -33,6 +33,12 @@ def test_the_example_sorts_partners_and_pays_pensions(norway_bridge):
     assert ((persons["pension"] > 0) == (persons["age"] >= 67)).all()
     widow = persons.query("age == 80 and education == 'secondary' and position == 'SIN0'")
     assert widow["pension"].median() == pytest.approx(0.25 + 0.01 * 45)
+    survivors = persons.query("survivors_pension > 0")
+    assert set(survivors["marital_status"]) == {"widowed"}
+    assert (survivors["widowhood_year"] - survivors["marriage_year"]).min() >= 5
+    # Those who were 70 or more had spouses who had mostly retired, with one of three full accounts.
+    accounts = survivors.query("widowhood_year > 1991 and age > 80")["survivors_pension"] / 0.55
+    assert accounts.round(3).isin([0.36, 0.45, 0.63]).mean() > 0.9
 
 
 def test_arrays_are_views_and_looking_changes_nothing(norway_bridge):
