@@ -4,7 +4,7 @@ import numpy as np
 
 from ..data.model.model import Model
 from ..data.space import Floats, StateSpace
-from ..data.states.limits import position_ages
+from ..data.states.limits import position_ages, too_young_partners
 from .surface import refitted
 
 # The part of a position's shape that is even over age, for those whom the rates do not bring there
@@ -27,6 +27,8 @@ def split_stocks(model: Model, moves: Floats | None = None) -> Floats:
     totals += 1e-12 * sizes[:, group]
 
     persons: Floats = totals[..., None] * position_ages(space, model.meanings)
+    if model.meanings:
+        persons *= ~too_young_partners(space, model.meanings, stocks)
     if moves is not None:
         observed = _ratio(stocks, sizes[..., None])
         persons *= _life_table_shares(observed[:, 0], moves) + EVEN * observed[:, group]

@@ -7,6 +7,7 @@ rates, so the two are iterated.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -68,8 +69,14 @@ def graduating(macro: Projection, *, progress: Progress = silent) -> Iterator[Pr
                 stocks = split_stocks(macro.model) if shared is None else shared
             if index + 1 < len(longer.intervals):
                 window.append(Accounts(longer, index + 1))
-            smooth = smoothed(macro, window, stocks, before, split=index == 0 and shared is None)
-            scaling = _scaled(macro, index, smooth)
+            fit = partial(
+                smoothed, macro, stocks=stocks, before=before, split=index == 0 and shared is None
+            )
+            try:
+                scaling = _scaled(macro, index, smooth := fit(window))
+            except InputError:  # the cohorts' events may need partners of 15
+                window[0] = Accounts(macro, index, unions_wait=False)
+                scaling = _scaled(macro, index, smooth := fit(window))
             grid, stocks = smooth.totals.grid, smooth.stocks
             for rates, lived in zip(scaling.rates, scaling.lived, strict=True):
                 year, lost = grid.year(stocks, rates, lived)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..data.space import Floats, Mask, StateSpace
-from ..data.states.limits import cohort_of_age, event_ages, within_cohorts
+from ..data.states.limits import cohort_of_age, event_ages, too_early_unions, within_cohorts
 from ..data.states.meanings import ADULT_AGE, CHILD, LODGER, Meanings
 from ..macro.engine import exposure
 from ..macro.inversion import newton_correction
@@ -19,7 +19,7 @@ FADE = 0.01
 class Accounts:
     """A macro interval's rates and events, by (sex, cohort, position, account)."""
 
-    def __init__(self, macro: Projection, index: int) -> None:
+    def __init__(self, macro: Projection, index: int, *, unions_wait: bool = True) -> None:
         space, meanings, interval = macro.space, macro.model.meanings, macro.intervals[index]
         # Children who age out are moved by force, and so are no part of the rates' events.
         events = np.maximum(interval.rates * exposure(space, interval.person_years), 0)
@@ -35,6 +35,8 @@ class Accounts:
             for whole in (interval.rates, events)
         )
         self.allowed = _allowed_ages(space, meanings, interval.rates)
+        if meanings and unions_wait:
+            self.allowed &= ~too_early_unions(space, meanings, interval.rates, interval.end)
         self.free = _leaving_at_the_limit(macro)
         self.correction = newton_correction(space, self.interval, ~self.free, macro.method)
 

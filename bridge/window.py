@@ -10,6 +10,7 @@ from ..data.states.meanings import LODGER
 from ..macro.projection import Projection
 from .ages import split_stocks
 from .grid import Grid
+from .standards import Minors, OldAge
 from .surface import refitted, through_years
 from .totals import Accounts, Shape, Totals
 
@@ -48,8 +49,10 @@ def smoothed(
     grid = Grid(macro, np.logical_or.reduce([one.rates != 0 for one in window]))
     parts, step = [Totals(accounts, grid) for accounts in window], macro.space.step
     rates = [grid.spread(part.levels) * part.allowed for part in parts]
+    old_age, minors = OldAge(grid), Minors(grid, macro.model.meanings)
     if step == 1:
         logs = np.log(np.maximum(grid.spread(parts[0].levels), 1e-300))
+        old_age.continued(logs[0])
         return Smoothed(parts[0], logs, stocks, grid.person_years(stocks, rates[0]), logs[0])
 
     last_year, curves = None, [part.first_curves() for part in parts]
@@ -82,9 +85,12 @@ def smoothed(
         for n, part in enumerate(parts):
             at_risk = grid.at_risk(part.bounded(assumed[n], FEWEST_YEARS))
             at_risk *= part.allowed
-            fit = refitted(curves[n], shape(n) * at_risk, grid.cohort, part.aims(at_risk), apart)
+            events, aims = old_age.folded(shape(n) * at_risk), part.aims(at_risk)
+            fit = refitted(curves[n] - minors.standard, events, grid.cohort, aims, apart)
+            fit += minors.standard
             # The step is linear in the logarithms, which is trusted up to a factor of e.
-            curves[n] = np.minimum(fit.clip(curves[n] - 1, curves[n] + 1), part.ceiling)
+            fit = fit.clip(curves[n] - 1, curves[n] + 1)
+            curves[n] = old_age.extended(np.minimum(fit, part.ceiling + minors.headroom))
     logs = through_years(curves, last_year, step, 0)
     return Smoothed(parts[0], logs, stocks, assumed[0], curves[-1])
 
