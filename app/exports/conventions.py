@@ -15,6 +15,20 @@ class Conventions(NamedTuple):
 
 LINKS = ("partner_id", "mother_id", "father_id", "guardian_id")
 
+# kinfold's additions to every layout. They are not named as in a snapshot, because a missing year
+# has a code here, and `kinfold import` would take such a column for the snapshot's own.
+PAST = {
+    "marriage_year": "year_married",
+    "divorce_year": "year_divorced",
+    "widowhood_year": "year_widowed",
+    "imputed_marriage": "marriage_imputed",
+    "imputed_parents": "parents_imputed",
+}
+# Links that reach anyone in the file: a spouse may be in an institution.
+EUROMOD_SPOUSES = {"spouse_id": "idspouse", "former_spouse_id": "idexspouse"}
+LIAM2_SPOUSES = {"spouse_id": "legal_spouse_id", "former_spouse_id": "ex_spouse_id"}
+IPUMS_SPOUSES = {"spouse_id": "SPOUSE", "former_spouse_id": "EXSPOUSE"}  # with _SERIAL and _PERNUM
+
 EUROMOD = Conventions(
     columns={
         "household_id": "idhh",

@@ -4,18 +4,23 @@ from collections.abc import Iterator, Sequence
 
 from ...data.errors import InputError
 from ...data.reading.words import free_name
+from ...data.runs.past_columns import SPOUSES, YEARS
 from ..query.database import Database, literal, quoted
 from ..query.units import kind_of
 from ..query.variables import own_columns
 from .conventions import (
     EUROMOD,
     EUROMOD_LARGEST_HOUSEHOLD,
+    EUROMOD_SPOUSES,
     IPUMS,
     IPUMS_CONSENS,
     IPUMS_GQ,
     IPUMS_RELATE,
+    IPUMS_SPOUSES,
     LIAM2,
+    LIAM2_SPOUSES,
     LINKS,
+    PAST,
     Conventions,
 )
 
@@ -41,6 +46,9 @@ def euromod(database: Database, replicate: int, years: Sequence[int]) -> Iterato
         if kind != "text"
     }
     columns["person_id"] = "u.person_id"
+    for link in _spouses(database):
+        columns[EUROMOD_SPOUSES[link]] = f"coalesce(100 * {link}s.serial + {link}s.line, 0)"
+    columns |= {name: f"{sql}::INTEGER" for name, sql in _past(database, EUROMOD).items()}
     yield f"{_select(columns, own)} FROM {persons} ORDER BY r.serial, r.line"
 
 
@@ -74,6 +82,10 @@ def ipums(database: Database, replicate: int, years: Sequence[int]) -> Iterator[
             "HHWT": "u.weight",
             "person_id": "u.person_id",
         }
+        for link in _spouses(database):
+            columns[f"{IPUMS_SPOUSES[link]}_SERIAL"] = f"coalesce({link}s.serial, 0)"
+            columns[f"{IPUMS_SPOUSES[link]}_PERNUM"] = f"coalesce({link}s.line, 0)"
+        columns |= {name.upper(): sql for name, sql in _past(database, IPUMS).items()}
         own = {name: sql for name, (sql, _) in _own(database).items()}
         yield f"""
             {_select(columns, own)} FROM {persons} JOIN (
@@ -91,15 +103,20 @@ def liam2(database: Database, replicate: int, years: Sequence[int]) -> Iterator[
             SELECT id, row_number() OVER (ORDER BY id) - 1 AS number FROM (
                 SELECT DISTINCT {key} AS id FROM {database.records("persons", [replicate], years)}
             ) WHERE id IS NOT NULL""")
-    keys = {"household_id": "household_ids"} | dict.fromkeys(("person_id", *LINKS), "person_ids")
+    keys = {"household_id": "household_ids"}
+    keys |= dict.fromkeys(("person_id", *LINKS, *_spouses(database)), "person_ids")
     joins = " ".join(
         f"LEFT JOIN {numbers} new_{key} ON new_{key}.id = u.{key}" for key, numbers in keys.items()
     )
     columns = _columns(LIAM2, **{key: f"new_{key}.number" for key in keys})
+    columns["person_id"] = "u.person_id"
+    for link in _spouses(database):
+        columns[LIAM2_SPOUSES[link]] = f"coalesce(new_{link}.number, {LIAM2.no_link})"
+    columns |= _past(database, LIAM2)
     own = {name: sql for name, (sql, kind) in _own(database).items() if kind != "text"}
     for year in years:
         yield f"""
-            {_select(columns | {"person_id": "u.person_id"}, own)}
+            {_select(columns, own)}
             FROM {database.records("persons", [replicate], [year])} u {joins}
             ORDER BY u.person_id"""
 
@@ -134,7 +151,21 @@ def _number_households(database: Database, replicate: int, year: int) -> str:
         f"LEFT JOIN roster {link}s ON {link}s.person_id = u.{link} AND {link}s.serial = r.serial"
         for link in LINKS
     )
+    for link in _spouses(database):
+        links += f" LEFT JOIN roster {link}s ON {link}s.person_id = u.{link}"
     return f"{persons} u JOIN roster r ON r.person_id = u.person_id {links}"
+
+
+def _spouses(database: Database) -> list[str]:
+    return [link for link in SPOUSES if link in database.past_columns]
+
+
+def _past(database: Database, layout: Conventions) -> dict[str, str]:
+    return {
+        theirs: f"coalesce(u.{ours}, {layout.no_link})" if ours in YEARS else f"u.{ours}"
+        for ours, theirs in PAST.items()
+        if ours in database.past_columns
+    }
 
 
 def _columns(layout: Conventions, **given: str) -> dict[str, str]:

@@ -29,10 +29,11 @@ def probabilities(
 ) -> Iterator[str]:
     """Of the women in each state on 31 December, the share with each event in the next year."""
     flags = ", ".join(f"bool_or({test}) AS had_{name}" for name, test in EVENTS.items())
+    names = [*EVENTS, *["widowhood"] * ("spouse_id" in database.past_columns)]
     sums = ", ".join(
-        f"sum(weight * coalesce(had_{name}, false)::INTEGER) AS n_{name}" for name in EVENTS
+        f"sum(weight * coalesce(had_{name}, false)::INTEGER) AS n_{name}" for name in names
     )
-    shares = ", ".join(f"sum(n_{name}) / sum(women) AS p_{name}" for name in EVENTS)
+    shares = ", ".join(f"sum(n_{name}) / sum(women) AS p_{name}" for name in names)
     for start in starts:
         _gather(
             database,
@@ -90,8 +91,13 @@ def _gather(database: Database, queries: list[str]) -> None:
 
 
 def _women(database: Database, replicate: int, start: int) -> str:
+    widowhood = ""
+    if "spouse_id" in database.past_columns:  # she has no event of her own if they live apart
+        events = database.records("events", [replicate], [start + 1])
+        dead = f"SELECT person_id FROM {events} WHERE kind = 'X' AND cause = 'death'"
+        widowhood = f", spouse_id IN ({dead}) AS had_widowhood"
     return f"""(
-        SELECT person_id, age, marital_status, partner_id, weight
+        SELECT person_id, age, marital_status, partner_id, weight {widowhood}
         FROM {database.records("persons", [replicate], [start])}
         WHERE sex = 'F' AND age >= {ADULT_AGE - 1})"""
 

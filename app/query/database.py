@@ -17,7 +17,8 @@ import numpy as np
 import pyarrow as pa
 
 from ...data.errors import InputError
-from ...data.runs.row_groups import record_files
+from ...data.runs.past_columns import past_columns
+from ...data.runs.row_groups import person_schema, record_files
 from ...data.runs.run_folder import Run, open_run
 from ...data.runs.run_settings import run_meanings, run_settings
 from ...data.states.meanings import Meanings
@@ -92,6 +93,10 @@ class Database:
         """The type of each column in the persons files."""
         files = self._files("persons", [0], self.run.snapshots[:1])
         return self.types(f"FROM {read_files(files[:1])}")
+
+    @cached_property
+    def past_columns(self) -> list[str]:
+        return past_columns(person_schema(self.run))
 
     @cached_property
     def has_long_ids(self) -> bool:

@@ -49,12 +49,13 @@ def generations(persons: str) -> str:
         FROM lines GROUP BY ALL)"""
 
 
-def families(persons: str) -> str:
+def families(persons: str, marks_imputed: bool) -> str:
     """For each couple with dependent children, known by its lower id: children and stepchildren."""
     parent = "coalesce({0} = c.mother_id OR {0} = c.father_id, false)".format
     # The links cannot name two mothers, so a child born into a same-sex union is taken as shared.
-    shared = """g.sex = p.sex AND (c.mother_id IS NULL OR c.father_id IS NULL)
-        AND coalesce(c.year - c.age >= g.union_start, true)"""
+    start = "if(g.imputed_union, NULL, g.union_start)" if marks_imputed else "g.union_start"
+    shared = f"""g.sex = p.sex AND (c.mother_id IS NULL OR c.father_id IS NULL)
+        AND coalesce(c.year - c.age >= {start}, true)"""
     # The last join is an outer one so that the planner cannot pair c with p on the year alone.
     return f"""(
         SELECT c.replicate, c.year, least(g.person_id, g.partner_id) AS person_id,

@@ -36,6 +36,7 @@ class Relative(NamedTuple):
     description: str
     joins: tuple[str, ...] = ()
     same_year: bool = True
+    yields: bool = False  # to a user's column that is named like one of its variables
 
 
 @dataclass
@@ -52,6 +53,7 @@ class Unit:
     own: dict[str, Variable] = field(default_factory=dict)  # the user's columns
     # The same unit from a faster source, if there is one that has these variables
     shortcut: Callable[[Collection[str]], "Unit | None"] = lambda names: None
+    why_missing: Callable[[str], str | None] = lambda name: None  # if other runs have the variable
 
     @property
     def listed(self) -> dict[str, Variable]:
@@ -73,7 +75,7 @@ class Unit:
         if variable := self.variables.get(name) or self.by_pattern(name):
             return variable
         for prefix, relative in self.relatives.items():
-            rest = name.removeprefix(prefix)
+            rest = name if relative.yields and name in self.own else name.removeprefix(prefix)
             if rest != name and (variable := relative.unit().find(rest)):
                 return variable._replace(sql=f"{prefix}.{quoted(rest)}", joins=relative.joins)
         return None
@@ -81,6 +83,8 @@ class Unit:
     def variable(self, name: str) -> Variable:
         if variable := self.find(name):
             return variable
+        if cause := self.why_missing(name):
+            raise InputError(f"{self.name} have no variable {name!r}: {cause}.")
         names = {known.casefold(): known for known in self.listed}
         for prefix, relative in self.relatives.items():
             for other in relative.unit().listed:

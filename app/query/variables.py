@@ -7,10 +7,11 @@ from functools import cached_property, partial
 import numpy as np
 
 from ...data.runs.household_sums import household_sums
+from ...data.runs.past_columns import why_missing
 from ...data.runs.row_groups import record_files, row_groups
 from ...data.space import SEXES
 from ...data.states.meanings import ALONE, LONE_PARENT, OTHER, PARTNER, ROLES
-from . import kin
+from . import kin, marriages
 from .database import Database, literal, literals, quoted, reading_threads
 from .events import event_unit
 from .units import KEYS, Relative, Unit, Variable, alongside, join, kind_of
@@ -33,6 +34,17 @@ STORED = {
     "union_start": "The year in which the present union began",
     "position_start": "The year in which the present position was taken up",
 }
+PAST = {
+    "spouse_id": "The legal spouse, also if either is in an institution",
+    "former_spouse_id": "The divorced or late spouse of the latest marriage",
+    "marriage_year": "The year in which the latest marriage began",
+    "divorce_year": "The year in which it ended, for the divorced",
+    "widowhood_year": "The year in which it ended, for the widowed",
+    "imputed_marriage": "Marital status, or something of the latest marriage, was imputed",
+    "imputed_union": "union_start was imputed",
+    "imputed_children": "children_born may hold imputed children",
+    "imputed_parents": "The mother or the father was imputed",
+}
 SUMMED = ("household_id", "weight", "size", "children", "oldest_age", "youngest_age")
 # Of the partners u and p, u is the woman, or the younger of two women or two men.
 _FIRST = "(u.sex, u.age, u.person_id) < (p.sex, p.age, p.person_id)"
@@ -40,7 +52,8 @@ _FIRST = "(u.sex, u.age, u.person_id) < (p.sex, p.age, p.person_id)"
 
 def own_columns(database: Database) -> dict[str, str]:
     """The user's columns in the persons files, with their types."""
-    return {name: type_ for name, type_ in database.person_columns.items() if name not in STORED}
+    ours = (*STORED, *database.past_columns)
+    return {name: type_ for name, type_ in database.person_columns.items() if name not in ours}
 
 
 class Catalogue:
@@ -77,11 +90,12 @@ class Catalogue:
     def persons(self) -> Unit:
         database, persons = self.database, self._snapshots
         values = {"sex": SEXES, "position": self.positions, "marital_status": MARITAL_STATUSES}
+        words = STORED | {name: PAST[name] for name in database.past_columns}
         stored = {
             name: Variable(
                 f"u.{quoted(name)}",
                 kind_of(type_),
-                STORED.get(name, "The model's own column"),
+                words.get(name, "The model's own column"),
                 values=values.get(name, ()),
             )
             for name, type_ in database.person_columns.items()
@@ -103,7 +117,7 @@ class Catalogue:
             ),
         }
         joins, departed = {}, database.departed(self.replicates, max(self.years))
-        for name, words in kin.KIN.items():
+        for name, who in kin.KIN.items():
             counts = kin.kin_counts(name, persons, departed)
             joins[name] = join(counts, name, f"{name}.person_id = u.person_id")
             living, together = f"coalesce({name}.living, 0)", f"coalesce({name}.together, 0)"
@@ -112,13 +126,22 @@ class Catalogue:
                 (f"{name}_in_household", together, "in the same household"),
                 (f"{name}_elsewhere", f"{living} - {together}", "outside the household"),
             ):
-                derived[label] = Variable(sql, "integer", f"{words} {place}", (name,))
+                derived[label] = Variable(sql, "integer", f"{who} {place}", (name,))
         relatives = {"household_": self._household} | {
             f"{name}_": Relative(
                 lambda: self.persons, "person_id", f"u.{name}_id", f"Of the {name}, if living"
             )
             for name in ("partner", "mother", "father", "guardian")
         }
+        for name, who in marriages.SPOUSES.items():
+            if f"{name}_id" in database.past_columns:
+                joins[name] = join(persons, name, f"{name}.person_id = u.{name}_id")
+                relatives[f"{name}_"] = relatives["partner_"]._replace(
+                    link=f"u.{name}_id", description=f"Of {who}, if living", yields=True
+                )
+        for name, variable in marriages.of_persons(database.past_columns).items():
+            if name not in stored:
+                derived[name] = variable
         if self.to is not None:
             later = Catalogue(database, self.replicates, [self.to], in_memory=self.in_memory)
             relatives["to_"] = Relative(
@@ -126,7 +149,18 @@ class Catalogue:
             )
             joins["fate"], derived["to_position"] = self._fates(self.to)
         own = {name: stored.pop(name) for name in own_columns(database)}
-        return Unit("persons", f"{persons} u", KEYS | stored | derived, joins, relatives, own=own)
+        variables, source = KEYS | stored | derived, f"{persons} u"
+        return Unit(
+            "persons", source, variables, joins, relatives, own=own, why_missing=self._why_missing
+        )
+
+    def _why_missing(self, name: str) -> str | None:
+        column = marriages.lacking(name, self.database.past_columns)
+        return column and why_missing(column, list(self.database.person_columns))
+
+    @property
+    def _families(self) -> str:
+        return kin.families(self._snapshots, "imputed_union" in self.database.past_columns)
 
     @property
     def _household(self) -> Relative:
@@ -221,7 +255,7 @@ class Catalogue:
         joins = {
             "partner": join(persons, "p", "p.person_id = u.partner_id"),
             "line": join(kin.generations(persons), "line", "line.household_id = u.household_id"),
-            "family": join(kin.families(persons), "family", "family.person_id = u.person_id"),
+            "family": join(self._families, "family", "family.person_id = u.person_id"),
         }
         ending = f"WHERE u.household_id IS NOT NULL GROUP BY {grouping}"
         unit = Unit("households", f"{persons} u", variables, joins, {}, ending, _members_by_age)
@@ -282,6 +316,7 @@ class Catalogue:
                 "coalesce(family.stepchildren, 0)", "integer", "Of one partner only", ("family",)
             ),
         }
+        variables |= marriages.of_couples(self.database.past_columns)
         relatives = {"household_": self._household} | {
             f"{name}_": Relative(
                 lambda: self.persons,
@@ -296,9 +331,10 @@ class Catalogue:
             "couples",
             f"{persons} u JOIN {persons} p ON {alongside('p')} AND p.person_id = u.partner_id",
             variables,
-            {"family": join(kin.families(persons), "family", family)},
+            {"family": join(self._families, "family", family)},
             relatives,
             f"WHERE u.partner_id IS NOT NULL AND p.partner_id IS NOT NULL AND {_FIRST}",
+            why_missing=self._why_missing,
         )
 
     @cached_property

@@ -11,6 +11,8 @@ from ...data.model.loading import ModelSource, load_model
 from ...data.model.options import MacroOptions
 from ...data.persons.records import CORE_COLUMNS
 from ...data.progress import Progress, silent
+from ...data.runs.past_columns import past_columns
+from ...data.runs.row_groups import person_schema
 from ...data.runs.run_folder import Run, open_run
 from ...macro.projection import project_model
 from . import rules
@@ -45,14 +47,17 @@ def check_run(run: Run | str | os.PathLike[str], *, progress: Progress = silent)
     found: dict[tuple[int, int, int], list[np.ndarray]] = defaultdict(list)
     meanings, years = run.model.meanings, run.snapshots
     replicates = run.info["options"]["replicates"] if years else 0
+    past = past_columns(person_schema(run)) if years else []
+    columns = [*CORE_COLUMNS, *(name for name in rules.MARRIAGE_COLUMNS if name in past)]
     for replicate in range(replicates):
         assert meanings is not None
         before = None
         for index, year in enumerate(years):
             progress("Checking", replicate * len(years) + index, replicates * len(years))
-            now = rules.Snapshot(run.records("persons", year, replicate, CORE_COLUMNS), meanings)
+            now = rules.Snapshot(run.records("persons", year, replicate, columns), meanings)
             breaches = [
                 rules.household_breaches(now, meanings),
+                rules.spouse_breaches(now),
                 rules.kin_breaches(now, before),
                 rules.id_breaches(now),
             ]

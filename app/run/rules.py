@@ -25,7 +25,8 @@ from ...data.states.meanings import (
 )
 
 RULES = {
-    1: "Partners point at each other, and share a household and a position.",
+    1: "Partners point at each other, and share a household and a position. "
+    "Living spouses name each other, and have one year of marriage.",
     2: "Everyone in a partner's position has a partner; otherwise only 'other' persons may.",
     3: "Every child is under the age limit and has a guardian in the household.",
     4: "The number in a position is the count of children; several families are all 'other'.",
@@ -34,6 +35,7 @@ RULES = {
     7: "No new couple is parent and child, or shares a parent.",
     8: "One snapshot, plus births and immigrants, less deaths and emigrants, is the next.",
 }
+MARRIAGE_COLUMNS = ("spouse_id", "marriage_year")
 NULL = np.iinfo(np.int64).min
 
 Breaches = Iterator[tuple[int, Ints]]  # a rule, and the ids of persons who break it
@@ -49,6 +51,12 @@ class Snapshot:
         )
         self.is_woman = _is(table["sex"], "F")[order]
         self.position = _codes(table["position"], meanings.positions)[order]
+        # Ours are null for the unmarried. A life course's column of the same name is never null.
+        self.marriage = {
+            name: _ids(table[name])[order]
+            for name, type_ in zip(MARRIAGE_COLUMNS, (pa.int64(), pa.int16()), strict=True)
+            if name in table.column_names and table[name].type == type_ and table[name].null_count
+        }
         self._table = None  # from id to row, where the ids are dense enough
         if len(self.id) and 0 <= self.id[0] <= self.id[-1] < self.id[0] + 10 * len(self.id):
             self._table = np.zeros(self.id[-1] - self.id[0] + 1, np.int32)
@@ -111,6 +119,18 @@ def household_breaches(now: Snapshot, meanings: Meanings) -> Breaches:
         6,
         now.id[(resident == private) | (resident & (now.age < meanings.settings.institution_age))],
     )
+
+
+def spouse_breaches(now: Snapshot) -> Breaches:
+    """The end of rule 1, as far as the snapshot has the columns. A spouse may have emigrated."""
+    if "spouse_id" not in now.marriage:
+        return
+    named = now.marriage["spouse_id"]
+    spouse, is_alive = now.rows_of(named)
+    yield 1, now.id[is_alive & ((named[spouse] != now.id) | (named == now.id))]
+    if "marriage_year" in now.marriage:
+        year = now.marriage["marriage_year"]
+        yield 1, now.id[is_alive & (year[spouse] != year)]
 
 
 def kin_breaches(now: Snapshot, before: Snapshot | None) -> Breaches:

@@ -73,6 +73,13 @@ def row_groups(files: Sequence[Path | Folder]) -> list[RowGroup]:
     return groups
 
 
+def person_schema(run: Run) -> pa.Schema:
+    """Of a run that has a snapshot."""
+    file = run.folder / run.record_names("persons", run.snapshots[0], 0)[0]
+    with _refusing_damage(file), file.open("") as source:
+        return pq.read_schema(source)
+
+
 def label_codes(column: pa.ChunkedArray, labels: Sequence[str]) -> Ints:
     """Each row's place among the labels, or -1. The column is text as `RowGroup.read` gives it."""
     places = {label: place for place, label in enumerate(labels)}

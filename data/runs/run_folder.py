@@ -19,6 +19,7 @@ from pyarrow import fs
 from ..errors import InputError, unknown
 from ..folder_kinds import MANIFEST, MODEL_COPY, other_kind
 from .folders import Folder, locate
+from .past_columns import SPOUSES, TYPES, YEARS, why_missing
 
 # These are imported where they are used, as the table command needs none of them.
 if TYPE_CHECKING:
@@ -128,6 +129,10 @@ class Run:
     def records(
         self, kind: str, year: int, replicate: int, columns: Sequence[str] | None = None
     ) -> pa.Table:
+        return read_parquet(self.record_names(kind, year, replicate), columns, self.folder)
+
+    def record_names(self, kind: str, year: int, replicate: int) -> list[Path]:
+        """Of the files, within the run's folder."""
         place = partition(kind, replicate, year)
         if replicate not in range(self.info["options"]["replicates"]):
             raise InputError(
@@ -138,7 +143,7 @@ class Run:
                 "the run's files are missing from this folder", str(self.folder / place)
             )
         names.sort(key=len)  # part-10 after part-9
-        return read_parquet([place / name for name in names], columns, self.folder)
+        return [place / name for name in names]
 
     def _parquet_files(self, place: str | Path) -> list[str]:
         return [name for name in self.folder.names(place) if name.endswith(".parquet")]
@@ -207,12 +212,12 @@ def read_parquet(
                 path.open("") as source,
                 pq.ParquetFile(source, page_checksum_verification=True) as file,
             ):
-                if missing := [
-                    column for column in columns or () if column not in file.schema_arrow.names
-                ]:
-                    raise InputError(
-                        unknown("column", missing[0], file.schema_arrow.names), str(path)
-                    )
+                names = file.schema_arrow.names
+                for column in columns or ():
+                    if column in TYPES and column not in names and "position" in names:
+                        raise InputError(f"{why_missing(column, names)}.", str(path))
+                    if column not in names:
+                        raise InputError(unknown("column", column, names), str(path))
                 tables.append(file.read(columns))
         except (pa.ArrowException, OSError) as error:
             raise InputError(f"not a readable Parquet file: {error}", str(path)) from None
@@ -226,4 +231,9 @@ def as_frame(table: pa.Table) -> pd.DataFrame:
     for index, field in enumerate(table.schema):
         if pa.types.is_dictionary(field.type):
             table = table.set_column(index, field.name, table[index].cast(field.type.value_type))
-    return exact_frame(table, lambda name, _: name in _NULLABLE)
+    return exact_frame(
+        table,
+        lambda name, column: (
+            name in _NULLABLE or (name in (*SPOUSES, *YEARS) and column.type == TYPES[name])
+        ),
+    )

@@ -93,6 +93,20 @@ def test_union_parameters_against_a_walk_through_the_log(small_run):
     assert found.total() < 1.1 * ages.total()
 
 
+def test_widowhood_counts_spouses_who_live_apart(small_run):
+    table = kinfold.export(small_run, layout="unions", replicate=0)
+    widows = apart = 0
+    for year in range(1990, 2000):
+        dead = small_run.events(year + 1).query("destination == 'DEAD'")["person_id"]
+        women = small_run.persons(year).query("sex == 'F'")
+        women = women[women["spouse_id"].isin(dead)]
+        widows, apart = widows + len(women), apart + women["partner_id"].isna().sum()
+    counts = (table["p_widowhood"] * table["records"]).groupby(table["partner_status"]).sum()
+    assert counts.sum() == pytest.approx(widows)
+    assert counts["no_partner"] == pytest.approx(apart)
+    assert apart
+
+
 def test_probabilities(small_run):
     table = kinfold.export(small_run, layout="probabilities", year=1992)
     assert set(table["start"]) == {1992}
@@ -132,6 +146,35 @@ def test_layouts_keep_households_and_links(small_run, awkward, layout):
             ids = frame["person_id"].astype("Int64")
             frame["household_id"] = ids.groupby(frame["household_id"]).transform("min")
         same(found, truth, [*LINKS, "sex"])
+
+
+@pytest.mark.parametrize(
+    ("layout", "own", "links", "none"),
+    [
+        ("euromod", "idperson", ["idspouse", "idexspouse"], 0),
+        ("liam2", "id", ["legal_spouse_id", "ex_spouse_id"], -1),
+        (
+            "ipums",
+            "SERIAL * 100 + PERNUM",
+            [f"{link}_SERIAL * 100 + {link}_PERNUM" for link in ("SPOUSE", "EXSPOUSE")],
+            0,
+        ),
+    ],
+)
+def test_layouts_name_spouses_in_other_households(small_run, layout, own, links, none):
+    frame, truth = kinfold.export(small_run, layout=layout), small_run.persons(2000)
+    assert len(truth.query("position == 'INST' and spouse_id.notna()"))
+    person = frame["person_id"].astype("Int64").set_axis(frame.eval(own))
+    found = frame[["person_id"]].copy()
+    for ours, theirs in zip(("spouse_id", "former_spouse_id"), links, strict=True):
+        found[ours] = person.reindex(frame.eval(theirs)).array
+        truth[ours] = truth[ours].where(truth[ours].isin(person))
+    frame.columns = frame.columns.str.lower()
+    years = {"marriage_year": "married", "divorce_year": "divorced", "widowhood_year": "widowed"}
+    for ours, theirs in years.items():
+        found[ours] = frame[f"year_{theirs}"].astype("Int64").replace(none, pd.NA)
+    found["imputed_marriage"] = frame["marriage_imputed"].astype(bool)
+    same(found, truth, list(found)[1:])
 
 
 def test_euromod_file(awkward, cli, tmp_path):

@@ -1,5 +1,6 @@
 import io
 import shutil
+from collections import defaultdict
 
 import numpy as np
 import openpyxl
@@ -161,11 +162,11 @@ def test_kin_against_sets(small_run, snapshots):
         for frame in (persons, *gone)
         for row in frame.itertuples()
     }
-    kin = {name: {p: set() for p in parents} for name in ("children", "grandchildren")}
+    kin = {name: defaultdict(set) for name in ("children", "grandchildren")}
     for person in persons["person_id"]:
         for parent in parents[person]:
             kin["children"][parent].add(person)
-            for grandparent in parents[parent]:
+            for grandparent in parents.get(parent, ()):  # some died before the jump-off
                 kin["grandchildren"][grandparent].add(person)
     kin["siblings"] = {
         person: set().union(*(kin["children"][parent] for parent in theirs)) - {person}

@@ -35,7 +35,7 @@ def home_of(query):
 
 
 def siblings_as_partners(persons):
-    row = first(persons, "union_start.notna()")
+    row = first(persons, "union_start > 1990")
     persons.loc[
         persons["person_id"].isin(persons.loc[row, ["person_id", "partner_id"]]), "mother_id"
     ] = 10**9
@@ -45,6 +45,8 @@ def siblings_as_partners(persons):
 DAMAGE = {
     "a partner in another position": (1, change("position == 'MAR0'", position="COH0")),
     "a partner elsewhere": (1, change("position == 'MAR0'", household_id=10**9)),
+    "a spouse who names another": (1, change("position == 'MAR0'", spouse_id=10**9)),
+    "two years for one wedding": (1, change("position == 'MAR0'", marriage_year=1900)),
     "a spouse without a partner": (2, change("position == 'SIN0'", position="MAR0")),
     "an over-age child": (3, change("position == 'CHLD'", age=25)),
     "a child without a guardian": (3, change("position == 'CHLD'", guardian_id=pd.NA)),
