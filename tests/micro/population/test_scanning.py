@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 from kinfold.data.model.options import MicroOptions
+from kinfold.micro.alignment.phases import Phase
 from kinfold.micro.alignment.plan import Planner
 from kinfold.micro.numerics.chance import Chance
 from kinfold.micro.population import register as register_module
@@ -48,6 +49,8 @@ def test_a_list_is_kept_up_with_all_who_change_cell(norway_bridge, monkeypatch):
     register, take, late = simulation.register, Lists.take, []
 
     def checked(lists, index):
+        if index > len(Phase):  # fathers are listed in the middle of a phase, when rows must stay
+            return take(lists, index)
         register.drop_gone()
         entries = take(lists, index)
         year, tick = np.divmod(register.people.tick[entries["row"]], TICKS)
