@@ -73,6 +73,7 @@ nav:
       - methods/bridge.md
       - methods/micro.md
       - methods/alignment.md
+      - methods/lives.md
       - methods/forecast-errors.md
   - Reference:
       - reference/commands.md

@@ -27,8 +27,8 @@ from ..events import effects
 class Phase(IntEnum):
     """In the order in which they run. Immigrants come first, and children age out before the last.
 
-    A return follows its departure, so that the first year has returns although the jump-off tells
-    nobody where to. Moving out comes last, to answer what all else did to shared homes.
+    A return follows its departure, so that a jump-off without a past has returns in its first year.
+    Moving out comes last, to answer what all else did to shared homes.
     """
 
     UNION = 0
