@@ -1,4 +1,4 @@
-"""A year's draws on next to nobody, so that their kernels are compiled."""
+"""A part of the past and a year's draws on next to nobody, so that their kernels are compiled."""
 
 import numpy as np
 
@@ -27,6 +27,7 @@ def rehearse(planner: Planner) -> None:
         follows_kin=False,
     )
     population.register.add(nobody, 0, nobody, chance.streams(nobody))
+    planner.past.give_to_immigrants(population.register, len(nobody), chance)
     population.register.cells[:] = GONE_CELL
     population.new_year()
     selection = Selection(population, planner, Carried(planner, chance), 1e-6, True, None)

@@ -72,7 +72,7 @@ def _pair_up(
         her_ages, his_ages = (np.minimum(register.ages[side], span - 1) for side in (women, men))
         left, right = pair(her_ages, his_ages, affinity, generator)
         women, men = women[left], men[right]
-        apart = people.household[women] != people.household[men]  # which kin are not, so far
+        apart = people.household[women] != people.household[men]  # housemates may be kin
         for own, other in ((women[apart], men[apart]), (men[apart], women[apart])):
             if SINGLE_PARENT not in (hers, his):
                 people.spouse[own] = people.serial[other]
@@ -101,9 +101,12 @@ def _draw_statuses(
                     person.marital_status += draw >= sums[status * span] and sums[-1] > 0
                 person.imputed |= IMPUTED_MARRIAGE
         status, is_single = person.marital_status, person.union == NO_UNION
-        if status == DIVORCED and person.spouse == NOBODY:
+        # Given years would not be those of a spouse who is picked at random.
+        years = max(person.marriage_start, person.marriage_end)
+        lacks_spouse = person.spouse == NOBODY and years == UNKNOWN_YEAR
+        if status == DIVORCED and lacks_spouse:
             kind = DIVORCEE
-        elif status == IN_MARRIAGE and is_single and person.spouse == NOBODY:
+        elif status == IN_MARRIAGE and is_single and lacks_spouse:
             kind = RESIDENT if role == INSTITUTION else AT_HOME
             if person.imputed & IMPUTED_MARRIAGE:  # unless a spouse is found
                 person.marital_status = WIDOWED
