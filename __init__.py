@@ -21,6 +21,9 @@ if TYPE_CHECKING:
     from .app.forecast.forecasts import estimate_share_errors as estimate_share_errors
     from .app.forecast.forecasts import forecast as forecast
     from .app.forecast.forecasts import open_forecast as open_forecast
+    from .app.lives.measures import Lives as Lives
+    from .app.lives.measures import lives as lives
+    from .app.lives.timelines import timelines as timelines
     from .app.own_data.calibration import Calibration as Calibration
     from .app.own_data.calibration import calibrate as calibrate
     from .app.own_data.estimation import parity_falls as parity_falls
@@ -64,6 +67,7 @@ _MODULES = {
     "InputError": "data.errors",
     "LifeCourse": "micro.life_course.definition",
     "LifeTable": "app.analysis.life_tables",
+    "Lives": "app.lives.measures",
     "Model": "data.model.model",
     "NewModel": "app.own_data.new_models",
     "Persons": "micro.life_course.view",
@@ -82,6 +86,7 @@ _MODULES = {
     "graduate": "bridge.graduation",
     "import_persons": "app.own_data.importing",
     "life_table": "app.analysis.life_tables",
+    "lives": "app.lives.measures",
     "load_model": "data.model.loading",
     "new_model": "app.own_data.new_models",
     "open_forecast": "app.forecast.forecasts",
@@ -100,6 +105,7 @@ _MODULES = {
     "sql": "app.query.tables",
     "sweep": "app.analysis.sensitivity",
     "table": "app.query.tables",
+    "timelines": "app.lives.timelines",
     "variables": "app.query.tables",
     "write_lipro": "app.own_data.lipro",
 }

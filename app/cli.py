@@ -21,7 +21,10 @@ from .terminal import warnings_as_notes
 # What a person is doing, and the commands for it
 GROUPS = {
     "Project a model": ("run", "check"),
-    "Read the results": ("table", "variables", "sql", "report", "export", "profile", "life-table"),
+    "Read the results": (
+        *("table", "variables", "sql", "report", "lives", "timelines", "export", "profile"),
+        "life-table",
+    ),
     "Ask what if": ("scenarios", "compare", "sweep", "solve-factor"),
     "Forecast with probabilities": (
         *("forecast", "intervals", "probability", "table-intervals", "share-errors"),

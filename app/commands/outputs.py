@@ -1,12 +1,13 @@
-"""kinfold report and kinfold export: write a run for a reader or for another program."""
+"""kinfold report, lives and export: put a run before a reader or another program."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 from typer import Option
 
-from .options import Force, RunArgument, one_of
+from ...data.errors import InputError
+from .options import Force, Format, RunArgument, one_of
 
 LAYOUTS = (
     *("panel", "spells", "unions", "partner-ages", "probabilities"),
@@ -31,6 +32,60 @@ def report(
     from ..report import reports
 
     typer.echo(reports.report(runs, out=out))
+
+
+@commands.command()
+def lives(
+    run: RunArgument,
+    show: Annotated[
+        Literal["parity", "birth-intervals", "separations", "leaving-home", "kin", "sources"]
+        | None,
+        Option(help="One table. Default: all."),
+    ] = None,
+    year: Annotated[int | None, Option(metavar="Y", help="A snapshot. Default: the last.")] = None,
+    replicate: Annotated[int | None, Option(metavar="R", help="Default: all are pooled.")] = None,
+    form: Format = "table",
+) -> None:
+    """Set a run's simulated lives beside references."""
+    from .. import terminal
+    from ..lives import measures
+
+    if form == "csv" and show is None:
+        raise InputError("CSV holds one table. Name it with --show.")
+    with terminal.progress_bars() as progress:
+        found = measures.lives(run, year=year, replicate=replicate, progress=progress)
+    for name in [show.replace("-", "_")] if show else found.notes:
+        frame, title = getattr(found, name), name.replace("_", " ").capitalize()
+        if form == "csv":
+            terminal.print_csv(frame)
+            terminal.remark(found.notes[name])
+            continue
+        if len(frame):
+            terminal.show(frame if name == "sources" else measures.across(frame), title, decimals=3)
+        terminal.say(
+            f"\n{found.notes[name]}\n" if len(frame) else f"{title}: {found.notes[name]}\n"
+        )
+    if show not in (None, "sources"):
+        terminal.remark(found.notes["sources"])
+
+
+@commands.command()
+def timelines(
+    run: RunArgument,
+    person: Annotated[
+        list[int] | None, Option(metavar="ID", help="A person_id. May be repeated.")
+    ] = None,
+    count: Annotated[int, Option(metavar="N", help="Without --person, so many at random.")] = 6,
+    seed: Annotated[int, Option(metavar="N", help="Of that choice.")] = 0,
+    replicate: Annotated[int, Option(metavar="R", help="Counted from 0.")] = 0,
+    form: Format = "table",
+) -> None:
+    """Print a few simulated lives, event by event."""
+    from ..lives import timelines as stories
+    from ..terminal import print_csv, show
+
+    frame = stories.timelines(run, persons=person or count, replicate=replicate, seed=seed)
+    (print_csv if form == "csv" else show)(frame)
 
 
 @commands.command()

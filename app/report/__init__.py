@@ -1,4 +1,4 @@
 """The HTML report and its figures.
 
-Imports query.
+Imports lives and query.
 """

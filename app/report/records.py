@@ -1,10 +1,8 @@
 """Small extracts of the first replicate's snapshots, in bounded memory however large they are."""
 
-import math
-from collections.abc import Callable, Collection, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property
-from typing import NamedTuple, TypeVar
+from collections.abc import Collection, Sequence
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,11 +12,11 @@ from ...data.buffers import as_numpy, is_known
 from ...data.runs.row_groups import RowGroup, label_codes, record_files, row_groups
 from ...data.runs.run_folder import Run
 from ...data.space import FEMALE, MALE, SEXES, Ints, Mask
-from ..query.database import reading_threads
+from ..lives import sample as lives
+from ..lives.sample import in_threads
+from ..lives.timelines import SAMPLED
 
 MOST_RECORDS = 400_000
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 
 class Record(NamedTuple):
@@ -50,7 +48,14 @@ class Snapshot:
         self.run, self.year = run, year
         self.groups = row_groups(record_files(run, "persons", 0, year))
         # The tables rest on one household in so many.
-        self.one_in = max(math.ceil(sum(group.rows for group in self.groups) / MOST_RECORDS), 1)
+        self.one_in = lives.fraction(self.groups, MOST_RECORDS)
+
+    @cached_property
+    def relatives(self) -> lives.Sample:
+        """Of the last snapshot only."""
+        members = lives.joined([members for _, members in self._extracts if members])
+        one_in = lives.fraction(self.groups, SAMPLED)
+        return lives.Sample(self.run, 0, self.year, one_in, members, is_quick=True)
 
     @cached_property
     def households(self) -> pd.DataFrame:
@@ -99,26 +104,34 @@ class Snapshot:
 
     @cached_property
     def _sample(self) -> Sample:
-        labels = {"sex": SEXES, "position": self.run.model.positions}
+        parts = [part for part, _ in self._extracts] or [[np.empty(0, int)] * len(Sample._fields)]
+        sample = Sample(*map(np.concatenate, zip(*parts, strict=True)))
+        return sample._replace(weight=sample.weight * self.one_in)
 
-        def extract(group: RowGroup) -> list[np.ndarray]:
-            table = group.read(Sample._fields)
+    @cached_property
+    def _extracts(self) -> list[tuple[list[np.ndarray], lives.Members | None]]:
+        """One reading serves the households and the relatives."""
+        labels = {"sex": SEXES, "position": self.run.model.positions}
+        more = lives.Members._fields if self.year == self.run.snapshots[-1] else ()
+        drawn = partial(lives.drawn, one_in=lives.fraction(self.groups, SAMPLED))
+
+        def extract(group: RowGroup) -> tuple[list[np.ndarray], lives.Members | None]:
+            table = group.read(list(dict.fromkeys((*Sample._fields, *more))))
+            members = lives.members_of(table, drawn) if more else None
             homes = table["household_id"]
             chosen = is_known(homes)
             if self.one_in > 1:
                 draws, one_in = _scrambled(as_numpy(homes)), np.uint64(self.one_in)
                 chosen = chosen & (draws // one_in * one_in == draws)  # faster than a remainder
-            table = table.take(np.flatnonzero(chosen))
+            table = table.select(Sample._fields).take(np.flatnonzero(chosen))
             columns = {name: table[name] for name in Sample._fields}
             columns["partner_id"] = table["partner_id"].fill_null(table["person_id"])
             return [
                 label_codes(column, labels[name]) if name in labels else column.to_numpy()
                 for name, column in columns.items()
-            ]
+            ], members
 
-        parts = _in_threads(extract, self.groups) or [[np.empty(0, int)] * len(Sample._fields)]
-        sample = Sample(*map(np.concatenate, zip(*parts, strict=True)))
-        return sample._replace(weight=sample.weight * self.one_in)
+        return in_threads(extract, self.groups)
 
 
 def with_housemates(snapshots: Sequence[Snapshot], ids: Collection[int]) -> list[Record]:
@@ -127,11 +140,13 @@ def with_housemates(snapshots: Sequence[Snapshot], ids: Collection[int]) -> list
 
     def own_homes(piece: tuple[int, RowGroup]) -> list[int | None]:
         _, group = piece
+        if not group.may_hold(ids):
+            return []
         rows = np.flatnonzero(_among(group.read(["person_id"])["person_id"], ids))
         return group.read(["household_id"], rows)[0].to_pylist() if len(rows) else []
 
     homes: dict[int, set[int | None]] = {snapshot.year: set() for snapshot in snapshots}
-    for (year, _), found in zip(pieces, _in_threads(own_homes, pieces), strict=True):
+    for (year, _), found in zip(pieces, in_threads(own_homes, pieces), strict=True):
         homes[year].update(found)
 
     def members(piece: tuple[int, RowGroup]) -> list[Record]:
@@ -145,7 +160,7 @@ def with_housemates(snapshots: Sequence[Snapshot], ids: Collection[int]) -> list
         table = group.read(Record._fields[1:], np.flatnonzero(wanted))
         return [Record(year, **row) for row in table.to_pylist()]
 
-    return [record for found in _in_threads(members, pieces) for record in found]
+    return [record for found in in_threads(members, pieces) for record in found]
 
 
 def _among(column: pa.ChunkedArray, few: Collection[int]) -> Mask:
@@ -162,8 +177,3 @@ def _scrambled(ids: Ints) -> np.ndarray:
         bits ^= bits >> np.uint64(32)
         bits *= np.uint64(0xD6E8FEB86659FD93)
     return bits ^ (bits >> np.uint64(32))
-
-
-def _in_threads(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    with ThreadPoolExecutor(reading_threads()) as pool:
-        return list(pool.map(work, items))

@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 from ...data.errors import InputError, unknown
 from ...data.runs.run_folder import Run, run_hash
+from ..lives.timelines import chosen_lives
 from ..query.database import RunSource, as_run
-from . import findings, policies
+from . import findings, policies, timelines
 from .contents import NEEDS, SNAPSHOT, figure_makers
 from .page import Section, build_page, check_destination, save_page
 from .style import plain
@@ -52,17 +53,26 @@ def report(
     return path
 
 
-def plot(run: RunSource | Sequence[RunSource] | Forecast, *, name: str | None = None) -> Figure:
+def plot(
+    run: RunSource | Sequence[RunSource] | Forecast,
+    *,
+    name: str | None = None,
+    persons: int | Sequence[int] | None = None,
+) -> Figure:
     """One of the report's figures, as a Plotly figure.
 
     Parameters
     ----------
     run : a run or its folder. The figure ``scenarios`` and the effects take a list of them.
     name : households, positions, pyramid, sizes, oldest_youngest, couples, macro_micro,
-        consistency, bridge, families or scenarios. By default the first of these that suits `run`.
+        consistency, bridge, families, parity, birth_intervals, separations, leaving_home, kin,
+        timelines or scenarios. By default the first of these that suits `run`.
         A run with a baseline begins with household_effects, person_effects and event_effects.
         A forecast has households, persons, mean_size and variance.
+    persons : for timelines, a list of ids of the first replicate, or how many lives to pick.
     """
+    if persons is not None and name != "timelines":
+        raise InputError("persons are for the figure timelines")
     if forecast := _as_forecast(run):
         from . import fans
 
@@ -88,7 +98,10 @@ def plot(run: RunSource | Sequence[RunSource] | Forecast, *, name: str | None = 
         if name not in makers:
             cause = f"the figure {name} needs {NEEDS[name]}. This run has: {', '.join(makers)}."
             raise InputError(cause, str(runs[0].path))
-        section = makers[name]()
+        if persons is None:
+            section = makers[name]()
+        else:
+            section = timelines.timelines(runs[0], chosen_lives(runs[0], persons, 0, 0))
     if section.figure is None:
         raise InputError(f"there is nothing to draw. {section.text}", str(runs[0].path))
     return _standalone(section)

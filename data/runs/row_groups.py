@@ -1,6 +1,6 @@
 """A run's Parquet files in pieces, which threads can read side by side in bounded memory."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -24,6 +24,17 @@ class RowGroup(NamedTuple):
     @property
     def rows(self) -> int:
         return self.metadata.row_group(self.number).num_rows
+
+    @property
+    def id_range(self) -> tuple[int, int]:
+        """Bounds on its person_id: the widest, if the file does not say."""
+        names, group = self.metadata.schema.names, self.metadata.row_group(self.number)
+        ids = group.column(names.index("person_id")).statistics if "person_id" in names else None
+        return (ids.min, ids.max) if ids and ids.has_min_max else (-(2**63), 2**63 - 1)
+
+    def may_hold(self, persons: Collection[int]) -> bool:
+        low, high = self.id_range
+        return any(low <= person <= high for person in persons)
 
     def read(self, columns: Sequence[str], rows: Ints | None = None) -> pa.Table:
         """Text comes as a dictionary and its indices, which is much faster than as strings.

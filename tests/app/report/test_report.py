@@ -28,6 +28,7 @@ from support.report_runs import (
 )
 
 RECORD_FIGURES = ["sizes", "oldest_youngest", "couples"]
+LIVES = ["lives", "parity", "birth_intervals", "separations", "leaving_home", "kin", "timelines"]
 
 
 def households_of(run, year):
@@ -70,7 +71,7 @@ def test_full_report_has_every_section_and_the_findings(small_run, tmp_path):
     found = report_of(small_run, tmp_path)
     figures = [name for name in NEEDS if name != "positions"]
     assert found.sections == ["findings", *figures, "provenance"]
-    assert len(found.figures) == len(figures)
+    assert len(found.figures) == len(figures) - 1  # lives has only words
     persons, households = (small_run.read(f"macro/{t}") for t in ("population", "households"))
     private = total(persons, year=2000) - total(persons, year=2000, position="INST")
     elderly = total(persons[persons["age"] >= 65], year=2000, position="SIN0")
@@ -252,7 +253,7 @@ def test_bridge_curve_of_a_constant_rate_is_that_rate(tmp_path):
         ({"stop_after": "bridge"}, ["bridge"]),
         (
             {"snapshots": "last", "events": False},
-            [*RECORD_FIGURES, "macro_micro", "bridge", "families"],
+            [*RECORD_FIGURES, "macro_micro", "bridge", "families", *LIVES],
         ),
     ],
 )
