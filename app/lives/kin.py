@@ -28,7 +28,7 @@ def count_kin(sample: Sample) -> Floats:
         members.mother_id[children], return_inverse=True, return_counts=True
     )
     rows, is_alive = sample.index.find(mothers)
-    own, theirs = np.zeros((2, len(members.age)))
+    own, theirs = np.zeros((2, len(members.age)), int)
     own[rows[is_alive]] = sizes[is_alive]
     women = sample.women[members.mother_id[sample.women] != NONE]
     grandmothers = women[:0]
@@ -37,7 +37,7 @@ def count_kin(sample: Sample) -> Floats:
         line = np.append(members.mother_id[rows[is_alive]], gone.mother_id[late])
         born = np.append(sizes[is_alive], sizes[mothers.searchsorted(gone.person_id[late])])
         elders, found = sample.index.find(line)
-        theirs, grandmothers = np.bincount(elders[found], born[found], len(own)), women
+        theirs, grandmothers = np.bincount(elders[found].repeat(born[found]), minlength=len(own)), women
     return np.array(
         [
             by_age(children, is_alive[family]),
@@ -52,7 +52,8 @@ def living_kin(counts: Floats, run: Run, year: int, has_past: bool) -> Measure:
     if not counts.any():
         return Measure([], f"Nobody has a known mother in {year}.")
     last = max(year, run.info["start"] + 1)
-    expected, rows = _equations(run, last), []
+    expected = _equations(run, last)
+    rows: list[Row] = []
     for kind, (name, own) in enumerate(zip(Kin._fields, counts, strict=True)):
         grouped = own.reshape(2, -1, AGES.step).sum(axis=2)
         rows += means(name, AGES, grouped)

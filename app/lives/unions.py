@@ -9,7 +9,7 @@ from ...data.runs.row_groups import RowGroup, label_codes
 from ...data.runs.run_folder import Run
 from ...data.space import Floats, Ints
 from .counts import means, tally
-from .references import Measure, reference_rows
+from .references import Measure, Row, reference_rows
 from .sample import NONE, Sample, fraction, groups_of, in_threads, whole_numbers
 
 UNIONS = ("married", "cohabiting")
@@ -69,7 +69,7 @@ def separations(counts: Floats, run: Run, starts: Sequence[int], past: Collectio
         return Measure([], "Separations need the event log. Run again without --no-events.")
     if not starts:
         return Measure([], "Separations need an earlier snapshot, with a year of events after it.")
-    rows = []
+    rows: list[Row] = []
     for union, (parted, exposed) in zip(UNIONS, counts, strict=True):
         if not parted.any():
             continue

@@ -12,6 +12,8 @@ MEANINGS = """
 [memory]
 children = false
 last_birth = false
+[households]
+child_limit = 20
 [households.positions]
 CHLD = { role = "child" }
 SIN0 = { role = "alone" }
@@ -21,44 +23,44 @@ MAR = { role = "partner", union = "married" }
 OTHR = { role = "other" }
 """
 POSITIONS = ["CHLD", "SIN0", "SIN+", "COH", "MAR", "OTHR"]
-# Smooth, or the bridge would give mothers and the childless different rates at the edges.
-FERTILITY = {15: 0.02, 20: 0.09, 25: 0.14, 30: 0.12, 35: 0.06, 40: 0.015}
 START, END, RECORDS = 2000, 2090, 60_000
 
 
 def write(folder, population):
-    """Births and deaths depend on age alone, as the equations have it."""
+    """Births and deaths depend on age alone, as the equations have it.
+
+    The step is one year. From five, the bridge would give mothers and the childless different rates.
+    """
     rates = []
     for sex in "FM":
-        for age in range(0, 95, 5):
-            held = ["CHLD"] * (age < 25) + ["OTHR"] + ["SIN0", "SIN+"] * (age >= 15)
-            rates += [f"X,{sex},{age},{p},DEAD,{0.002 + 5e-5 * 1.095 ** (age + 5)}" for p in held]
-            if age in FERTILITY:
+        for age in range(91):
+            held = ["CHLD"] * (age < 20) + ["OTHR"] + ["SIN0", "SIN+"] * (age >= 16)
+            rates += [f"X,{sex},{age},{p},DEAD,{0.002 + 5e-5 * 1.095**age}" for p in held]
+            if (fertility := 0.15 * (1 - ((age - 31) / 11) ** 2)) > 0:
                 for p in held:
-                    child = "CHLD" if p.startswith("SIN") else "OTHR"
-                    rates.append(f"B,{sex},{age},{p},{child},{FERTILITY[age] / 2}")
-                    if sex == "F" and p == "SIN0":
-                        rates.append(f"I,F,{age},SIN0,SIN+,{FERTILITY[age]}")
-            if age in (15, 20):
-                rates.append(f"I,{sex},{age},CHLD,SIN0,0.4")
-            if age >= 15:
-                rates += [f"I,{sex},{age},OTHR,SIN0,0.2", f"I,{sex},{age},SIN0,OTHR,0.01"]
-            if age >= 45:
-                rates.append(f"I,{sex},{age},SIN+,SIN0,0.15")
-    keys = {"positions": POSITIONS, "open_age": 90, "start": START, "end": END}
+                    child = "OTHR" if p == "OTHR" else "CHLD"
+                    rates.append(f"B,{sex},{age},{p},{child},{fertility / 2}")
+                rates += [f"I,F,{age},SIN0,SIN+,{fertility}"] * (sex == "F")
+            if 16 <= age < 20:
+                rates.append(f"I,{sex},{age},CHLD,SIN0,{0.5 if age < 19 else 9}")
+            if age >= 16:
+                rates += [f"I,{sex},{age},OTHR,SIN0,0.2", f"I,{sex},{age},SIN0,OTHR,0.002"]
+            if age >= 42:
+                rates.append(f"I,{sex},{age},SIN+,SIN0,{0.012 * (age - 41)}")
+    keys = {"positions": POSITIONS, "step": 1, "open_age": 90, "start": START, "end": END}
     return write_model(folder, population=population, rates=rates, extra=MEANINGS, **keys)
 
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
-    """It starts from where the macro stage gets in 200 years."""
+    """It starts from where the macro stage gets in 150 years."""
     folder = tmp_path_factory.mktemp("stable")
     seed = [
-        f"{sex},{age},{'CHLD' if age < 20 else parent if 25 < age < 60 else 'SIN0'},99"
+        f"{sex},{age},{'CHLD' if age < 18 else parent if 27 < age < 52 else 'SIN0'},99"
         for sex, parent in (("F", "SIN+"), ("M", "SIN0"))
-        for age in range(0, 70, 5)
+        for age in range(70)
     ]
-    later = kinfold.project(write(folder / "seed", seed), end=START + 200).population
+    later = kinfold.project(write(folder / "seed", seed), end=START + 150).population
     stable = later.query("year == year.max() and persons > 1e-6").drop(columns="year")
     stable["persons"] *= RECORDS / stable["persons"].sum()
     model = write(folder / "model", stable.to_csv(index=False, header=False).splitlines())
