@@ -37,7 +37,10 @@ def count_kin(sample: Sample) -> Floats:
         line = np.append(members.mother_id[rows[is_alive]], gone.mother_id[late])
         born = np.append(sizes[is_alive], sizes[mothers.searchsorted(gone.person_id[late])])
         elders, found = sample.index.find(line)
-        theirs, grandmothers = np.bincount(elders[found].repeat(born[found]), minlength=len(own)), women
+        theirs, grandmothers = (
+            np.bincount(elders[found].repeat(born[found]), minlength=len(own)),
+            women,
+        )
     return np.array(
         [
             by_age(children, is_alive[family]),

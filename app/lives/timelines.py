@@ -140,7 +140,7 @@ def _lives(
         if not states[person]:
             raise InputError(f"person {person} is in no snapshot of this replicate", str(run.path))
         first = states[person][0]
-        entry = arrivals.get(person, first["year"])
+        entry = int(arrivals.get(person) or first["year"])
         if years:
             entries = [
                 *_recalled(first, entry),

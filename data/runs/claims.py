@@ -16,6 +16,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..folder_kinds import MANIFEST, MODEL_COPY
+from ..model.memory import TABLES
 from .folders import Folder, locate
 from .run_folder import UNFINISHED, open_run
 from .writer import ATTEMPT, CHECKPOINTS, WORK, RunWriter
@@ -34,6 +35,11 @@ def is_finished(out: Folder, plan: Plan, force: bool) -> bool:
     if not out.has(MANIFEST) or (force and _working(out).has(_PLAN) and out.is_local):
         return False
     info = open_run(out).info
+    # Loading adds the default relative risks to a model's files. A run of kinfold 0.1 had none.
+    added = {f"{table.stem}.csv" for table in TABLES} - set(info["inputs"])
+    plan = plan | {
+        "inputs": {name: own for name, own in plan["inputs"].items() if name not in added}
+    }
     changes = _changes(info, plan | {key: info.get(key) for key in ("version", "numpy")})
     if changes and not force:
         cause = f"the finished run here is a different one: {changes}. Replace it with --force."
