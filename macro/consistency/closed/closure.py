@@ -88,12 +88,15 @@ class Closure:
         in_input = widowhood.at_mean_age_gap(space, meanings, own_rates, years)
         rates = widowhood.without_widowhood(space, meanings, unadjusted.rates, in_input)
         rates += widowhood.as_flows(space, meanings, in_input)
-        self._add_waiting_partners(rates, unadjusted)
-        interval = self._with_step_parents_following(unadjusted._replace(rates=rates))
+        waiting = self._waiting_partners(unadjusted)
+        rates = np.maximum(rates, waiting)
+        interval = self._with_step_parents_following(unadjusted._replace(rates=rates), waiting)
         linked = links.linked(tables, interval, in_input, falls, whole=False)
         binding: list[int] = []
         for _ in range(TURNS):
-            interval = self._with_causes_adjusted(linked, kept, binding)
+            interval = self._with_causes_adjusted(linked, waiting, kept, binding)
+            others, waiting = interval.rates - waiting, self._waiting_partners(interval)
+            interval = interval._replace(rates=np.maximum(others, 0) + waiting)
             linked = links.linked(tables, interval, linked.widowed, falls, whole=True)
 
         interval, system = self._within_floors(
@@ -103,29 +106,36 @@ class Closure:
         widowed = widowhood.account(space, meanings, interval.events, pattern)
         return Closed(self.ageing.apply(interval), system, widowed, linked.following)
 
-    def _add_waiting_partners(self, rates: Floats, interval: Interval) -> None:
-        """Whoever returns from an institution to a couple has a partner of like age at home."""
+    def _waiting_partners(self, interval: Interval) -> Floats:
+        """Whoever returns from an institution to a couple has a partner of like age at home.
+
+        These are the rates of those partners' moves.
+        """
         couples, single = widowhood.survivors(self.meanings)
-        returning = interval.events[:, :, self.meanings.role == INSTITUTION][..., couples].sum(
-            axis=2
-        )
-        needed = returning[::-1] / (interval.person_years[..., single] + 1e-300)
-        rates[:, :, single, couples] = np.maximum(
-            rates[:, :, single, couples], np.minimum(needed, HIGHEST_RATE)
-        )
+        returning = interval.events[:, :, self.meanings.role == INSTITUTION].sum(axis=2)
+        needed = returning[::-1, :, couples] / (interval.person_years[..., single] + 1e-300)
+        rates = np.zeros(self.space.flow_shape)
+        rates[:, :, single, couples] = np.minimum(needed, HIGHEST_RATE)
+        return rates
 
     def _with_causes_adjusted(
-        self, linked: Linked, kept: LinearSystem, binding: list[int]
+        self, linked: Linked, waiting: Floats, kept: LinearSystem, binding: list[int]
     ) -> Interval:
-        """Widowhood stays as it is, and so fewer deaths do not turn into more separations."""
+        """Widowhood stays as it is, and so fewer deaths do not turn into more separations.
+
+        So do reunions. Scaled with the new unions, they would leave old men to marry young women.
+        """
         space, meanings, interval = self.space, self.meanings, linked.interval
-        held = widowhood.as_flows(space, meanings, linked.widowed * interval.person_years)
+        widowed = widowhood.as_flows(space, meanings, linked.widowed * interval.person_years)
+        held = widowed + waiting * interval.person_years[..., None]
+        returns = np.outer(meanings.role == INSTITUTION, meanings.role == PARTNER)
+        held[..., space.moves] += interval.events[..., space.moves] * returns
         is_loss = widowhood.is_loss(space, meanings).ravel()
         totals = interval.events.sum(axis=1).ravel()
 
         def solve(system: LinearSystem) -> Interval:
             own = np.arange(len(system.relations)) < len(system.relations) - len(kept.relations)
-            is_end = (system.coefficients[:, held.any(axis=1).ravel()] != 0).any(axis=1)
+            is_end = (system.coefficients[:, widowed.any(axis=1).ravel()] != 0).any(axis=1)
             frozen, coefficients = np.ix_(own & is_end, is_loss), system.coefficients.copy()
             constants = system.constants.copy()
             constants[own & is_end] -= coefficients[frozen] @ totals[is_loss]
@@ -182,22 +192,26 @@ class Closure:
         except InputError:
             return make_consistent(self.space, unadjusted, system, self.method, self.mean)
 
-    def _with_step_parents_following(self, interval: Interval) -> Interval:
-        """As many childless persons join a family as there are lone parents to take them.
+    def _with_step_parents_following(self, interval: Interval, waiting: Floats) -> Interval:
+        """No more childless persons join a family than there are lone parents to take them.
 
-        A mean of the two would drain the few lone fathers to suit the many childless women.
+        A mean of the two would drain the few lone fathers to suit the many childless women. Where
+        an age has too few parents to choose from, its joiners give way to the other ages'.
         """
         meanings, rates = self.meanings, interval.rates.copy()
-        totals = interval.events[..., self.space.moves].sum(axis=1)
-        childless = ~meanings.has_role(PARTNER, LONE_PARENT)
+        unions = np.maximum(interval.events - waiting * interval.person_years[..., None], 0)
+        childless = ~meanings.has_role(PARTNER, LONE_PARENT, INSTITUTION)
+        affinity = self.links.couples.affinity[..., 0]
         for couple in np.flatnonzero((meanings.role == PARTNER) & (meanings.children > 0)):
             enough = (meanings.role == LONE_PARENT) & (
                 meanings.children >= meanings.children[couple]
             )
-            for sex in (FEMALE, MALE):
-                if joining := totals[sex, childless, couple].sum():
-                    factor = min(totals[1 - sex, enough, couple].sum() / joining, 1)
-                    rates[sex, :, childless, couple] *= factor
+            for sex, chosen in ((FEMALE, affinity), (MALE, affinity.T)):
+                joining = unions[sex, ..., couple] @ childless
+                room = chosen / chosen.sum(axis=0) @ (unions[1 - sex, ..., couple] @ enough)
+                taken = np.minimum(joining, room)
+                taken *= min(joining.sum(), room.sum()) / (taken.sum() + 1e-300)
+                rates[sex, :, childless, couple] *= taken / (joining + 1e-300)
         return project_interval(self.space, interval.start, rates, self.method)
 
     def _aged_out(self, interval: Interval) -> Floats:

@@ -141,3 +141,26 @@ def test_a_relation_to_keep_must_exist(norway_folder, cli):
 def test_closed_needs_meanings():
     with pytest.raises(kinfold.InputError, match="needs the positions' meanings"):
         kinfold.project("marital-status", consistency="closed")
+
+
+def test_hardly_more_partners_wait_at_an_age_than_return_from_institutions(closed):
+    events = closed(15).events.query("destination == 'MAR0' and 70 <= age < 85")
+    by_cell = events.groupby(["origin", "sex", "start", "age"])["events"].sum()
+    for waits, returns in ("FM", "MF"):
+        # Any more would be left to the market, where the other sex is far younger.
+        assert (by_cell["SIN0", waits] / by_cell["INST", returns]).between(0.88, 1.04).all()
+
+
+def test_the_childless_join_only_lone_parents_near_their_own_age():
+    def joiners(factor):
+        rates = kinfold.load_model("norway-1990").rates
+        rates.loc[rates.eval(f"{joining} and age >= 65"), "rate"] *= factor
+        model = kinfold.load_model("norway-1990", rates=rates)
+        events = kinfold.project(model, consistency="closed", end=1995).events
+        return events.query(f"{joining} and age >= 65")["events"].sum(), events
+
+    joining = "sex == 'M' and origin == 'SIN0' and destination == 'COH1'"
+    found, events = joiners(100)
+    assert joiners(1000)[0] < 2 * found
+    mothers = "sex == 'F' and origin == 'SIN1' and destination == 'COH1' and age >= 50"
+    assert 0 < found < events.query(mothers)["events"].sum()
