@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.errors import InputError
-from ..data.space import FEMALE, Floats, Mask, StateSpace
+from ..data.space import FEMALE, Floats, Ints, Mask, StateSpace
 from ..data.states.selections import EventSet
 from ..data.states.settings import Method
 from .consistency.closed.ageing import AgeingOut
@@ -102,6 +102,26 @@ class LifeCourse:
     def ages_at_first(self, events: EventSet) -> Floats:
         """By sex, the mean age at the first of the events, times its chance."""
         return self._first(events, self.never(events)._ages)
+
+    def parities(self, after_birth: Ints, most: int) -> Floats:
+        """The shares of women with 0 to `most` or more births, of those who outlive childbearing.
+
+        `after_birth` is the position to which a birth takes its mother, as far as her rates allow.
+        """
+        count, cohorts = len(self.space.positions), len(self.space.cohorts)
+        births, mothers = self.rates[..., self.space.births].sum(axis=(0, -1)), np.arange(count)
+        moving = np.clip(self.intensities[FEMALE][:, mothers, after_birth], 0, births)
+        bearing = np.zeros((cohorts, count, count))
+        bearing[:, mothers, after_birth] = moving
+        bearing[:, mothers, mothers] += births - moving
+        rises = np.eye(most + 1, k=1) - np.diag(np.arange(most + 1) < most)
+        block = np.kron(np.eye(most + 1), self.intensities[FEMALE]) + np.kron(rises, bearing)
+        radix = np.pad(self.radix[FEMALE], (0, most * count))
+        transfers = np.kron(np.eye(most + 1), self.transfers)
+        ends = _follow(block[None], transfers, radix[None], self.space.step, self.method).ends
+        last = min(np.flatnonzero(births.any(axis=1)).max(initial=0), cohorts - 2)
+        women = ends[0, last].reshape(-1, count).sum(axis=1)
+        return women / women.sum()
 
     def _first(self, events: EventSet, inexperienced: _Lived) -> Floats:
         flows = self._flows(inexperienced, self.transfers) * events.flows

@@ -18,10 +18,11 @@ from ..states.labels import read_label, read_sex
 from ..states.selections import EventSet, PersonSet, cohort_set, experiences, flow_set, person_set
 
 STOCK_MEASURES = ("persons", "households")
-LIFE_TABLE_MEASURES = ("years", "children", "ever", "mean_age")
+LIFE_TABLE_MEASURES = ("years", "children", "ever", "mean_age", "parity")
 MEASURES = (*STOCK_MEASURES, "events", *LIFE_TABLE_MEASURES)
 TARGET_LABELS = ("measure", "year", "sex", "age", "of")
 DEFAULT_SPREAD = 0.5
+HIGHEST_PARITY = 10
 
 
 class Target(NamedTuple):
@@ -32,7 +33,7 @@ class Target(NamedTuple):
     period: int | None  # steps from the model's start; None for the input rates' life table
     sexes: Mask
     cohorts: Mask
-    of: Mask | EventSet
+    of: Mask | EventSet  # for a parity, by births from 0. The last stands for more, too.
     value: float
     tolerance: float
 
@@ -68,20 +69,25 @@ def _target(row: Row, model: Model) -> Target:
     elif measure == "ever":
         chosen = experiences(text, space)
     else:
-        chosen = person_set(text, space, model.meanings)
+        chosen = person_set("" if measure == "parity" else text, space, model.meanings)
     sexes, cohorts = _narrowed(row, chosen, space)
     of = chosen if isinstance(chosen, EventSet) else chosen.positions
+    if measure == "parity":
+        of = _parities(text)
+        if row.cells["age"]:
+            raise InputError("a parity is that at the end of childbearing: leave the age empty")
     if measure in STOCK_MEASURES and not cohorts[1:].any():
         raise InputError("the newborn cohort is not yet part of a population")
-    if measure == "households" and model.meanings is None:
-        raise InputError("households need the positions' meanings, under [households]")
-    if measure == "children" and not sexes[FEMALE]:
+    if measure in ("households", "parity") and model.meanings is None:
+        what = "households need" if measure == "households" else "a parity needs"
+        raise InputError(f"{what} the positions' meanings, under [households]")
+    if measure in ("children", "parity") and not sexes[FEMALE]:
         raise InputError("children are counted per woman: leave the sex empty or write F")
     if measure in ("years", "ever", "mean_age") and sexes.all():
         raise InputError("each sex has its own life table: write F or M")
 
     value = row.amount("value")
-    if measure == "ever" and value > 1:
+    if measure in ("ever", "parity") and value > 1:
         raise InputError(f"a probability is at most 1: write {value:g}% as {value / 100:g}")
     cell = row.cells["tolerance"]
     plain = replace(row, cells={"tolerance": cell.rstrip("% ")})
@@ -89,6 +95,16 @@ def _target(row: Row, model: Model) -> Target:
     if not tolerance:
         raise InputError("the tolerance must be above 0")
     return Target(row, measure, _period(row, measure, model), sexes, cohorts, of, value, tolerance)
+
+
+def _parities(text: str) -> Mask:
+    number = text.removesuffix("+").removesuffix(".0")
+    if number not in map(str, range(HIGHEST_PARITY + 1)):
+        raise InputError(
+            f"under 'of', a parity needs a number of births from 0 to {HIGHEST_PARITY}, such as "
+            f"2 or 4+, not {text!r}"
+        )
+    return np.arange(int(number) + (1 if text.endswith("+") else 2)) == int(number)
 
 
 def _period(row: Row, measure: str, model: Model) -> int | None:

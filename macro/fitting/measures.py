@@ -60,6 +60,13 @@ class Measures:
                 if key not in chances:
                     chances[key] = course(target.period).ever(within(target.of, target.cohorts))
                 values[row] = chances[key][target.sexes].sum()
+            elif target.measure == "parity":
+                assert model.meanings is not None
+                assert not isinstance(target.of, EventSet)
+                shares = course(target.period).parities(
+                    model.meanings.after_birth, len(target.of) - 1
+                )
+                values[row] = shares @ target.of
             else:
                 values[row] = _of_life_table(course(target.period), target)
         return values

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.optimize import minimize_scalar
+from scipy.stats import poisson
 
 import kinfold
 from kinfold import InputError
@@ -48,6 +49,23 @@ def test_the_fit_weighs_the_target_against_the_pull(decay):
     assert result.fit[["before", "after", "miss"]].iloc[0].tolist() == pytest.approx(
         expected, rel=1e-2
     )
+
+
+def test_parities_are_poissons_at_one_birth_rate_and_else_agree_with_the_life_table():
+    rates = kinfold.load_model("norway-1990").rates.query("kind != 'X' or age >= 50")
+
+    def figures(rates):
+        targets = "".join(f"parity,,,,{births},0,1\n" for births in (*range(10), "3+"))
+        targets += "children,,,,,0,1"
+        model = kinfold.load_model("norway-1990", rates=rates)
+        return fit(model, targets, "x,*:DEAD,,,,", rounds=0).fit["before"].to_numpy()
+
+    *shares, _, children = figures(rates)
+    assert shares @ np.arange(10) == pytest.approx(children, rel=1e-4)
+
+    births = rates.query("kind == 'B' and age == 25").assign(rate=0.2)  # of girls, and of boys
+    found = figures(pd.concat([rates.query("kind != 'B'"), births]))
+    assert found[:11] == pytest.approx([*poisson.pmf(range(10), 2), poisson.sf(2, 2)])
 
 
 def test_known_factors_are_recovered_from_every_kind_of_target():
@@ -124,6 +142,9 @@ def test_rates_that_cannot_be_run_are_avoided(decay):
         ("persons,2005,,newborn,A,1,1", "", "not yet part"),
         ("households,2005,,,A,1,1", "", "meanings"),
         ("ever,,F,,A:B,37.8,1", "", "write 37.8% as 0.378"),
+        ("parity,,,,2,0.4,1", "", "meanings"),
+        ("parity,,,,two,0.4,1", "", "such as 2 or 4"),
+        ("parity,,,20-24,2,0.4,1", "", "leave the age empty"),
         ("events,2000,,,B,30,1", "", "needs an origin"),
         ("years,,,,A,30,1", "", "write F or M"),
         ("", "x,B:A,,,,", "parameters frame, row 2: the model has no rates"),
