@@ -3,6 +3,7 @@
 python data/recipes/norway_1990/build.py [FOLDER]
 """
 
+import shutil
 import sys
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from start import starting_model
 from targets import published
 
 import kinfold
+from kinfold.data.model.memory import DEFAULTS, TABLES
 
 
 def calibrated() -> kinfold.Calibration:
@@ -34,6 +36,8 @@ def build(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for name, table in tables.items():
         table.to_csv(folder / f"{name}.csv", index=False, lineterminator="\n")
+    for table in TABLES:
+        shutil.copy(DEFAULTS / f"{table.stem}.csv", folder)
 
 
 def _labelled(table: pd.DataFrame) -> pd.DataFrame:

@@ -155,7 +155,9 @@ def _falls_in_parity(sex: str) -> Rates:
 def _leaving_home(sex: str) -> Rates:
     total = _schedule(read("table-a4.2-leaving-home").set_index("age")["rate"])
     # Assumed: the cohorts on either side of Table A4.2, and every destination.
-    total = np.select([COHORTS == 10, COHORTS > 25], [0.02, 0.0], total)
+    # The youngest women's rate is not fitted: the fit would have a fifth leave as minors.
+    youngest = 0.03 if sex == "F" else 0.02
+    total = np.select([COHORTS == 10, COHORTS > 25], [youngest, 0.0], total)
     into_union = np.where(COHORTS == 10, 0.25, 1) * (1 if sex == "F" else 0.6)
     unions = {"COH0": 0.3, "COH1": 0.01, "COH2": 0.002, "COH3": 0.0003}
     unions |= {"MAR0": 0.04, "MAR1": 0.002, "MAR2": 0.0005, "MAR3": 0.0001}
@@ -166,9 +168,10 @@ def _leaving_home(sex: str) -> Rates:
     yield "CHLD", "OTHR", 0.3 * rest
     # Whoever still lives with the parents at 25 is no longer a child.
     yield "CHLD", "OTHR", 0.35 * (COHORTS == 20) + 0.5 * (COHORTS > 25)
-    young = (COHORTS >= 10) & (COHORTS <= 15)
-    yield "SIN0", "CHLD", _bump(0.05, 15, 5, 6) * young
-    yield "OTHR", "CHLD", np.where(young, _bump(0.08, 15, 5, 6), 0.15 * (COHORTS < 10))
+    # Assumed. The cohort 20-24 can return for the half of its interval in which it is under 25.
+    returning = _bump(0.05, 20, 8, 6) * np.clip((25 - COHORTS) / 10, 0, 1)
+    yield "SIN0", "CHLD", returning
+    yield "OTHR", "CHLD", 1.6 * returning + 0.15 * (COHORTS < 10)
 
 
 def _new_unions(sex: str) -> Rates:

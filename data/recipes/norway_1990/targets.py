@@ -8,6 +8,9 @@ import kinfold
 
 COLUMNS = ["measure", "year", "sex", "age", "of", "value", "tolerance"]
 SEPARATIONS = "MAR0..MAR3:SIN0..SIN3"
+FERTILITY_TABLE = INPUTS.parents[1] / "memory" / "inputs" / "hfd-parity-norway-1990.csv"
+# Assumed: the share of young people who move back to a parent before they are 25.
+RETURNING = 0.1
 # From the report's text.
 IN_THE_TEXT = [
     ("events", 1990, "F", "<65", SEPARATIONS, 59_000, 800),
@@ -46,15 +49,40 @@ def targets(model: kinfold.Model) -> pd.DataFrame:
     stocks = figures["measure"].isin(["persons", "households"]) & ~all_households
     figures.loc[stocks, "value"] *= figures.loc[stocks, "year"].map(share).astype(float)
     # By definition nobody is a child at 25, though no finite rate achieves that.
-    over_age = [("persons", 2010, sex, "25+", "CHLD", 0, 1_500) for sex in SEXES]
+    over_age = [("persons", 2010, sex, "25+", "CHLD", 0, 900) for sex in SEXES]
     return pd.concat([figures, pd.DataFrame(over_age, columns=COLUMNS)], ignore_index=True)
 
 
 def closed_targets() -> pd.DataFrame:
-    """The households as printed, for closed consistency. It derives the parities for itself."""
+    """For closed consistency, whose rates are those that the people live by."""
+    return pd.concat([_closed_households(), _lives()], ignore_index=True)
+
+
+def _lives() -> pd.DataFrame:
+    """What the report leaves open, in the life table of the projection's middle years."""
+    returns = [("ever", 2005, sex, "10+", "SIN0:CHLD OTHR:CHLD", RETURNING, 0.005) for sex in SEXES]
+    parities = [
+        ("parity", 2000, "", "", births, share, 0.01)
+        for births, share in zip(("0", "1", "2", "3", "4+"), _completed_parity(), strict=True)
+    ]
+    return pd.DataFrame(returns + parities, columns=COLUMNS)
+
+
+def _completed_parity() -> pd.Series:
+    """From the Human Fertility Database's rates of 1990, at one birth a year at most."""
+    rates = pd.read_csv(FERTILITY_TABLE).pivot(index="age", columns="parity", values="birth_rate")
+    women = np.eye(rates.shape[1])[0]
+    for chances in -np.expm1(-rates.fillna(0).to_numpy()[:, :-1]):
+        women -= np.diff(women[:-1] * chances, prepend=0, append=0)
+    return pd.Series(women)
+
+
+def _closed_households() -> pd.DataFrame:
+    """As printed. Closed consistency derives the numbers of children for itself."""
     cells = _households().query("year > 1990")
-    share = cells["of"].map({"": 0.003, "SIN0": 0.005}).fillna(0.1)
-    return cells.assign(tolerance=(share * cells["value"]).clip(lower=3_000))
+    share = cells["of"].map({"": 0.002, "SIN0": 0.005}).fillna(0.1)
+    share[cells.eval("of == '' and year == 2000")] = 0.001  # the hardest to keep within 0.5%
+    return cells.assign(tolerance=(share * cells["value"]).clip(lower=2_000))
 
 
 def _long(table: pd.DataFrame, keys: list[str], unit: float = 1) -> pd.DataFrame:
@@ -67,7 +95,9 @@ def _households() -> pd.DataFrame:
     cells = _long(read("basic-households"), ["year"], 1000)
     # The relations leave more persons alone than closed consistency does, so SIN0 needs room.
     tolerance = cells["of"].map({"": 0.0025, "SIN0": 0.02}).fillna(0.008) * cells["value"]
-    return cells.assign(measure="households", tolerance=tolerance.clip(lower=600))
+    # The hardest cell to keep within 3% or 3,000
+    tolerance = tolerance.clip(lower=600).mask(cells.eval("of == 'SIN1' and year == 1995"), 450)
+    return cells.assign(measure="households", tolerance=tolerance)
 
 
 def _persons() -> pd.DataFrame:

@@ -20,10 +20,10 @@ def script(name, *arguments):
 
 def test_the_recipe_rebuilds_the_shipped_tables(tmp_path):
     script("build.py", tmp_path)
-    for name in ("population", "single-ages", "immigration", "rates"):
-        built, shipped = (
-            pd.read_csv(folder / f"{name}.csv") for folder in (tmp_path, BUNDLED / "norway-1990")
-        )
+    files = list(tmp_path.iterdir())
+    assert len(files) == 7
+    for file in files:
+        built, shipped = pd.read_csv(file), pd.read_csv(BUNDLED / "norway-1990" / file.name)
         pd.testing.assert_frame_equal(built, shipped, rtol=2e-5)
 
 
