@@ -40,6 +40,9 @@ def new(
     fertility: Annotated[Path | None, _file("Your own: year, age, rate.")] = None,
     migration: Annotated[Path | None, _file("Your own, net: year, sex, age, persons.")] = None,
     totals: Annotated[Path | None, _file("Your own: year, births, deaths, net_migration.")] = None,
+    events: Annotated[
+        Path | None, _file("Known marriages or separations: year, event, total.")
+    ] = None,
     form: Format = "table",
 ) -> None:
     """Write a model for your country, from a survey or a census table."""
@@ -60,6 +63,7 @@ def new(
             fertility=fertility,
             migration=migration,
             totals=totals,
+            events=events,
             progress=progress,
         )
     if form == "csv":

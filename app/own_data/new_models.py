@@ -12,6 +12,7 @@ from ...data.errors import InputError
 from ...data.folder_kinds import SETTINGS_FILE
 from ...data.inputs.age_bands import read_age_totals
 from ...data.inputs.demography import survivors
+from ...data.inputs.event_totals import read_event_totals
 from ...data.inputs.un_series import FIRST_YEAR, LAST_YEAR, find_country
 from ...data.model.loading import load_model, model_of_files
 from ...data.model.model import Model
@@ -33,12 +34,14 @@ from ...macro.consistency.closed.children import surplus_children
 from ...macro.fitting.borrowing import borrow_rates
 from ...macro.fitting.coarse_counts import evened_couples, ratio
 from ...macro.fitting.components import Components, births_and_deaths, interval_components
+from ...macro.fitting.gross_flows import GrossFlows
 from ...macro.projection import Projection, project_model
 from .new_inputs import Start, gather_demography, start_from_persons, start_from_table
 from .new_totals import yearly_totals
 
 USUAL_HORIZON, LONGEST_HORIZON = 30, 100
 NOTED_MISS = 0.02  # the relative difference from the input that is worth a note
+NOTED_GAP = 0.1  # the same for a known total of events, which is only one target of many
 HIGHEST_OTHER_SHARE = 0.25  # with more in OTHR, the positions say little about households
 NAMED_FILES = {
     "single_ages": "single-ages.csv",
@@ -63,6 +66,8 @@ class NewModel:
         `fitted` rates, both at the observed population's sex and age structure.
     components : by interval, the births, deaths and net_migration that the model gives, beside the
         `wanted_` ones, and the persons at its end.
+    events : for each known total, the couples a year that were `wanted`, and those of the first
+        interval at the `borrowed` and at the `fitted` rates.
     notes : where each input comes from, and what to beware of. model.toml begins with them.
     """
 
@@ -70,6 +75,7 @@ class NewModel:
     fit: pd.DataFrame
     components: pd.DataFrame
     notes: tuple[str, ...]
+    events: pd.DataFrame
 
     def __repr__(self) -> str:
         return f"<NewModel {self.model.name} in {self.model.folder}>"
@@ -90,6 +96,7 @@ def new_model(
     fertility: TableSource | None = None,
     migration: TableSource | None = None,
     totals: TableSource | None = None,
+    events: TableSource | None = None,
     progress: Progress = silent,
 ) -> NewModel:
     """Write a model into a new or empty folder, with transition rates borrowed from norway-1990.
@@ -106,6 +113,8 @@ def new_model(
     mortality, fertility : rates by year, sex (for mortality) and age, in place of the UN's.
     migration : net migrants, as persons by year, sex and age.
     totals : any of births, deaths and net_migration by year, to which the rest is scaled.
+    events : known totals by year and event, of couples who marry, separate or begin to cohabit.
+        Those of the years around the start become targets of the fit.
     """
     path, space = Path(folder), template_space(positions)
     end = start + USUAL_HORIZON if end is None else end
@@ -119,6 +128,8 @@ def new_model(
     nation = None if country is None else find_country(country)
     years, donor = np.arange(start + 1, end + 1), _donor()
     sources = dict(mortality=mortality, fertility=fertility, migration=migration, totals=totals)  # noqa: C408
+    around = range(start - STEP + 1, start + STEP + 1)
+    known = [] if events is None else read_event_totals(open_table(events, "events"), around)
 
     demography, origins, timing = gather_demography(years, nation, 1.0, sources)
     national = nation.population(start) if nation else survivors(demography.mortality[0])
@@ -151,20 +162,29 @@ def new_model(
     model = with_files()
     notes += _missing_children(model)
     wanted = [interval_components(demography, space, i) for i in range(model.interval_count)]
+    gross = GrossFlows(model, known)
     try:
-        borrowed = borrow_rates(model, donor, wanted, begin.records, progress)
+        borrowed = borrow_rates(model, donor, wanted, begin.records, gross, progress)
         files |= _rate_files(borrowed.model)
         projection = project_model(with_files(), MacroOptions())
     except InputError as error:
         cause = f"no borrowed rates were found for this population: {error.cause}"
         raise InputError(f"{cause}. Fewer positions or a larger sample may help.") from None
     components = _components(projection, wanted)
-    notes += _misses(components)
+    counts = pd.DataFrame(
+        {
+            "event": [total.name for total in known],
+            "wanted": gross.wanted / STEP,
+            "borrowed": gross.found(borrowed.unfitted) / STEP,
+            "fitted": gross.found(projection) / STEP,
+        }
+    )
+    notes += _known_totals(counts) + _misses(components)
     if len(yearly := yearly_totals(demography, timing, components)):
         files["yearly-totals.csv"] = _csv(yearly, "%.2f")
     with_files().save(path)
-    fit = _fit(model, borrowed=borrowed.unfitted, fitted=projection.stocks[1])
-    return NewModel(load_model(path), fit, components, tuple(notes))
+    fit = _fit(model, borrowed=borrowed.unfitted.stocks[1], fitted=projection.stocks[1])
+    return NewModel(load_model(path), fit, components, tuple(notes), counts)
 
 
 @cache
@@ -209,6 +229,16 @@ def _missing_children(model: Model) -> list[str]:
     return [
         f"The parents' positions call for {missing:,.0f} more children than there are. The first "
         "five years must make up for that, which distorts the rates. Fewer positions may help."
+    ]
+
+
+def _known_totals(counts: pd.DataFrame) -> list[str]:
+    return [
+        f"The rates are fitted to {wanted:,.0f} {event.replace('_', ' ')} a year, and give "
+        f"{found:,.0f} in the first five years."
+        + " The shares or the other totals contradict it."
+        * (abs(found / wanted - 1) > NOTED_GAP)
+        for event, wanted, found in counts[["event", "wanted", "fitted"]].to_numpy().tolist()
     ]
 
 

@@ -5,9 +5,12 @@ older one has now. A rate from i to j is the donor's times exp(a[j] - a[i]), whe
 *attraction* a varies by sex and smoothly by age. Closed consistency derives widowhood, the falls in
 parity and the men's side of couples' events, so the fit does not pull on the first two, and
 the men follow the women.
+
+Shares tell only net flows. A known total of events is one more target, and gives the rates of that
+event one more log factor, their *pace*.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -35,13 +38,17 @@ from ..projection import Projection, project_scenario
 from .calibration import CORRELATION_YEARS
 from .coarse_counts import ratio
 from .components import Components, births_and_deaths, with_migration, with_vital_rates
+from .gross_flows import GrossFlows
 from .two_sexes import matched_by_age, widowhood
 
 FIT_ROUNDS, LEVEL_ROUNDS = 12, 8
 LEAST_GAIN = 0.01  # the share by which a round must change the misfit for another to follow
 ATTRACTION_SD = 1.0  # of an attraction, before the fit
 TOLERANCE = 0.004  # in the square root of a share, on top of sampling error
-LONGEST_STEP = 0.7  # in an attraction, in one round
+PACE_SD = 1.0
+TOTAL_TOLERANCE = 0.005  # in the logarithm of a known total
+NUDGE = 1e-4  # for derivatives
+LONGEST_STEP = 0.7  # in an attraction or a pace, in one round
 LATE_BIRTHS = 35  # from this cohort on, births are too few to set the share of mothers
 LATE_UNIONS = 50  # and from this one on, new unions are too few to set the share of partners
 HIGHEST_MOVE = 0.8  # a year. Faster rates leave the bridge no room within five years.
@@ -58,7 +65,7 @@ class Borrowed(NamedTuple):
     """A model with the rates of another, the donor, fitted to its own shares."""
 
     model: Model  # with the fitted inputs
-    unfitted: Floats  # stocks after one interval at the donor's transition rates
+    unfitted: Projection  # one interval at the donor's transition rates
 
 
 def borrow_rates(
@@ -66,19 +73,21 @@ def borrow_rates(
     donor: Model,
     components: Sequence[Components],
     records: Floats,
+    known: GrossFlows,
     progress: Progress,
 ) -> Borrowed:
     """`records` is the effective sample size by (sex, age group), or infinite for a census."""
     template = _for_held_positions(model, collapsed_rates(donor, model))
     first = _extended(model, None, template, components[0], 1)
-    pattern = _fitted(model, _consistent(template, first), first, components[0], records, progress)
+    pattern = _consistent(template, first)
+    pattern = _fitted(model, pattern, first, components[0], records, known, progress)
     projection, task = None, "Deaths, births and migration"
     for index, wanted in enumerate(components):
         progress(task, index, len(components))
         projection = _extended(model, projection, pattern, wanted, LEVEL_ROUNDS)
     progress(task, len(components), len(components))
     assert projection is not None
-    return Borrowed(projection.model, first.stocks[1])
+    return Borrowed(projection.model, first)
 
 
 def collapsed_rates(donor: Model, model: Model) -> Floats:
@@ -143,6 +152,7 @@ def _fitted(
     first: Projection,
     wanted: Components,
     records: Floats,
+    known: GrossFlows,
     progress: Progress,
 ) -> Floats:
     """Take turns at a Gauss-Newton step towards the shares, and at closed consistency.
@@ -162,40 +172,42 @@ def _fitted(
         np.kron(np.linalg.inv(np.exp(-distances / CORRELATION_YEARS)), np.eye(count))
         / ATTRACTION_SD**2
     )
-    attraction = np.zeros(start.shape)
-    prior = block_diag(prior, prior)
-    interval, pulls = first.intervals[0], _Pulls(model)
+    prior = block_diag(prior, prior, np.eye(len(known.wanted)) / PACE_SD**2)
+    borrowed, logs = flows, np.zeros(len(prior))  # the attractions, and then the paces
+    projection, interval, pulls = first, first.intervals[0], _Pulls(model, known)
 
     def attracted(flows: Floats, change: Floats) -> Floats:
-        return with_vital_rates(model, pulls.applied(flows, change), interval.person_years, wanted)
+        flows = pulls.applied(
+            flows, change[: start.size].reshape(start.shape), change[start.size :]
+        )
+        return with_vital_rates(model, flows, interval.person_years, wanted)
 
-    def reached(flows: Floats) -> Floats:
-        inputs = flows + widowhood(model, flows, interval.person_years)
+    def reached(change: Floats) -> Floats:
+        """Each in its tolerances: the shares, and then each cohort's part of the totals."""
+        own = attracted(flows, change)
+        inputs = own + widowhood(model, own, interval.person_years)
         inputs[..., space.immigrants] = interval.rates[..., space.immigrants]
-        return _roots(model, project_interval(space, start, inputs, "exponential").end)
+        lived = project_interval(space, start, inputs, "exponential")
+        parts = known.by_cohort(own, lived.person_years) / found[:, None] / TOTAL_TOLERANCE
+        return np.append(_roots(model, lived.end) * precision[..., None], parts)
 
     misfit = np.inf
     for done in range(FIT_ROUNDS):
         progress("Fitting to the shares", done, FIT_ROUNDS)
-        misses = (_roots(model, interval.end) - target) * precision[..., None]
+        found = known.found(projection) + 1e-9 * known.wanted
+        misses = np.append(
+            (_roots(model, interval.end) - target) * precision[..., None],
+            np.log(found / known.wanted) / TOTAL_TOLERANCE,
+        )
         before, misfit = misfit, (misses**2).sum()
         if abs(before - misfit) < LEAST_GAIN * misfit:
             break
         flows = _with_shared_births(model, flows, interval)
-        base = reached(attracted(flows, 0 * attraction))
-        # Cohorts hardly affect one another, so one run gives a derivative for them all.
-        nudges = 1e-4 * np.eye(2 * count).reshape(-1, 2, 1, count) + 0 * attraction
-        slopes = np.stack([reached(attracted(flows, nudge)) - base for nudge in nudges], axis=-1)
-        slopes = (slopes * 1e4 * precision[..., None, None]).reshape(*start.shape, 2, count)
-        # By (sex, the attraction's sex, cohort, the attraction's cohort)
-        sources = np.tile(np.eye(len(space.cohorts)), (2, 2, 1, 1))
-        sources[MALE, FEMALE] = pulls.partners
-        jacobian = np.einsum("scptq,stcd->scptdq", slopes, sources).reshape(start.size, -1)
-        gradient = jacobian.T @ misses.ravel() + prior @ attraction.ravel()
-        step = -np.linalg.solve(jacobian.T @ jacobian + prior, gradient).reshape(start.shape)
+        jacobian = pulls.jacobian(reached)
+        step = -np.linalg.solve(jacobian.T @ jacobian + prior, jacobian.T @ misses + prior @ logs)
         step = step.clip(-LONGEST_STEP, LONGEST_STEP)
-        attraction += step
-        flows = attracted(flows, step)
+        logs += step
+        flows = _with_late_unions_following(model, attracted(flows, step), borrowed)
         projection = _extended(model, None, flows, wanted, 1)
         flows, interval = _consistent(flows, projection), projection.intervals[0]
     progress("Fitting to the shares", FIT_ROUNDS, FIT_ROUNDS)
@@ -203,14 +215,15 @@ def _fitted(
 
 
 class _Pulls:
-    """What a change in the attractions does to the rates.
+    """What a change in the attractions and the paces does to the rates.
 
     Attributes
     ----------
     partners : the shares of each cohort of men by their partners' cohort.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, known: GrossFlows) -> None:
+        self._paced = known.moves
         links = Links(model, "exponential")
         self.space, self.meanings, role = model.space, links.meanings, links.meanings.role
         couples = links.at_start(None, as_cohorts(model.stocks)).couples.sum(axis=2).T
@@ -221,12 +234,40 @@ class _Pulls:
         self._free[links.parents, links.fallen] = False
         # Fewer residents come of fewer admissions, and not of sending them home again.
         self._free[role == INSTITUTION] = False
+        # Separations of known number keep the donor's ages, or they would crowd among the young.
+        self._free[known.moves.any(axis=0) & (role != PARTNER)] = False
         self._free = self._free & ~_late_unions(model)
 
-    def applied(self, flows: Floats, change: Floats) -> Floats:
+    def jacobian(self, reached: Callable[[Floats], Floats]) -> Floats:
+        """Of the shares and the totals, by the attractions and the paces.
+
+        Cohorts hardly affect one another, so one run gives a derivative for them all.
+        """
+        shape, paces = self.space.flow_shape[:3], len(self._paced)
+        (_, cohorts, count), size = shape, int(np.prod(shape))
+        of_all_ages = np.eye(2 * count).reshape(-1, 2, 1, count).repeat(cohorts, axis=2)
+        nudges = NUDGE * block_diag(of_all_ages.reshape(2 * count, size), np.eye(paces))
+        base = reached(0 * nudges[0])
+        slopes = np.stack([reached(nudge) - base for nudge in nudges], axis=-1) / NUDGE
+        shares, totals = slopes[:size], slopes[size:].reshape(paces, cohorts, len(nudges))
+        # By (sex, the attraction's sex, cohort, the attraction's cohort)
+        sources = np.tile(np.eye(cohorts), (2, 2, 1, 1))
+        sources[MALE, FEMALE] = self.partners
+        of_shares = shares[:, : 2 * count].reshape(*shape, 2, count)
+        of_shares = np.einsum("scptq,stcd->scptdq", of_shares, sources)
+        of_totals = totals[..., : 2 * count].reshape(paces, cohorts, 2, count).swapaxes(1, 2)
+        return np.block(
+            [
+                [of_shares.reshape(size, size), shares[:, 2 * count :]],
+                [of_totals.reshape(paces, size), totals[..., 2 * count :].sum(axis=1)],
+            ]
+        )
+
+    def applied(self, flows: Floats, change: Floats, paces: Floats) -> Floats:
         space, meanings, flows = self.space, self.meanings, flows.copy()
         change = np.einsum("scpq,scq->scp", self._pooled, change)
         logs = (change[..., None, :] - change[..., None]) * self._free
+        logs += np.tensordot(paces, self._paced, 1)
         # Whoever keeps the children, he separates when she does.
         hers, single = logs[FEMALE].copy(), meanings.has_role(ALONE, LONE_PARENT)
         ends = flows[FEMALE][..., space.moves] * single
@@ -253,13 +294,27 @@ def _pooled(model: Model) -> Floats:
 
 
 def _late_unions(model: Model) -> Mask:
-    """By (cohort, origin, destination). They keep the donor's rates.
+    """By (cohort, origin, destination). They are not fitted.
 
     The old are more often married than the young will be, and the fit would remarry them for that.
     """
     assert model.meanings is not None
-    couple = model.meanings.role == PARTNER
-    return (model.space.cohorts >= LATE_UNIONS)[:, None, None] & np.outer(~couple, couple)
+    couple, private = model.meanings.role == PARTNER, model.meanings.role != INSTITUTION
+    return (model.space.cohorts >= LATE_UNIONS)[:, None, None] & np.outer(~couple & private, couple)
+
+
+def _with_late_unions_following(model: Model, flows: Floats, borrowed: Floats) -> Floats:
+    """They fall with age as the donor's do, from the level of the last cohort that is fitted.
+
+    After a sudden fall, the few old who seek a partner would find mostly far younger ones.
+    """
+    moves, flows = model.space.moves, flows.copy()
+    last = np.searchsorted(model.space.cohorts, LATE_UNIONS) - 1
+    level = ratio(flows[:, last, None, :, moves], borrowed[:, last, None, :, moves])
+    flows[..., moves] = np.where(
+        _late_unions(model), level * borrowed[..., moves], flows[..., moves]
+    )
+    return flows
 
 
 def _roots(model: Model, persons: Floats) -> Floats:

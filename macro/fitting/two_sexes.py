@@ -20,10 +20,10 @@ def matched_by_age(model: Model, flows: Floats, years: Floats) -> Floats:
     """Each sex's unions at an age move to their harmonic mean with those of the partners' ages."""
     space, meanings, flows = model.space, model.meanings, flows.copy()
     assert meanings is not None
-    singles, gap = ~meanings.has_role(PARTNER), meanings.settings.age_gap_mean
-    free = singles & ~meanings.has_role(INSTITUTION)  # a resident's return is no choice of partner
-    for couple in np.flatnonzero(~singles):
-        unions = (flows[..., couple] * years)[..., singles].sum(axis=2)
+    gap = meanings.settings.age_gap_mean
+    free = ~meanings.has_role(PARTNER, INSTITUTION)  # a resident's return is no choice of partner
+    for couple in np.flatnonzero(meanings.role == PARTNER):
+        unions = (flows[..., couple] * years)[..., free].sum(axis=2)
         flows[..., free, couple] *= _matching(unions, space.cohorts, gap)[..., None]
     return flows
 

@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 
 from census import jump_off
-from observed import ages, migration, mortality, totals
+from observed import INPUTS, ages, migration, mortality, totals
 
 import kinfold
 
@@ -39,6 +39,7 @@ def build(folder: Path) -> None:
             mortality=mortality(),
             migration=migration(),
             totals=totals(),
+            events=INPUTS / "ssb-events-2010.csv",
         )
         shutil.copytree(made.model.folder, folder, dirs_exist_ok=True)
     text = CREDIT + (folder / "model.toml").read_text()
@@ -46,7 +47,7 @@ def build(folder: Path) -> None:
         text = re.sub(f"(?m)^{key} = .*", f"{key} = {value:.3g}  # from the census", text)
     text = text.replace('description = "9', 'description = "Norway 2011-2051 in 9')
     (folder / "model.toml").write_text(text, newline="\n")
-    print(made.fit.round(2), made.components.round(), sep="\n", file=sys.stderr)
+    print(made.fit.round(2), made.components.round(), made.events, sep="\n", file=sys.stderr)
 
 
 if __name__ == "__main__":

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -93,6 +95,7 @@ def test_benchmarking_meets_the_totals_without_a_step_and_leaves_gaps_empty():
 
 def test_the_folder_says_that_rates_are_borrowed_and_its_scenario_runs(emigration):
     assert "BORROWED" in emigration.model.text_of("model.toml")
+    assert len(list(Path(emigration.model.folder).glob("risks-by-*.csv"))) == 3
     alone = [
         kinfold.project(emigration.model, scenario=name).households.query("type == 'SIN0'")
         for name in (None, "more-living-alone")
@@ -172,6 +175,50 @@ def test_a_person_files_own_links_are_those_of_the_fit(tmp_path):
     assert found == pytest.approx(made.components["wanted_births"].tolist(), rel=0.002)
 
 
+def known(year=1990, event="marital_separations", total=10_000):
+    return {"events": pd.DataFrame({"year": year, "event": event, "total": total}, np.r_[year])}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("event", "total", "cause", "union"),
+    [
+        ("marital separations", 12_000, "separation", "origin == 'MAR'"),
+        ("marriages", 32_000, "union marriage", "destination == 'MAR'"),
+        ("new_cohabitations", 30_000, "union", "destination == 'COH'"),
+        ("cohabitants_separations", 12_000, "separation", "origin == 'COH'"),
+    ],
+)
+def test_a_known_total_sets_the_gross_flow_and_the_shares_hold(
+    tmp_path, event, total, cause, union
+):
+    # 1980 is too long ago to count.
+    table = known([1980, 1989, 1991], event, [1, total - 500, total + 500])
+    plain, made = (
+        make(tmp_path / name, country="Norway", **more) for name, more in (("a", {}), ("b", table))
+    )
+
+    def couples(new):
+        events = kinfold.project(new.model.folder).causes.query(f"sex == 'M' and {union}")
+        return events.loc[events["cause"].isin(cause.split()), "events"].sum() / 5
+
+    assert couples(plain) != pytest.approx(total, rel=0.2)
+    assert couples(made) == pytest.approx(total, rel=0.03)
+    assert made.events["fitted"].item() == pytest.approx(couples(made), rel=0.002)
+    assert made.fit["fitted"].tolist() == pytest.approx(plain.fit["fitted"].tolist(), abs=0.5)
+    assert not any("contradict" in note for note in made.notes)
+
+
+@pytest.mark.slow
+def test_a_total_that_no_rates_can_give_is_noted(tmp_path, cli):
+    census().to_csv(table := tmp_path / "census.csv", index=False)
+    known(total=5_000_000)["events"].to_csv(events := tmp_path / "events.csv", index=False)
+    options = ("--country", "Norway", "--start", 1990, "--end", 1995, "--events", events)
+    outcome = cli("new", tmp_path / "model", "--population", table, *options)
+    assert outcome.code == 0
+    assert "contradict" in outcome.err
+
+
 def changed(row, **cells):
     table = census().astype({"age": str})
     for name, value in cells.items():
@@ -204,6 +251,15 @@ def changed(row, **cells):
         ({"mortality": own_tables()["mortality"].query("sex == 'M'")}, "both women and men"),
         ({"totals": pd.DataFrame({"year": [1960], "births": 1})}, "none of these years"),
         ({"totals": pd.DataFrame({"year": [1991, 1991], "births": 1})}, "duplicate"),
+        (known(event="mariages"), "row 2: unknown event 'mariages'. Did you mean marriages"),
+        (known(year=1980), "row 2: .* need a year from 1986 to 1995"),
+        (known(year=[1990, 1990]), "row 3: .*duplicate"),
+        (known(total=0), "row 2: a total must be above 0"),
+        (
+            known(event="new_cohabitations")
+            | {"population": census().query("position != 'Cohabiting'")},
+            "row 2: the population has no such couples",
+        ),
     ],
 )
 def test_bad_requests_are_refused_and_nothing_is_written(tmp_path, options, message):
