@@ -33,7 +33,7 @@ NEEDS = {
 # Families are followed through so many snapshots, each of which must be read from end to end.
 SNAPSHOTS_FOLLOWED, SNAPSHOTS_IF_LARGE = 7, 4
 # Separations are counted after so many of the latest snapshots, or after one if they are large.
-SNAPSHOTS_OF_UNIONS = 3
+SNAPSHOTS_OF_UNIONS = 6
 LIVES_DRAWN = 4
 
 

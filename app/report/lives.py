@@ -61,12 +61,13 @@ def chart(name: str, measure: Measure) -> Section:
         own = [row for row in rows if row.group == group]
         data = [_points([row for row in own if row.source == source], look) for source in names]
         top = 1.08 * max(row.value for row in own) or 1
-        layout = {"yaxis": axis(look.up, tickformat=look.numbers, range=[0, top])}
+        layout = {"yaxis": axis(look.up, tickformat=look.numbers, range=[0, top], automargin=False)}
         frames[_GROUPS.get(group, group.capitalize())] = {"data": data, "layout": layout}
     steps = sorted({row.step for row in rows})
-    xaxis = axis(look.across, showgrid=False, type="category")
+    xaxis = axis(look.across, showgrid=False, type="category", range=[-0.5, len(steps) - 0.5])
     xaxis["categoryarray"] = [_label(step, steps[-1], look) for step in steps]
     base = figure(traces, height=300, showlegend=True, xaxis=xaxis)
+    base["layout"]["margin"]["l"] = 72  # if it changed with the frame, the ticks would stay behind
     return Section(look.title, note, with_choices(base, frames, slider=False), narrow=True)
 
 

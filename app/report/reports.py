@@ -111,11 +111,13 @@ def _standalone(section: Section) -> Figure:
     from plotly.graph_objects import Figure
 
     drawn = Figure(section.figure)
+    if drawn.layout.meta:  # a key to its signs, which the page has in the caption
+        drawn.update_xaxes(title={"text": drawn.layout.meta, "font": {"size": 12}})
     top = 100 if drawn.layout.updatemenus else 70
     return drawn.update_layout(
         template="none",
         title={"text": plain(section.title), "x": 0.01, "y": 1, "yanchor": "top", "pad": {"t": 14}},
-        margin={"t": top, "l": 40, "r": 40},
+        margin={"t": top, "l": max(drawn.layout.margin.l or 0, 40), "r": 40},
         height=drawn.layout.height + top + (100 if drawn.layout.sliders else 0),
     )
 

@@ -75,6 +75,7 @@ def timelines(run: Run, lives: Sequence[Life]) -> Section:
     )
     shown = {entry.event for *_, entry in events}
     key = ", ".join(f"{sign} {words}" for name, (sign, _, words) in SIGNS.items() if name in shown)
+    drawn["layout"]["meta"] = f"{key}. Hollow signs are imputed." if key else ""
     text = "The bars are household positions at the end of each year. " + (
         key and f"Signs: {key}. "
     )

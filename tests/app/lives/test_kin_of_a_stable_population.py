@@ -29,7 +29,7 @@ START, END, RECORDS = 2000, 2090, 60_000
 def write(folder, population):
     """Births and deaths depend on age alone, as the equations have it.
 
-    The step is one year. From five, the bridge would give mothers and the childless different rates.
+    The step is one year. From five, the bridge would give mothers rates of their own.
     """
     rates = []
     for sex in "FM":

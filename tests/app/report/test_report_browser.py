@@ -72,7 +72,7 @@ def test_the_slider_redraws_the_pyramid(browser, full_report, small_run):
     stocks = small_run.read("bridge/population").groupby("year")["persons"].sum()
     persons = "plot.data.flatMap((trace) => trace.x).reduce((sum, x) => sum + x)"
     with opened(browser, full_report) as page:
-        assert page.locator("figure[data-drawn]").count() == 9
+        assert page.locator("figure[data-drawn]").count() == 15
         pyramid = section(page, "pyramid")
         pictures = set()
         for key, year in (("End", 2000), ("Home", 1990), ("ArrowRight", 1991)):
