@@ -184,7 +184,7 @@ def known(year=1990, event="marital_separations", total=10_000):
     ("event", "total", "cause", "union"),
     [
         ("marital separations", 12_000, "separation", "origin == 'MAR'"),
-        ("marriages", 32_000, "union marriage", "destination == 'MAR'"),
+        ("marriages", 44_000, "union marriage", "destination == 'MAR'"),
         ("new_cohabitations", 30_000, "union", "destination == 'COH'"),
         ("cohabitants_separations", 12_000, "separation", "origin == 'COH'"),
     ],
