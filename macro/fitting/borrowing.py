@@ -79,8 +79,11 @@ def borrow_rates(
     """`records` is the effective sample size by (sex, age group), or infinite for a census."""
     template = _for_held_positions(model, collapsed_rates(donor, model))
     first = _extended(model, None, template, components[0], 1)
-    pattern = _consistent(template, first)
-    pattern = _fitted(model, pattern, first, components[0], records, known, progress)
+    recent = _with_recent_fertility(components, first)
+    before = _extended(model, None, template, recent, 1)
+    pattern = _fitted(
+        model, _consistent(template, before), before, recent, records, known, progress
+    )
     projection, task = None, "Deaths, births and migration"
     for index, wanted in enumerate(components):
         progress(task, index, len(components))
@@ -110,6 +113,23 @@ def collapsed_rates(donor: Model, model: Model) -> Floats:
     births = rates[..., donor.space.births].sum(axis=-1)
     flows[..., space.births.start] = np.einsum("cpg,scp->scg", weights[FEMALE], births)
     return flows
+
+
+def _with_recent_fertility(components: Sequence[Components], first: Projection) -> Components:
+    """The first interval's components, with the fertility of the one before it.
+
+    That made the jump-off's mothers. Were their share held at a lower or later fertility, first
+    births would crowd out the others. The level is by the child-woman ratio, and the ages are the
+    first two intervals' carried backwards.
+    """
+    wanted, following = components[0], components[:2][-1]
+    children, women = first.stocks[:, :, 0].sum(axis=(1, 2)), first.stocks[:, FEMALE].sum(axis=2)
+    ratios = ratio(children, women @ wanted.fertility[:-1])
+    level = float(ratios[0] / ratios[1]) if ratios.all() else 1.0
+    shape = wanted.fertility * ratio(wanted.fertility, following.fertility).clip(0.5, 2)
+    years = first.intervals[0].person_years[FEMALE].sum(axis=1)
+    fertility = shape * level * ratio(years @ wanted.fertility, years @ shape)
+    return wanted._replace(fertility=fertility, births=level * wanted.births)
 
 
 def _for_held_positions(model: Model, flows: Floats) -> Floats:
