@@ -19,7 +19,7 @@ from .jump_off.synthesis import can_be_housed, synthesize_in_parts
 from .life_course.definition import LifeCourse
 from .life_course.hooks import Hooks
 from .numerics.chance import Chance
-from .numerics.rounding import round_table
+from .numerics.rounding import Remainders, round_table
 from .numerics.threads import Threads
 from .population.ids import Ids
 from .population.people import UNKNOWN_YEAR, Array
@@ -164,7 +164,7 @@ class Microsimulation(Population):
         chance = self.chance.of("jump-off")
         self.planner.wait_for(0)
         expected = np.roll(self.bridge.intervals[0].start, -1, axis=1) * scale
-        counts = round_table(expected, chance.generator())
+        counts = round_table(expected, Remainders.drawn(expected.shape, chance.generator()))
         if not can_be_housed(counts, self.meanings):
             return []
         memory = self.bridge.model.memory

@@ -55,9 +55,9 @@ class Year:
         self.selection.lists.have_birthdays(self._prepare)
 
     def immigration(self) -> None:
-        chance, owed = self.chance.of("immigration"), self.selection.carried.owed
-        owed[:, 1:], owed[:, 0] = owed[:, :-1].copy(), 0
-        counts = round_table(self.selection.scale * self.plan.immigrants, chance.generator(), owed)
+        chance, left = self.chance.of("immigration"), self.selection.carried.immigrants
+        left.owed[:, 1:], left.owed[:, 0] = left.owed[:, :-1].copy(), 0
+        counts = round_table(self.selection.scale * self.plan.immigrants, left)
         if counts.any() and can_be_housed(counts + self.ledger.persons, self.meanings):
             past = self.selection.planner.past
             rows = synthesize(self.register, counts, past.memory, chance, with_kin=False)

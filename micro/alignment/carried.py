@@ -5,6 +5,7 @@ import numpy as np
 from ...data.space import Floats
 from ...data.states.meanings import ALONE, INSTITUTION, LODGER, OTHER
 from ..numerics.chance import Chance
+from ..numerics.rounding import Remainders
 from .phases import Phase
 from .plan import Planner
 from .targets import first_targets, target_count
@@ -35,7 +36,7 @@ class Carried:
     multipliers : where the solver starts.
     offsets : by sex, those of rounding. They move on with the planned events, so that the years'
         roundings do not add up.
-    owed : the immigrants by (sex, age) that rounding has left out so far.
+    immigrants : what their rounding has left over.
     """
 
     def __init__(self, planner: Planner, chance: Chance) -> None:
@@ -46,11 +47,12 @@ class Carried:
         self.widths = np.zeros(self._first.shape)
         self.multipliers = np.zeros((len(Phase), target_count(shape)))
         self.offsets = chance.generator().random((len(Phase), 1)).repeat(2, axis=1)
-        self.owed = np.zeros(planner.space.flow_shape[:2])
+        self.immigrants = Remainders.drawn(planner.space.flow_shape, chance.of("in").generator())
 
     def state(self) -> dict[str, Floats]:
-        names = ("rises", "widths", "multipliers", "offsets", "owed")
-        return {name: getattr(self, name) for name in names}
+        names = ("rises", "widths", "multipliers", "offsets")
+        own = {name: getattr(self, name) for name in names}
+        return own | {f"immigrants {name}": of for name, of in self.immigrants._asdict().items()}
 
     def new_interval(self) -> None:
         """Cohorts are known by their age when an interval begins, and so each moves up by one."""

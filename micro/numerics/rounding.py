@@ -1,5 +1,7 @@
 """Whole numbers from expected ones."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...data.space import Floats, Ints
@@ -15,19 +17,24 @@ def round_in_order(expected: Floats, offset: Floats | float) -> Ints:
     return reached * (expected > 0)
 
 
-def round_table(
-    expected: Floats, generator: np.random.Generator, owed: Floats | None = None
-) -> Ints:
-    """Round persons by (sex, age, position), keeping the totals by position and, nearly, by age.
+class Remainders(NamedTuple):
+    """What one rounding of a table leaves for the next, so that their errors do not add up."""
 
-    Both sexes start from the same offsets, so equal totals of partners stay equal. `owed` is what
-    earlier roundings left by (sex, age). It is made up for, and brought up to date.
-    """
-    counts = np.zeros(expected.shape, np.int64)
-    owed = np.zeros(expected.shape[:2]) if owed is None else owed
+    owed: Floats  # (sex, age)
+    offsets: Floats  # (sex, position)
+
+    @classmethod
+    def drawn(cls, shape: tuple[int, ...], generator: np.random.Generator) -> "Remainders":
+        """Both sexes start from the same offsets, so equal totals of partners stay equal."""
+        return cls(np.zeros(shape[:2]), np.tile(generator.random(shape[2]), (shape[0], 1)))
+
+
+def round_table(expected: Floats, remainders: Remainders) -> Ints:
+    """Round persons by (sex, age, position), keeping the totals by position and, nearly, by age."""
+    counts, (owed, offsets) = np.zeros(expected.shape, np.int64), remainders
     later = expected.sum(axis=2)
     for position in np.argsort(expected.sum(axis=(0, 1)), kind="stable"):
-        column, offset = expected[..., position], generator.random()
+        column = expected[..., position]
         if not column.any():
             continue
         # Each position makes up its part of what the smaller ones left owing at each age.
@@ -35,7 +42,8 @@ def round_table(
         wanted *= column.sum(axis=1, keepdims=True) / np.maximum(
             wanted.sum(axis=1)[:, None], 1e-300
         )
-        counts[..., position] = round_in_order(wanted, offset)
+        counts[..., position] = round_in_order(wanted, offsets[:, position, None])
         owed += column - counts[..., position]
         later = later - column
+    offsets[...] = (offsets + expected.sum(axis=1)) % 1
     return counts

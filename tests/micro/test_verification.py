@@ -13,7 +13,7 @@ from kinfold.micro.alignment.ranking import turn
 from kinfold.micro.events import lanes
 from kinfold.micro.events.market import Market
 from kinfold.micro.numerics.chance import Chance
-from kinfold.micro.numerics.rounding import round_in_order, round_table
+from kinfold.micro.numerics.rounding import Remainders, round_in_order, round_table
 from kinfold.micro.simulation import Microsimulation
 from kinfold.micro.year import Year
 from support import reference
@@ -125,7 +125,9 @@ def test_rounding_is_unbiased_and_keeps_totals():
     np.testing.assert_allclose(
         rounded.mean(axis=0), expected.ravel(), atol=4 * 0.5 / np.sqrt(count)
     )
-    tables = np.array([round_table(expected, generator) for _ in range(count)])
+    tables = np.array(
+        [round_table(expected, Remainders.drawn(expected.shape, generator)) for _ in range(count)]
+    )
     assert np.abs(tables.sum(axis=2) - expected.sum(axis=1)).max() < 1
     np.testing.assert_allclose(
         tables.sum(axis=2).mean(axis=0), expected.sum(axis=1), atol=4 * 0.5 / np.sqrt(count)
