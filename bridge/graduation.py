@@ -26,6 +26,7 @@ from .window import Smoothed, smoothed
 
 PATIENT_SWEEPS = 30
 MOST_SWEEPS = 90
+SHORTER_STEP = 0.7
 
 
 class Attempt(NamedTuple):
@@ -153,7 +154,7 @@ def _attempt(macro: Projection, index: int, smooth: Smoothed, attempt: Attempt) 
         macro, index, grid, totals.events.sum(axis=0), couples_only=attempt.couples_only
     )
     balance, assumed = YearlyBalance(totals.events, coefficients, departures), smooth.lived
-    anderson, worst = Anderson(assumed.size), 0.0
+    anderson, worst, first, share = Anderson(assumed.size), 0.0, 0.0, 1.0
     for sweep in range(MOST_SWEEPS):
         # The relations need not be much nearer than the totals were.
         rates = shape.scaled(assumed, balance, slack=worst / 1000)
@@ -165,7 +166,11 @@ def _attempt(macro: Projection, index: int, smooth: Smoothed, attempt: Attempt) 
         worst = missed.max()
         if worst < tolerance and balance.holds(events.sum(axis=1), tolerance):
             return _Scaling(rates, lived, None, notes)
-        proposal = totals.next_guess(events, lived)
+        # Newton's step is that of constant rates, and overshoots where one leaps at an age limit.
+        first = first or worst
+        if worst > first and share == 1:
+            anderson, share = Anderson(assumed.size), SHORTER_STEP
+        proposal = totals.next_guess(events, lived, share)
         # With the usual square root for a weight, slivers of a person would set the last digits.
         change = (proposal - np.log(assumed)) * np.minimum(lived, assumed) ** 0.75
         assumed = totals.bounded(np.exp(anderson.mixed(proposal, change)))
