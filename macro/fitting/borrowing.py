@@ -402,7 +402,9 @@ def _consistent(pattern: Floats, projection: Projection) -> Floats:
     pattern = pattern.copy()
     # A rate in a cell that is empty now must stay, for those who come there later.
     happens = interval.events[..., space.moves] * (own > FAINTEST_RATE) > 0
-    happens[:, :, model.meanings.role == INSTITUTION] = False  # returns are not fitted
+    # Returns are not fitted. Admissions are, but round after round of adjusting would roughen them.
+    resident = model.meanings.role == INSTITUTION
+    happens &= ~(resident | resident[:, None])
     happens &= ~_late_unions(model)
     pattern[..., space.moves] = np.where(happens, own, pattern[..., space.moves])
     return pattern
