@@ -29,6 +29,9 @@ from .population.register import SOURCE_ROW
 from .simulation import Microsimulation
 
 BATCH = 1 << 18
+# Parquet is about a fifth faster to write for a column that is declared so.
+NEVER_NULL = {"person_id", "sex", "age", "position", "weight", "children_born", *MARKS}
+NEVER_NULL |= {"kind", "origin", "destination", "cause"}
 
 
 def person_batches(
@@ -39,7 +42,8 @@ def person_batches(
     count = max(-((first - last) // BATCH), 1)
     for start, end in pairwise(first + (last - first) * done // count for done in range(count + 1)):
         rows = start + np.flatnonzero(simulation.register.cells[start:end] != GONE_CELL)
-        yield pa.record_batch(_own_columns(simulation, rows) | _users_columns(simulation, rows))
+        users = _users_columns(simulation, rows)
+        yield _batch(_own_columns(simulation, rows) | users, NEVER_NULL - users.keys())
 
 
 def event_batch(simulation: Microsimulation, entries: Sequence[Entries]) -> pa.RecordBatch:
@@ -55,7 +59,7 @@ def event_batch(simulation: Microsimulation, entries: Sequence[Entries]) -> pa.R
     )
     causes = sorted({part.cause for part in entries})
     cause = np.array([causes.index(part.cause) for part in entries], np.int16)
-    return pa.record_batch(
+    return _batch(
         {
             "person_id": simulation.person_ids.of(joined("person")),
             "kind": kind,
@@ -64,7 +68,8 @@ def event_batch(simulation: Microsimulation, entries: Sequence[Entries]) -> pa.R
             "cause": _labels(cause.repeat([len(part.log) for part in entries]), causes),
             "household_id": _ids(simulation.household_ids, joined("household")),
             "partner_id": _ids(simulation.person_ids, joined("partner")),
-        }
+        },
+        NEVER_NULL,
     )
 
 
@@ -79,6 +84,12 @@ def departed_batch(simulation: Microsimulation) -> pa.RecordBatch:
             "father_id": _ids(ids, departed.father),
         }
     )
+
+
+def _batch(columns: dict[str, pa.Array], never_null: set[str]) -> pa.RecordBatch:
+    batch = pa.record_batch(columns)
+    fields = (field.with_nullable(field.name not in never_null) for field in batch.schema)
+    return pa.RecordBatch.from_arrays(batch.columns, schema=pa.schema(fields))
 
 
 @cache
