@@ -10,6 +10,7 @@ import numpy as np
 
 from ...data.space import FEMALE, MALE, Floats, Ints, Mask
 from ...data.states.meanings import ADULT_AGE, CHILD, LODGER, OTHER, PARTNER
+from ...macro.links.widowhood import shared_out
 from ..population.people import GONE_CELL, Array
 from ..population.scanning import Lists
 from ..population.state import Population
@@ -112,7 +113,7 @@ class Selection:
         ranks, strata = rank(threads, found, shortlist, odds, risk, groups.cell // width)
 
         if self.aligned:
-            turned, logs = turn(strata, ranks, self._rounded(phase, odds, width))
+            turned, logs = turn(strata, ranks, self._rounded(phase, odds, width, strata, ranks))
             self.multipliers[phase] = Multipliers(multipliers, of_risks, _keys(found, turned), logs)
         elif given:
             turn_again(given.rounded, given.of_rounded, ranks, _keys(found, slice(None)))
@@ -172,13 +173,14 @@ class Selection:
             logs = np.log(np.divide(sizes, sums, out=np.ones(len(sums)), where=sums > 0))
         return relative_risks * np.exp(logs)[cells], logs
 
-    def _rounded(self, phase: Phase, odds: Odds, width: int) -> Ints:
+    def _rounded(self, phase: Phase, odds: Odds, width: int, strata: Ints, ranks: Floats) -> Ints:
         """The whole number of events in each stratum, which is `width` cells."""
         own, size = self.plan.phases[phase], self.plan.turnover.size // width
         expected = odds.by_cell[0].reshape(2, -1, width).sum(axis=2)
         if phase in (Phase.BIRTH, Phase.DEATH):  # exactly, where the solver stops near enough
             wanted = self.scale * own.events.sum(axis=1, keepdims=True)
-            expected *= wanted / np.maximum(expected.sum(axis=1, keepdims=True), 1e-200)
+            listed = np.bincount(strata, ranks < np.inf, size).reshape(2, -1)
+            expected = shared_out(wanted, expected, listed)
         chance = self._chance.of(phase.name).of("rounding")
         draws = chance.uniforms(self._streams[:size]).reshape(2, -1)
         return whole_numbers(expected, draws, self._offsets[phase]).ravel()

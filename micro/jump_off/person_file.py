@@ -95,6 +95,9 @@ def load_persons(register: Register, share: Share, ids: Ids, chance: Chance) -> 
         getattr(people, name)[absent] = register.new_serials(keys.shape[1]) + number.ravel()
         elsewhere.append(keys[0])
     _load_histories(register, persons, source)
+    if ids.shards > 1:  # a spouse in another shard would die or remarry unknown to this one
+        is_married = people.marital_status == IN_MARRIAGE
+        people.spouse[is_married & (people.spouse >= register.size)] = NOBODY
 
     carried = original.drop_columns([name for name in OWN_COLUMNS if name in original.column_names])
     if first_new is None:

@@ -100,7 +100,7 @@ def test_workers_read_only_their_shares_from_another_file_system(client, small_r
     shutil.copy(here.path / "model/persons.parquet", tmp_path / "there/model")
     assert contents(tmp_path / "there") == contents(here.path)
     assert kinfold.check_run(here).empty
-    assert 0 < max(sent) < 3000 < len(loaded.files["persons.parquet"])
+    assert 0 < max(sent) < 8000 < size  # the relative risks take 5,000 bytes
 
 
 def test_workers_read_the_baselines_multipliers(client, tmp_path):
