@@ -179,7 +179,7 @@ class Selection:
         expected = odds.by_cell[0].reshape(2, -1, width).sum(axis=2)
         if phase in (Phase.BIRTH, Phase.DEATH):  # exactly, where the solver stops near enough
             wanted = self.scale * own.events.sum(axis=1, keepdims=True)
-            listed = np.bincount(strata, ranks < np.inf, size).reshape(2, -1)
+            listed = np.bincount(strata, ranks < np.inf, size).astype(float).reshape(2, -1)
             expected = shared_out(wanted, expected, listed)
         chance = self._chance.of(phase.name).of("rounding")
         draws = chance.uniforms(self._streams[:size]).reshape(2, -1)
