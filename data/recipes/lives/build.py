@@ -3,6 +3,7 @@
 python data/recipes/lives/build.py
 """
 
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from kinfold.app.lives.unions import LONGEST
 
 INPUTS = Path(__file__).parent / "inputs"
 MEMORY = INPUTS.parents[1] / "memory" / "inputs"
+MEMORY_RECIPE = runpy.run_path(str(MEMORY.parent / "build.py"))  # recipes are no package
 
 
 def completed_parity(file: Path) -> pd.Series:
@@ -40,14 +42,8 @@ def by_calendar_years(risks: pd.Series) -> pd.Series:
 
 
 def norwegian_separations() -> pd.Series:
-    """Over the marriages that have lasted, in cohorts of equal size. Only the shape is known."""
-    counts = pd.read_csv(MEMORY / "ssb-separations-2010.csv")
-    counts = counts[~counts["years_married"].isin(["unknown", "25+"])]
-    first = counts["years_married"].str.split("-").str[0].astype(int).to_numpy()
-    widths = np.diff(first, append=25)
-    divorced = pd.read_csv(MEMORY / "ons-divorces-1980.csv")
-    lasted = 100 - np.interp(first + widths / 2, *divorced.to_numpy().T)
-    return by_calendar_years(pd.Series(counts["separations"].to_numpy() / widths / lasted, first))
+    """Only the shape is known."""
+    return by_calendar_years(MEMORY_RECIPE["norwegian_separations"]()["rate"])
 
 
 def english_divorces() -> pd.Series:
@@ -58,12 +54,9 @@ def english_divorces() -> pd.Series:
 
 
 def american_cohabitations() -> pd.Series:
-    """Longer durations have too few events to stand alone, and are put in bands."""
-    table = pd.read_csv(MEMORY / "nsfg-cohabitations-by-duration.csv").query("end == 'separation'")
-    bands = (0, 1, 2, 3, 4, 5, 7, 10, 15)
-    band = np.take(bands, np.searchsorted(bands, table["years"], side="right") - 1)
-    events = (table["rate"] * table["person_years"]).groupby(band).sum()
-    return by_calendar_years(events / table["person_years"].groupby(band).sum())
+    table = MEMORY_RECIPE["cohabitations"]().query("end == 'separation'")
+    events = (table["rate"] * table["person_years"]).groupby(table["years"]).sum()
+    return by_calendar_years(events / table.groupby("years")["person_years"].sum())
 
 
 def main() -> None:

@@ -75,8 +75,8 @@ def by_last_birth() -> pd.DataFrame:
     return by_calendar_years(risks).rename_axis("years").to_frame("birth")
 
 
-def marital_separation() -> pd.Series:
-    """Norway's separations over the marriages that have lasted, in cohorts of equal size."""
+def norwegian_separations() -> pd.DataFrame:
+    """By years married, over the marriages that have lasted, in cohorts of equal size."""
     counts = pd.read_csv(INPUTS / "ssb-separations-2010.csv")
     counts = counts[~counts["years_married"].isin(["unknown", "25+"])]
     first = counts["years_married"].str.split("-").str[0].astype(int).to_numpy()
@@ -84,13 +84,22 @@ def marital_separation() -> pd.Series:
     divorced = pd.read_csv(INPUTS / "ons-divorces-1980.csv")
     lasted = 100 - np.interp(first + widths / 2, *divorced.to_numpy().T)
     rates = counts["separations"].to_numpy() / widths / lasted
-    return pd.Series(rates / np.average(rates, weights=widths * lasted), first)
+    return pd.DataFrame({"rate": rates, "person_years": widths * lasted}, first)
+
+
+def marital_separation() -> pd.Series:
+    table = norwegian_separations()
+    return table["rate"] / np.average(table["rate"], weights=table["person_years"])
+
+
+def cohabitations() -> pd.DataFrame:
+    """With each duration as the first year of its band."""
+    table = pd.read_csv(INPUTS / "nsfg-cohabitations-by-duration.csv")
+    return table.assign(years=np.take(BANDS, np.searchsorted(BANDS, table["years"], "right") - 1))
 
 
 def by_duration() -> pd.DataFrame:
-    table = pd.read_csv(INPUTS / "nsfg-cohabitations-by-duration.csv")
-    table["years"] = np.take(BANDS, np.searchsorted(BANDS, table["years"], side="right") - 1)
-    ends = {end: relative(rows, "years", "end") for end, rows in table.groupby("end")}
+    ends = {end: relative(rows, "years", "end") for end, rows in cohabitations().groupby("end")}
     risks = {
         "marriage": ends["marriage"],
         "cohabitants_separation": ends["separation"],
