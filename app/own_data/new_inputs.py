@@ -9,7 +9,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ...data.errors import InputError
-from ...data.inputs.age_bands import AGES, read_position_counts
+from ...data.inputs.age_bands import AGES
+from ...data.inputs.counts.series import read_counts_up_to
 from ...data.model.loading import load_meanings
 from ...data.model.model import Model
 from ...data.persons import weights
@@ -54,9 +55,9 @@ class Start:
 
 
 def start_from_table(
-    table: AnyTable, space: StateSpace, donor: Model, ages: Floats, reweight: bool
+    table: AnyTable, start: int, space: StateSpace, donor: Model, ages: Floats, reweight: bool
 ) -> Start:
-    counts = read_position_counts(table)
+    counts = read_counts_up_to(table, start)[start]
     if not any(count.persons for count in counts if count.ages.stop > ADULT_AGE):
         raise InputError(f"this holds children only: nobody is {ADULT_AGE} or over", table.file)
     persons = spread_counts(donor_shares(donor), ages, counts)

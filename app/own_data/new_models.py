@@ -154,7 +154,7 @@ def new_model(
         national if ages is None else read_age_totals(given["ages"][0], national, start, origins)
     )
     if population is not None:
-        begin = start_from_table(given["population"][0], space, donor, by_age, reweight)
+        begin = start_from_table(given["population"][0], start, space, donor, by_age, reweight)
     else:
         begin = start_from_persons(
             persons, space, by_age if reweight else None, national if nation else None

@@ -1,5 +1,6 @@
 """Tables whose age groups are the user's own, of any widths."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
@@ -13,8 +14,7 @@ from ..reading.columns import listed
 from ..reading.published.rows import AnyTable, described, of_kind, published_rows
 from ..reading.published.statline import COUPLE
 from ..reading.published.table import DATE, POPULATION, Published
-from ..reading.sources import Table
-from ..reading.tables import Row, Wide, refuse_duplicate, without_totals
+from ..reading.tables import Row, Wide, refuse_duplicate
 from ..reading.words import date_hint, folded, is_sex, is_unknown, parse_ages
 from ..space import OLDEST_SINGLE_AGE, SEXES, Floats, Mask
 from ..states.labels import read_sex
@@ -24,7 +24,6 @@ from ..states.templates import POSITIONS, covered_by
 AGES = OLDEST_SINGLE_AGE + 1
 LOWEST_LAST_AGE = 85  # a table may stop here without an open group
 
-_BY = ("sex", "age", "position")
 _WORDS = {folded(name): name for name in POSITIONS} | {
     **{str(position.meaning["label"]): name for name, position in POSITIONS.items()},
     **dict.fromkeys(("alone", "one-person household"), "SIN0"),
@@ -72,29 +71,24 @@ def read_bands(rows: Sequence[Row], whole_life: bool = True) -> list[slice]:
     return bands
 
 
-def read_position_counts(table: AnyTable) -> list[Count]:
-    """Persons by sex, age and position, whose labels may be those of any template."""
+def _word(label: str) -> str:
+    """A position's label as it is compared, without its punctuation."""
+    return folded(re.sub(r"[-_,()]", " ", label)).replace(" without ", " no ")
 
-    def word(label: str) -> str:
-        return folded(label.replace("_", " "))
 
-    wide = Wide("persons", {"sex": is_sex, "position": lambda label: word(label) in _WORDS})
-    if not isinstance(table, Published):
-        rows = _counted_rows(table, wide, "position")
-    elif "position" in table.keys:
-        if "year" in table.keys and len(years := sorted(table.labels("year"))) > 1:
-            cause = f"there are figures for {listed(years)}. Choose one, as with"
-            raise InputError(f"{cause} --where {table.own_name('year')}={years[-1]}", table.file)
-        rows = published_rows(table, "persons", _BY, by=["position"])
-    else:
-        raise InputError(
-            "this table is not by known positions. Make it one with kinfold tidy and a mapping.",
-            table.file,
-        )
+_NAMES = {_word(label): name for label, name in _WORDS.items()}
+
+
+def is_position(label: str) -> bool:
+    return _word(label) in _NAMES
+
+
+def position_counts(rows: Sequence[Row]) -> list[Count]:
+    """One date's persons by sex, age and position, whose labels may be those of any template."""
     counts = []
     seen: dict[object, int] = {}
     for row, ages in zip(rows, read_bands(rows), strict=True):
-        if (name := _WORDS.get(word(row.text("position")))) is None:
+        if (name := _NAMES.get(_word(row.text("position")))) is None:
             cause = unknown("position", row.text("position"), POSITIONS)
             raise row.error(f"{cause} kinfold tidy can map your labels to these.")
         positions = covered_by("COH", "MAR") if name == COUPLE else covered_by(name)
@@ -108,7 +102,7 @@ def read_position_counts(table: AnyTable) -> list[Count]:
         counts.append(count)
     for sex, label in enumerate(SEXES):
         if not any(count.persons for count in counts if count.sex == sex):
-            raise InputError(f"there is nobody of sex {label}", table.file)
+            raise rows[0].error(f"in the count that begins here, there is nobody of sex {label}")
     return counts
 
 
@@ -118,7 +112,9 @@ def read_age_totals(table: AnyTable, shape: Floats, start: int, notes: list[str]
         table = _at_the_start(of_kind(table, [POPULATION])[0], start, notes)
         rows = published_rows(table, "persons", ("sex", "age"))
     else:
-        rows = _counted_rows(table, Wide("persons", {"sex": is_sex}), optional=("year", DATE))
+        wide = Wide("persons", {"sex": is_sex})
+        columns = "sex", "age", "persons"
+        rows = table.rows(*columns, counts="persons", wide=wide, optional=("year", DATE))
         rows = _of_the_start(rows, start)
     persons, vague = np.zeros((2, AGES)), [row for row in rows if _is_vague(row)]
     for sex in range(2):
@@ -176,12 +172,4 @@ def _of_the_start(rows: list[Row], start: int) -> list[Row]:
     if len(by_time) > 1:
         cause = f"there is no count for the end of {start}, only for {listed(sorted(by_time))}"
         raise InputError(cause, rows[0].file)
-    return rows
-
-
-def _counted_rows(table: Table, wide: Wide, *keys: str, optional: Sequence[str] = ()) -> list[Row]:
-    columns = "sex", "age", *keys, "persons"
-    rows = table.rows(*columns, counts="persons", wide=wide, optional=optional)
-    if not (rows := without_totals(rows, "persons", own_labels=())):
-        raise InputError("this holds only totals", table.file)
     return rows

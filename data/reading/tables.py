@@ -111,7 +111,13 @@ class _Layout:
         missing += self._choice if set(names).isdisjoint(self.one_of) else []
         if self.wide:
             for key, is_label in self.wide.keys.items():
-                if set(missing) == {key, self.wide.value} and any(map(is_label, names)):
+                # An optional key is never missing, but may be spread all the same.
+                is_absent = key in self.known and key not in names
+                if (
+                    is_absent
+                    and set(missing) - {key} == {self.wide.value}
+                    and any(map(is_label, names))
+                ):
                     return _Match(names, [], key)
         return _Match(names, missing, None)
 

@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 import kinfold
-from kinfold.data.inputs.age_bands import AGES, read_position_counts
+from kinfold.data.inputs.age_bands import AGES
+from kinfold.data.inputs.counts.series import read_position_series
 from kinfold.data.inputs.death_rates import survivors
 from kinfold.data.inputs.demography import read_fertility
 from kinfold.data.inputs.un_series import SERIES, find_country
@@ -62,7 +63,7 @@ def test_whoever_cannot_hold_a_position_becomes_other_and_nobody_is_lost():
         ],
         columns=["Sex", "Age", "Child", "Married", "Living alone", "Institution"],
     )
-    counts = read_position_counts(open_table(table, "population"))
+    counts = read_position_series(open_table(table, "population"), 2020)[2020]
     shares = donor_shares(kinfold.load_model("norway-1990"))
     persons, moved = within_definitions(spread_counts(shares, np.ones((2, AGES)), counts))
     assert list(moved.values()) == pytest.approx([100, 10, 50])

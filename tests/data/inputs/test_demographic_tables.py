@@ -6,7 +6,8 @@ import pytest
 
 from kinfold import InputError, read_table
 from kinfold.app.own_data.new_demography import check_levels, gather_demography, open_tables
-from kinfold.data.inputs.age_bands import AGES, read_age_totals, read_position_counts
+from kinfold.data.inputs.age_bands import AGES, read_age_totals
+from kinfold.data.inputs.counts.series import read_position_series
 from kinfold.data.inputs.death_rates import survivors
 from kinfold.data.inputs.demography import read_fertility
 from kinfold.data.inputs.un_series import find_country
@@ -275,15 +276,17 @@ def test_where_chooses_the_year_of_a_population(tables):
         for age, children in (("0 tot 20 jaar", 18), ("20 jaar of ouder", 0))
     ]
     text = "\n".join(lines)
-    with pytest.raises(InputError, match="--where Perioden=2019"):
-        read_position_counts(tables(population=text)["population"][0])
-    counts = read_position_counts(tables({"Perioden": 2019}, population=text)["population"][0])
+    series = read_position_series(tables(population=text)["population"][0], 2018)
+    totals = {year: sum(count.persons for count in own) for year, own in series.items()}
+    assert totals == {2017: 4 * 18, 2018: 4 * 19}
+    chosen = tables({"Perioden": 2019}, population=text)["population"][0]
+    counts = read_position_series(chosen, 2020)[2020]
     assert sum(count.persons for count in counts) == 4 * 19
 
 
 def test_statlines_positions_serve_as_a_population(tables):
     file = public("netherlands/cbs_the_hague_2019_household_gender_age-71488ned.csv")
-    counts = read_position_counts(tables(population=file)["population"][0])
+    counts = read_position_series(tables(population=file)["population"][0], 2018)[2018]
     couples = sum(count.persons for count in counts if count.positions.sum() == 8)
     assert couples == pd.read_csv(file, sep=";").iloc[:, 6].sum()
 
