@@ -9,7 +9,7 @@ from typer import Option
 
 from ..terminal import print_csv, progress_bars, remark, say, show
 from .importing import merged_mapping
-from .options import Format, one_of
+from .options import ChildLimit, Format, InstitutionAge, given_definitions, one_of
 
 USUAL_RECORDS = 200_000  # in the first run that is suggested
 
@@ -33,6 +33,8 @@ def new(
     positions: Annotated[
         int, Option(metavar="15|9|7", help="The template.", autocompletion=one_of("15", "9", "7"))
     ] = 9,
+    child_limit: ChildLimit = None,
+    institution_age: InstitutionAge = None,
     ages: Annotated[Path | None, _file("Your own population: sex, age, persons.")] = None,
     reweight: Annotated[
         bool, Option("--reweight", help="Bring the population to --ages, or else to the UN's.")
@@ -65,6 +67,7 @@ def new(
             country=country,
             end=end,
             positions=positions,
+            **given_definitions(child_limit, institution_age),
             ages=ages,
             reweight=reweight,
             mortality=mortality,

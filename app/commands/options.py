@@ -3,10 +3,11 @@
 import tomllib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
+from ...data.errors import InputError
 from ...data.folder_kinds import BUNDLED, SETTINGS_FILE, bundled_models
 
 
@@ -63,3 +64,27 @@ Scenario = Annotated[
 Format = Annotated[Literal["table", "csv"], typer.Option("--format", help="How results print.")]
 RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
+
+
+ChildLimit = Annotated[
+    str | None,
+    typer.Option(
+        metavar="AGE|none",
+        help="A child is younger than this, or of any age. Usually 25.",
+        autocompletion=one_of("25", "none"),
+    ),
+]
+InstitutionAge = Annotated[
+    int | None,
+    typer.Option(metavar="AGE", help="The lowest age in institutions, down to 0. Usually 65."),
+]
+
+
+def given_definitions(child_limit: str | None, institution_age: int | None) -> dict[str, Any]:
+    """Those of the two options that were given, as a Python call's arguments."""
+    given: dict[str, Any] = {} if institution_age is None else {"institution_age": institution_age}
+    if child_limit is None:
+        return given
+    if child_limit.lower() != "none" and not child_limit.isdecimal():
+        raise InputError(f"--child-limit is an age or none, not {child_limit!r}")
+    return given | {"child_limit": int(child_limit) if child_limit.isdecimal() else None}

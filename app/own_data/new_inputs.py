@@ -17,12 +17,13 @@ from ...data.persons import weights
 from ...data.persons.building import build_households
 from ...data.persons.mending.repairs import without_unfit_residents
 from ...data.persons.mending.top_codes import KnownAges
-from ...data.persons.records import CORE_COLUMNS, person_table
+from ...data.persons.records import CORE_COLUMNS, changed_definitions, person_table
 from ...data.persons.roster import Roster
 from ...data.persons.totals import read_totals
 from ...data.reading.published.rows import AnyTable
 from ...data.reading.sources import TableSource, open_table
 from ...data.space import SEXES, Floats, Ints, Mask, StateSpace
+from ...data.states.definitions import USUAL_DEFINITIONS, Definitions
 from ...data.states.meanings import ADULT_AGE
 from ...data.states.templates import FINEST, covered_by
 from ...macro.fitting.coarse_counts import (
@@ -55,18 +56,24 @@ class Start:
 
 
 def start_from_table(
-    table: AnyTable, start: int, space: StateSpace, donor: Model, ages: Floats, reweight: bool
+    table: AnyTable,
+    start: int,
+    space: StateSpace,
+    donor: Model,
+    ages: Floats,
+    reweight: bool,
+    definitions: Definitions = USUAL_DEFINITIONS,
 ) -> Start:
     counts = read_counts_up_to(table, start)[start]
     if not any(count.persons for count in counts if count.ages.stop > ADULT_AGE):
         raise InputError(f"this holds children only: nobody is {ADULT_AGE} or over", table.file)
-    persons = spread_counts(donor_shares(donor), ages, counts)
+    persons = spread_counts(donor_shares(donor), ages, counts, definitions)
     if reweight:
         persons *= ratio(ages, persons.sum(axis=2))[..., None]
         # That changed the number of children for each family, so the detail is estimated anew.
         counts = [c._replace(persons=persons[c.sex, c.ages, c.positions].sum()) for c in counts]
-        persons = spread_counts(donor_shares(donor), ages, counts)
-    persons, moved = within_definitions(persons)
+        persons = spread_counts(donor_shares(donor), ages, counts, definitions)
+    persons, moved = within_definitions(persons, definitions)
     notes = [
         "The population comes from a table. Detail that it lacks in ages and positions is "
         f"estimated from the pattern of {donor.name}."
@@ -77,10 +84,14 @@ def start_from_table(
 
 
 def start_from_persons(
-    source: TableSource, space: StateSpace, ages: Floats | None, national: Floats | None = None
+    source: TableSource,
+    space: StateSpace,
+    ages: Floats | None,
+    national: Floats | None = None,
+    definitions: Definitions = USUAL_DEFINITIONS,
 ) -> Start:
     """With `ages`, households are reweighted to them. They or `national` spread a top-coded age."""
-    imported, notes = _imported(source, ages, national if ages is None else ages)
+    imported, notes = _imported(source, ages, national if ages is None else ages, definitions)
     table = imported.select([*CORE_COLUMNS, "weight"]).to_pandas()
     sex, position = (
         pd.Categorical(table[name], labels).codes
@@ -106,9 +117,9 @@ def start_from_persons(
 
 
 def _imported(
-    source: TableSource, totals: Floats | None, ages: Floats | None
+    source: TableSource, totals: Floats | None, ages: Floats | None, definitions: Definitions
 ) -> tuple[pa.Table, list[str]]:
-    file, meanings = open_persons(source), load_meanings(DEFAULT_MODEL)
+    file, meanings = open_persons(source), definitions.applied(load_meanings(DEFAULT_MODEL))
 
     def known_ages() -> KnownAges | None:
         return ages_for(file, None) if ages is None else KnownAges(ages, "the country")
@@ -121,6 +132,7 @@ def _imported(
     ]
     roster, left_out = without_unfit_residents(roster, meanings, findings)
     notes = [f"The population is a person file of {len(roster):,} records.", *told, *left_out]
+    notes += changed_definitions(file, definitions)
     if any(found.kind != "noted" for found in findings.found):
         notes.append("Some were repaired or inferred on import: kinfold import lists them.")
     if totals is not None:

@@ -30,6 +30,7 @@ from ...data.states.templates import (
     covered_by,
     grouping,
     settings_text,
+    template_definitions,
     template_space,
 )
 from ...macro.consistency.closed.children import surplus_children
@@ -103,6 +104,8 @@ def new_model(
     country: str | int | None = None,
     end: int | None = None,
     positions: int = 9,
+    child_limit: int | None = 25,
+    institution_age: int = 65,
     ages: TableSource | None = None,
     reweight: bool = False,
     mortality: TableSource | Sequence[TableSource] | None = None,
@@ -122,6 +125,9 @@ def new_model(
     population : persons by sex, age and position, in age groups of any widths.
     country : a name or numeric ISO code, for the UN's mortality, fertility and migration.
     positions : the template, 15, 9 or 7.
+    child_limit : from this age, whoever lives with a parent is OTHR. With None, a child may be of
+        any age.
+    institution_age : the lowest age in institutions, down to 0.
     ages : persons by sex and age, to use in place of the UN's population.
     reweight : bring the population to `ages`, or else to the UN's, by sex and age.
     mortality, fertility : rates by year, sex (for mortality) and age, in place of the UN's.
@@ -133,6 +139,7 @@ def new_model(
     where : the rows to take from tables in a publisher's layout, such as ``{"geo": "NO"}``.
     """
     path, space = user_path(folder), template_space(positions)
+    definitions = template_definitions(child_limit, institution_age)
     end = start + USUAL_HORIZON if end is None else end
     _check_request(path, start, end, country is not None)
     if (persons is None) == (population is None):
@@ -154,10 +161,12 @@ def new_model(
         national if ages is None else read_age_totals(given["ages"][0], national, start, origins)
     )
     if population is not None:
-        begin = start_from_table(given["population"][0], start, space, donor, by_age, reweight)
+        begin = start_from_table(
+            given["population"][0], start, space, donor, by_age, reweight, definitions
+        )
     else:
         begin = start_from_persons(
-            persons, space, by_age if reweight else None, national if nation else None
+            persons, space, by_age if reweight else None, national if nation else None, definitions
         )
     notes = [BORROWED, *begin.notes]
     if reweight:
@@ -180,7 +189,7 @@ def new_model(
         """What is fitted and reported is thus what the folder will hold."""
         keys = {key: file for key, file in NAMED_FILES.items() if file in files}
         known = path.resolve().name, (start, end), space, keys, begin.measured, notes
-        text = settings_text(*known, by_family=by_family)
+        text = settings_text(*known, by_family=by_family, definitions=definitions)
         return model_of_files(path, {SETTINGS_FILE: text.encode(), **files})
 
     whole = with_files()

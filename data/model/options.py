@@ -8,7 +8,7 @@ from typing import Any, Literal, Self, get_args
 
 from ..errors import InputError, unknown
 from ..reading.toml_files import row_of_key
-from ..states.settings import Method
+from ..states.settings import NO_CHILD_LIMIT, Method
 from .model import Model
 
 Consistency = Literal["none", "relations", "closed"]
@@ -60,9 +60,10 @@ def _check_closed(model: Model) -> None:
         cause = "closed consistency needs the positions' meanings, under [households]"
         raise InputError(cause, model.path_of("model.toml"))
     limit, space = model.meanings.settings.child_limit, model.space
-    if limit % space.step or limit > space.open_age:
+    if limit != NO_CHILD_LIMIT and (limit % space.step or limit > space.open_age):
         raise InputError(
-            f"closed consistency needs a child_limit at which an age group begins, not {limit}",
+            "closed consistency needs a child_limit at which an age group begins, "
+            f'or "none", not {limit}',
             model.path_of("model.toml"),
             row_of_key(model.text_of("model.toml"), "households", "child_limit"),
         )

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from ..households.columns import FAMILY_COLUMNS, KIN_GROUP
 from ..reading.words import column_key, free_name
 from ..space import FEMALE, MALE, SEXES, Ints
+from ..states.definitions import Definitions
 from ..states.frames import exact_frame
 from ..states.meanings import UNIONS, Meanings
 from .families import derive_positions
@@ -18,7 +19,8 @@ from .mending.repairs import unfit_residents
 from .roster import NO_ID, NOBODY, STATUSES, UNKNOWN, Roster
 from .vocabulary import IMPORT_MARKS
 
-CHILD_LIMIT_KEY = b"kinfold.child_limit"  # in a Parquet file's metadata
+# In a Parquet file's metadata
+CHILD_LIMIT_KEY, INSTITUTION_AGE_KEY = b"kinfold.child_limit", b"kinfold.institution_age"
 # Who everyone is, and with whom: all that the rules of a snapshot speak of
 CORE_COLUMNS = (
     "person_id",
@@ -86,9 +88,31 @@ def person_table(roster: Roster, file: PersonFile, meanings: Meanings) -> pa.Tab
     # An export's relations were made from its links, and say no more than those.
     if "relation" in file and not file.is_from_kinfold and not is_taken(KIN_GROUP):
         columns[KIN_GROUP] = _kin_groups(roster, file)
-    table = pa.table(columns, metadata={CHILD_LIMIT_KEY: str(meanings.settings.child_limit)})
+    ages = meanings.settings.child_limit, meanings.settings.institution_age
+    metadata = {CHILD_LIMIT_KEY: str(ages[0]), INSTITUTION_AGE_KEY: str(ages[1])}
+    table = pa.table(columns, metadata=metadata)
     is_sorted = (roster.person_id[1:] > roster.person_id[:-1]).all()
     return table if is_sorted else table.take(np.argsort(roster.person_id))
+
+
+def imported_with(file: PersonFile, otherwise: Definitions) -> Definitions:
+    """The definitions that a file remembers from its import."""
+    metadata = file.columns.table.schema.metadata or {}
+    return Definitions(
+        int(metadata.get(CHILD_LIMIT_KEY, otherwise.child_limit)),
+        int(metadata.get(INSTITUTION_AGE_KEY, otherwise.institution_age)),
+    )
+
+
+def changed_definitions(file: PersonFile, definitions: Definitions) -> list[str]:
+    """A note, if the file was imported with others."""
+    earlier = imported_with(file, definitions)
+    if earlier == definitions:
+        return []
+    return [
+        f"The file was imported with {earlier.as_options()}. Its positions are derived anew, with "
+        f"{definitions.as_options()}."
+    ]
 
 
 def as_frame(persons: pa.Table) -> pd.DataFrame:

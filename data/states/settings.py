@@ -16,6 +16,8 @@ from ..reading.toml_files import Section, parse_toml, row_of_key, validated
 
 MODEL_FORMAT = 1
 LONGEST_PROJECTION = 5000  # years
+NO_CHILD_LIMIT = 150  # what "none" is read as: an age that nobody reaches
+LOWEST_CHILD_LIMIT, OLDEST_INSTITUTION_AGE = 16, 110
 
 Method = Literal["exponential", "linear"]
 Mean = Literal["harmonic", "arithmetic"]
@@ -65,11 +67,19 @@ class Meaning(Section):
         return self
 
 
+def _age_or_none(value: Any) -> Any:
+    if isinstance(value, str) and value.lower() != "none":
+        raise ValueError(f'write an age or "none", not {value!r}')
+    return NO_CHILD_LIMIT if isinstance(value, str) else value
+
+
 class HouseholdSettings(Section):
     positions: dict[str, Meaning]
     rates_by: Literal["position", "family_position"] = "position"
-    child_limit: int = Field(default=25, ge=16, le=150)
-    institution_age: int = Field(default=65, ge=15, le=110)
+    child_limit: Annotated[int, BeforeValidator(_age_or_none)] = Field(
+        default=25, ge=LOWEST_CHILD_LIMIT, le=NO_CHILD_LIMIT
+    )
+    institution_age: int = Field(default=65, ge=0, le=OLDEST_INSTITUTION_AGE)
     other_size: float = Field(default=2.8, ge=2, le=50)
     lodger_share: Share = 0.5
     lingering: Share = 0.0  # older models have it; the link tables have taken its place

@@ -9,9 +9,10 @@ import numpy as np
 
 from ..errors import InputError
 from ..space import Floats, Mask, StateSpace
+from .definitions import Definitions
 
 DONOR = "norway-1990"
-STEP, OPEN_AGE, CHILD_LIMIT, INSTITUTION_AGE = 5, 90, 25, 65
+STEP, OPEN_AGE = 5, 90
 AGE_GAP = 2.5
 
 
@@ -61,6 +62,16 @@ def template_space(positions: int) -> StateSpace:
     return StateSpace(TEMPLATES[positions], ("DEAD", "ABROAD"), STEP, OPEN_AGE)
 
 
+def template_definitions(child_limit: int | None, institution_age: int) -> Definitions:
+    definitions = Definitions.checked(child_limit, institution_age)
+    limit = definitions.child_limit
+    if definitions.limits_children and (limit % STEP or limit > OPEN_AGE):
+        raise InputError(
+            f"a new model's child limit is 20, 25 and so on up to {OPEN_AGE}, or none, not {limit}"
+        )
+    return definitions
+
+
 def covered_by(*names: str) -> Mask:
     """Which of the finest positions these positions hold."""
     return np.isin(FINEST, [member for name in names for member in POSITIONS[name].members])
@@ -81,6 +92,7 @@ def settings_text(
     notes: Sequence[str],
     *,
     by_family: bool,
+    definitions: Definitions,
 ) -> str:
     """A commented model.toml. `measured` holds the keys of [households] that the data gave."""
 
@@ -148,8 +160,11 @@ def settings_text(
         "# parity and the men's side of couples' events are then derived, whatever their rates.",
         "",
         "[households]",
-        f"child_limit = {CHILD_LIMIT}  # from this age, whoever lives with a parent is OTHR",
-        f"institution_age = {INSTITUTION_AGE}",
+        f"child_limit = {definitions.child_limit}  # from this age, whoever lives with a parent "
+        "is OTHR"
+        if definitions.limits_children
+        else 'child_limit = "none"  # a child may be of any age',
+        f"institution_age = {definitions.institution_age}",
         *(by_family_position if by_family else by_position),
         "# Men's ages less their partners'.",
         setting("age_gap_mean", AGE_GAP),

@@ -38,6 +38,7 @@ from ..projection import Projection, project_scenario
 from .calibration import CORRELATION_YEARS
 from .coarse_counts import ratio
 from .components import Components, births_and_deaths, with_migration, with_vital_rates
+from .definitions import under_own_definitions
 from .gross_flows import GrossFlows
 from .singles import Singles
 from .two_sexes import matched_by_age, widowhood
@@ -79,7 +80,8 @@ def borrow_rates(
     progress: Progress,
 ) -> Borrowed:
     """`records` is the effective sample size by (sex, age group), or infinite for a census."""
-    template = _for_held_positions(model, collapsed_rates(donor, model))
+    own = under_own_definitions(model, donor, collapsed_rates(donor, model))
+    template = _for_held_positions(model, own)
     first = _extended(model, None, template, components[0], 1)
     recent = _with_recent_fertility(components, first)
     before = _extended(model, None, template, recent, 1)

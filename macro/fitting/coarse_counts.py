@@ -8,8 +8,9 @@ from scipy.ndimage import gaussian_filter1d
 from ...data.inputs.age_bands import AGES, Count
 from ...data.model.model import Model
 from ...data.space import Floats, Ints, StateSpace
+from ...data.states.definitions import USUAL_DEFINITIONS, Definitions
 from ...data.states.meanings import ADULT_AGE
-from ...data.states.templates import AGE_GAP, CHILD_LIMIT, FINEST, INSTITUTION_AGE, covered_by
+from ...data.states.templates import AGE_GAP, FINEST, covered_by
 
 CHLD, OTHR, INST = (FINEST.index(name) for name in ("CHLD", "OTHR", "INST"))
 CHILDREN = np.array([int(name[3]) if name[3].isdigit() else 0 for name in FINEST])
@@ -35,7 +36,12 @@ def donor_shares(donor: Model) -> Floats:
     return shares / shares.sum(axis=2, keepdims=True)
 
 
-def raked(shares: Floats, ages: Floats, *tables: Sequence[Count]) -> Floats:
+def raked(
+    shares: Floats,
+    ages: Floats,
+    *tables: Sequence[Count],
+    definitions: Definitions = USUAL_DEFINITIONS,
+) -> Floats:
     """Persons by (sex, single age, finest position) who meet the totals by age, and the tables.
 
     No two counts of one table overlap. Where tables disagree, the last holds.
@@ -49,7 +55,8 @@ def raked(shares: Floats, ages: Floats, *tables: Sequence[Count]) -> Floats:
     for _ in range(SMOOTHINGS):
         persons = start.copy()
         for _ in range(RAKING_ROUNDS):
-            change = np.clip(tilt + _lack_of_room(persons) / 2, -LARGEST_TILT, LARGEST_TILT) - tilt
+            lack = _lack_of_room(persons, definitions.child_limit)
+            change = np.clip(tilt + lack / 2, -LARGEST_TILT, LARGEST_TILT) - tilt
             persons *= np.exp(change * CHILDREN)
             tilt += change
             own, theirs = with_partners(persons[..., COUPLES], np.arange(AGES), AGE_GAP)
@@ -64,23 +71,32 @@ def raked(shares: Floats, ages: Floats, *tables: Sequence[Count]) -> Floats:
     return persons
 
 
-def spread_counts(shares: Floats, ages: Floats, counts: Sequence[Count]) -> Floats:
+def spread_counts(
+    shares: Floats,
+    ages: Floats,
+    counts: Sequence[Count],
+    definitions: Definitions = USUAL_DEFINITIONS,
+) -> Floats:
     """The same for counts that cover everyone once. `ages` gives only the shape in each group."""
     listed, totals = np.zeros_like(shares), np.zeros_like(ages)
     for sex, band, positions, persons in counts:
         shape = ages[sex, band] + 1e-9
         listed[sex, band, positions] = persons > 0
         totals[sex, band] += persons * shape / shape.sum()
-    return raked(shares * listed, totals, counts)
+    return raked(shares * listed, totals, counts, definitions=definitions)
 
 
-def within_definitions(persons: Floats) -> tuple[Floats, dict[str, float]]:
+def within_definitions(
+    persons: Floats, definitions: Definitions = USUAL_DEFINITIONS
+) -> tuple[Floats, dict[str, float]]:
     """Whoever cannot hold a position becomes OTHR. Also returns who they are, and how many."""
     ages, sexes = np.arange(AGES)[:, None], persons.sum(axis=1, keepdims=True)
+    limit, youngest = definitions.child_limit, definitions.institution_age
+    grown = f"children aged {limit} or over, whom --child-limit none would keep"
+    young = f"residents of institutions under {youngest}, whom --institution-age 0 would keep"
     shares: dict[str, np.ndarray] = {
-        f"children aged {CHILD_LIMIT} or over": (ages >= CHILD_LIMIT) * covered_by("CHLD"),
-        f"residents of institutions under {INSTITUTION_AGE}": (ages < INSTITUTION_AGE)
-        * covered_by("INST"),
+        grown: (ages >= limit) * covered_by("CHLD"),
+        young: (ages < youngest) * covered_by("INST"),
     }
     for name in ("COH", "MAR"):
         # The table tells the kinds of union. The numbers of children may be only estimates.
@@ -132,8 +148,8 @@ def _margin(counts: Sequence[Count], shape: tuple[int, ...]) -> tuple[Ints, Floa
     return count_of, np.array([count.persons for count in counts])
 
 
-def _lack_of_room(persons: Floats) -> float:
+def _lack_of_room(persons: Floats, child_limit: int) -> float:
     """The log of the children over their parents' room for them."""
     sizes = np.where(CHILDREN == 3, OPEN_FAMILY_SIZE, CHILDREN) * np.where(COUPLES, 0.5, 1)
-    children, room = persons[:, :CHILD_LIMIT, CHLD].sum(), (persons * sizes).sum()
+    children, room = persons[:, :child_limit, CHLD].sum(), (persons * sizes).sum()
     return float(np.log(children / room)) if children and room else 0.0

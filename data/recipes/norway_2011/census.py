@@ -10,12 +10,11 @@ import kinfold
 from kinfold.data.inputs.age_bands import AGES, Count
 from kinfold.data.reading.words import find_sex, parse_ages
 from kinfold.data.space import FEMALE, MALE, SEXES, Floats
+from kinfold.data.states.definitions import USUAL_DEFINITIONS
 from kinfold.data.states.templates import (
     AGE_GAP,
-    CHILD_LIMIT,
     DONOR,
     FINEST,
-    INSTITUTION_AGE,
     covered_by,
     grouping,
     template_space,
@@ -75,7 +74,7 @@ def _as_registered() -> Floats:
 def jump_off() -> tuple[pd.DataFrame, dict[str, float]]:
     """The table for new_model, and the keys of [households] that the census gives."""
     persons, at = _as_registered(), FINEST.index
-    grown = persons[:, CHILD_LIMIT:, at("CHLD")].sum()
+    grown = persons[:, USUAL_DEFINITIONS.child_limit :, at("CHLD")].sum()
     mothers_age = (np.arange(AGES) - np.array([[0], [AGE_GAP]]))[..., None]
     families = covered_by("SINC") + covered_by("COHC", "MARC") / 2
 
@@ -90,7 +89,8 @@ def jump_off() -> tuple[pd.DataFrame, dict[str, float]]:
 
     lone_parents, households = (parents @ covered_by("SINC")).sum(), _households()
     others = within_definitions(persons)[0][..., at("OTHR")]
-    lodgers = grown - lone_parents + persons[:, :INSTITUTION_AGE, at("INST")].sum()
+    young_residents = persons[:, : USUAL_DEFINITIONS.institution_age, at("INST")].sum()
+    lodgers = grown - lone_parents + young_residents
     shared = households["total"] - households["one_family_total"] + lone_parents
     measured = {"other_size": others.sum() / shared, "lodger_share": lodgers / others[:, 15:].sum()}
 
