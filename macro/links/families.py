@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...data.model.memory import LONGEST, Memory
-from ...data.space import FEMALE, MALE, Floats, Ints, StateSpace
+from ...data.space import FEMALE, MALE, Floats, Ints, Mask, StateSpace
 from ...data.states.meanings import (
     ADULT_AGE,
     ALONE,
@@ -24,8 +24,10 @@ from ...data.states.meanings import (
     PARTNER,
     Meanings,
 )
-from ..engine import Interval
+from ..engine import Interval, as_cohorts
+from .grown_children import GrownChildren
 from .sibships import sibships
+from .widowhood import loss_rates
 
 CLASS_YEARS, MOST_CLASSES = 5, 6  # the last class holds all older children
 LARGEST_SIBSHIP = 10
@@ -84,6 +86,9 @@ class Families:
         self.sex = np.array([FEMALE] * (len(couples) + 1) + [MALE])
         # By (size, size, kind): whether the two numbers of children have one position
         self._alike = 1.0 * (self.position[:, None] == self.position)
+        # Whether the last class is wider than the rest
+        self._has_grown = min(classes, len(space.cohorts) // self._per_class) > MOST_CLASSES
+        self._children = as_cohorts(stocks)[..., meanings.role == CHILD].sum(axis=(0, 2))
 
     def classes(self, index: int) -> Ints:
         """Each cohort's class in an interval."""
@@ -103,11 +108,11 @@ class Families:
         """Weights: the sizes of a synthesized jump-off, and the assumed ages and gaps at birth."""
         counts, width = self.sibships.counts, self._per_class * self.space.step
         size, (mothers, ages) = np.maximum(self.sibships.sizes, 1), self._ages()
-        spread = np.hypot(AGE_AT_BIRTH_SD, width / 6**0.5)
-        weights = np.exp(-0.5 * ((self._ages_at_birth() - age_at_birth) / spread) ** 2)
-        possible = (mothers - ages[:, None, None] > ADULT_AGE - width / 2) & (
-            mothers - ages[:, None, None] < OLDEST_MOTHER
-        )
+        weights = np.exp(-0.5 * ((self._ages_at_birth() - age_at_birth) / self._spread) ** 2)
+        at_birth = mothers - ages[:, None, None]
+        if self._has_grown:
+            at_birth[-1] = self._at_births_of_grown()
+        possible = (at_birth > ADULT_AGE - width / 2) & (at_birth < OLDEST_MOTHER)
         weights *= np.tensordot(1.0 * counts, ~possible, 1) == 0
         places = np.arange(self.sibships.largest)
         class_of = (counts.cumsum(axis=1)[:, None] <= places[:, None]).sum(axis=2)
@@ -180,8 +185,11 @@ class Families:
         # The children's departures fall in the middle of each year, and the adults' events around.
         lost = np.zeros(births.shape)
         flat = of_adults(table.reshape(len(table), -1).copy(), 0, 0.5)
-        for year, (before, after) in enumerate(pairwise(self._at_home(interval, index)), start=1):
+        at_home, grown = self._at_home(table, interval, index)
+        for year, (before, after) in enumerate(pairwise(at_home), start=1):
             thinned = sibships.after_departures(flat, after / before)
+            if grown is not None:
+                thinned = sibships.after_last_departures(thinned, grown[year] / grown[year - 1])
             flat -= thinned
             lost += self._by_size(flat)
             flat = of_adults(thinned, year - 0.5, 0.5 if year == years else 1)
@@ -211,8 +219,28 @@ class Families:
     def _ages_at_birth(self) -> Floats:
         """The mother's mean age at her children's births, as a table for the jump-off."""
         mothers, classes = self._ages()
-        children = self.sibships.counts @ classes / np.maximum(self.sibships.sizes, 1)
-        return mothers - children[:, None, None]
+        counts, size = self.sibships.counts, np.maximum(self.sibships.sizes, 1)
+        at_birth = mothers - (counts @ classes / size)[:, None, None]
+        if self._has_grown:
+            older = mothers - classes[-1] - self._at_births_of_grown()
+            at_birth -= (counts[:, -1] / size)[:, None, None] * older
+        return at_birth
+
+    @property
+    def _spread(self) -> float:
+        """Of the age at birth, between a mother's age group and a child's class."""
+        return float(np.hypot(AGE_AT_BIRTH_SD, self._per_class * self.space.step / 6**0.5))
+
+    def _grown(self, index: int) -> tuple[Mask, GrownChildren]:
+        """Also returns which cohorts are in the last class."""
+        last = self.classes(index) == MOST_CLASSES - 1
+        ages = self.space.cohorts[last] + (self.space.step - 1) / 2
+        return last, GrownChildren(self._ages()[0][..., None] - ages, AGE_AT_BIRTH, self._spread)
+
+    def _at_births_of_grown(self) -> Floats:
+        """The mother's mean age at the births of the last class, by (kind, cohort)."""
+        last, grown = self._grown(0)
+        return grown.ages_at_birth(self._children[last])
 
     def _birth_risks(self, index: int, time: float) -> Floats:
         """Relative risks by sibship, at a time in an interval.
@@ -289,9 +317,12 @@ class Families:
         held = np.einsum("nmk,mkc->nkc", self._alike, self._by_size(table))
         return table * (events / (held + 1e-300))[self.sibships.sizes]
 
-    def _at_home(self, interval: Interval, index: int) -> Floats:
+    def _at_home(
+        self, table: Floats, interval: Interval, index: int
+    ) -> tuple[Floats, Floats | None]:
         """The share of each class that is still at home, by (year from 0, class).
 
+        A wide last class has its own shares, by (year from 0, flat kind and cohort).
         Returns are netted. Children who move with their family, or are too young to leave by
         themselves, do not count.
         """
@@ -308,7 +339,21 @@ class Families:
         def by_class(values: Floats) -> Floats:
             return np.bincount(classes, values, self.sibships.counts.shape[1]).astype(float)
 
-        rate = np.maximum(by_class(gone), 0) / (by_class(years) + 1e-300)
-        forced = by_class(years * over_age) / (by_class(years) + 1e-300)
-        time = np.arange(space.step + 1)[:, None]
-        return np.exp(-np.minimum(rate, 10) * time) * (1 - forced * time / space.step) + 1e-300
+        def staying(rate: Floats, forced: Floats | Mask) -> Floats:
+            time = np.arange(space.step + 1)[:, None]
+            return np.exp(-rate.clip(0, 10) * time) * (1 - forced * time / space.step) + 1e-300
+
+        lived = by_class(years) + 1e-300
+        at_home = staying(by_class(gone) / lived, by_class(years * over_age) / lived)
+        if not self._has_grown:
+            return at_home, None
+        at_home[:, -1] = 1
+        last, grown = self._grown(index)
+        held = np.tensordot(1.0 * self.sibships.counts[:, -1], table, 1)
+        shares = grown.shares(held, interval.start[:, last][..., is_child].sum(axis=(0, 2)))
+        # Those who lose their last parent are among the leavers, but their family ends anyway.
+        loss = self._of_heads(loss_rates(space, meanings, interval.rates))[1]
+        orphaned = np.tensordot((held * loss)[MOTHERS:], shares[MOTHERS:], 2)
+        orphaned /= np.tensordot(held, shares, 2) + 1e-300
+        own = staying(gone[last] / years[last] - orphaned, over_age[last])
+        return at_home, own @ shares.reshape(-1, shares.shape[-1]).T

@@ -52,6 +52,9 @@ class Sibships:
         older = np.roll(self.counts, 1, axis=1)
         older[:, -1], older[:, 0] = older[:, -1] + older[:, 0], 0
         self.a_class_older = self._matrix(np.ones(len(self)), older, np.arange(len(self)))
+        fewer = np.flatnonzero(self.counts[:, -1])
+        eldest_gone = self.counts[fewer] - np.eye(classes, dtype=int)[-1]
+        self._one_leaves = self._matrix(1.0 * self.counts[fewer, -1], eldest_gone, fewer)
         self._departures = [
             self._departures_from(slice(first, first + CLASSES_AT_ONCE))
             for first in range(0, classes, CLASSES_AT_ONCE)
@@ -71,6 +74,15 @@ class Sibships:
         for ways, classes, outcomes, outcome in self._departures:
             chances = ways.data * np.exp(outcomes @ logs[:, classes].ravel())[outcome]
             table = sparse.csr_array((chances, ways.indices, ways.indptr), ways.shape) @ table
+        return table
+
+    def after_last_departures(self, table: Floats, staying: Floats) -> Floats:
+        """The same for the last class alone, whose chance differs between the table's columns."""
+        staying = np.clip(staying, 1e-6, 1)
+        stay = table * (staying ** np.arange(self.largest + 1)[:, None])[self.counts[:, -1]]
+        table = stay
+        for leavers in range(self.largest, 0, -1):  # the binomial terms, by Horner's rule
+            table = stay + self._one_leaves @ table * ((1 / staying - 1) / leavers)
         return table
 
     def _departures_from(self, classes: slice) -> _Departures:
