@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from .app.lives.measures import Lives as Lives
     from .app.lives.measures import lives as lives
     from .app.lives.timelines import timelines as timelines
+    from .app.new_model.making import NewModel as NewModel
+    from .app.new_model.making import new_model as new_model
     from .app.own_data.calibration import Calibration as Calibration
     from .app.own_data.calibration import calibrate as calibrate
     from .app.own_data.estimation import parity_falls as parity_falls
@@ -34,8 +36,6 @@ if TYPE_CHECKING:
     from .app.own_data.importing import read_table as read_table
     from .app.own_data.lipro import read_lipro as read_lipro
     from .app.own_data.lipro import write_lipro as write_lipro
-    from .app.own_data.new_models import NewModel as NewModel
-    from .app.own_data.new_models import new_model as new_model
     from .app.own_data.people_rates import rates_from_people as rates_from_people
     from .app.query.comparisons import effects as effects
     from .app.query.tables import sql as sql
@@ -70,7 +70,7 @@ _MODULES = {
     "LifeTable": "app.analysis.life_tables",
     "Lives": "app.lives.measures",
     "Model": "data.model.model",
-    "NewModel": "app.own_data.new_models",
+    "NewModel": "app.new_model.making",
     "Persons": "micro.life_course.view",
     "Projection": "macro.projection",
     "Run": "data.runs.run_folder",
@@ -90,7 +90,7 @@ _MODULES = {
     "life_table": "app.analysis.life_tables",
     "lives": "app.lives.measures",
     "load_model": "data.model.loading",
-    "new_model": "app.own_data.new_models",
+    "new_model": "app.new_model.making",
     "open_forecast": "app.forecast.forecasts",
     "open_run": "data.runs.run_folder",
     "parity_falls": "app.own_data.estimation",

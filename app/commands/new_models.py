@@ -20,12 +20,35 @@ def _file(help: str) -> typer.models.OptionInfo:
     return Option(metavar="FILE", help=help)
 
 
+JanuaryFirst = Annotated[
+    bool, Option("--january-first", help="The counts' years stand for 1 January.")
+]
+Breaks = Annotated[
+    list[int] | None,
+    Option("--break", metavar="YEAR", help="The first count with new definitions. Repeatable."),
+]
+Damping = Annotated[
+    float | None,
+    Option(metavar="F", help="The part of the trend that is left after a year. Default: 0.9."),
+]
+Constant = Annotated[
+    bool, Option("--constant", help="Hold behaviour: the cohorts' latest flows, with no trend.")
+]
+
+
 @commands.command()
 def new(
     folder: Annotated[Path, typer.Argument(help="The model folder to write: new, or empty.")],
     start: Annotated[int, Option(metavar="YEAR", help="The population's year, on 31 December.")],
-    persons: Annotated[Path | None, _file("A person file, as kinfold import writes it.")] = None,
-    population: Annotated[Path | None, _file("Or a table: sex, age, position, persons.")] = None,
+    persons: Annotated[
+        list[str] | None,
+        Option(
+            metavar="[YEAR=]FILE", help="A person file. Repeat it for surveys of several years."
+        ),
+    ] = None,
+    population: Annotated[
+        Path | None, _file("Or a table: sex, age, position, persons, and perhaps year.")
+    ] = None,
     country: Annotated[
         str | None, Option(metavar="NAME", help="For the UN's deaths, births and migration.")
     ] = None,
@@ -52,17 +75,22 @@ def new(
         list[str] | None,
         Option(metavar="COLUMN=VALUE", help="A published table's rows, as in geo=NO. Repeatable."),
     ] = None,
+    january_first: JanuaryFirst = False,
+    breaks: Breaks = None,
+    damping: Damping = None,
+    constant: Constant = False,
     form: Format = "table",
 ) -> None:
-    """Write a model for your country, from a survey or a census table."""
-    from ..own_data.new_models import new_model
+    """Write a model for your country, from surveys or tables of one year or more."""
+    from ..new_model.making import new_model
+    from ..new_model.surveys import parsed_surveys
 
     chosen = merged_mapping(None, None, where)
     with progress_bars() as progress:
         made = new_model(
             folder,
             start=start,
-            persons=persons,
+            persons=parsed_surveys(persons or ()),
             population=population,
             country=country,
             end=end,
@@ -76,6 +104,10 @@ def new(
             totals=totals,
             events=events,
             where=chosen["where"] if isinstance(chosen, dict) else None,
+            january_first=january_first,
+            breaks=breaks or (),
+            damping=damping,
+            constant=constant,
             progress=progress,
         )
     if form == "csv":

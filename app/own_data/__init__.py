@@ -1,4 +1,4 @@
-"""From users' own files to person files, rates and models.
+"""From users' own files to person files and rates.
 
 Imports analysis, exports and query.
 """

@@ -178,6 +178,11 @@ class PersonFile:
             )
             raise InputError(cause, self.columns.file)
 
+    def years(self) -> dict[int, str]:
+        """The calendar years in the file's own column, each as it is written there."""
+        texts = self._distinct(self.names["year"]) if "year" in self else []
+        return {int(code_of(text)): text for text in texts if code_of(text).isdecimal()}
+
     def refuse_mixture(self) -> None:
         """Ids mean nothing across the years or the samples of one file."""
         columns = {self.names[ours]: ours for ours in ("year", "sample") if ours in self}

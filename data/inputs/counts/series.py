@@ -51,12 +51,16 @@ def read_position_series(
 
 def read_counts_up_to(
     table: AnyTable, start: int, january_first: bool = False
-) -> dict[int, list[Count]]:
-    """The same up to `start`, of which there must be a count. Later rows may be faulty."""
+) -> tuple[dict[int, list[Count]], int]:
+    """The same up to `start`, of which there must be a count. Later rows may be faulty.
+
+    Also returned is 1 if the table names that count by the next year, and otherwise 0.
+    """
     dated = _by_year(table, start, january_first)
     if start not in dated:
         raise InputError(_no_count(table, dated, start, january_first), table.file)
-    return {year: position_counts(count.rows()) for year, count in dated.items() if year <= start}
+    used = {year: position_counts(count.rows()) for year, count in dated.items() if year <= start}
+    return used, int(str(start + 1) in dated[start].label)
 
 
 def _no_count(table: AnyTable, dated: dict[int, _Dated], start: int, january_first: bool) -> str:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from kinfold import InputError, read_table
-from kinfold.app.own_data.new_demography import check_levels, gather_demography, open_tables
+from kinfold.app.new_model.demography import check_levels, gather_demography, open_tables
 from kinfold.data.inputs.age_bands import AGES, read_age_totals
 from kinfold.data.inputs.counts.series import read_position_series
 from kinfold.data.inputs.death_rates import survivors

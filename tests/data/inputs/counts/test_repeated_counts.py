@@ -26,6 +26,10 @@ LONG = pd.DataFrame(
 TOTALS = {year: 2 * (310 + 3 * (year - 2000)) for year in (2001, 2006, 2011)}
 
 
+def up_to(*arguments, **options):
+    return read_counts_up_to(*arguments, **options)[0]
+
+
 def totals(frame, start=2006, read=read_position_series, **options):
     series = read(open_table(frame, "population"), start, **options)
     assert list(series) == sorted(series)
@@ -91,16 +95,16 @@ def test_two_censuses_may_differ_in_ages_and_positions():
 
 def test_a_fault_after_the_start_does_not_block_the_earlier_counts():
     faulty = LONG.assign(position=LONG["position"].mask(LONG["year"] == 2011, "lodger"))
-    assert list(totals(faulty, read=read_counts_up_to)) == [2001, 2006]
+    assert list(totals(faulty, read=up_to)) == [2001, 2006]
     with pytest.raises(InputError, match="unknown position 'lodger'"):
         totals(faulty)
 
 
 def test_the_start_needs_a_count_unless_there_is_only_one():
     with pytest.raises(InputError, match=r"end of 2001, 2006, 2011\. .*add --january-first"):
-        totals(LONG, 2010, read_counts_up_to)
+        totals(LONG, 2010, up_to)
     with pytest.raises(InputError, match="For that of 2011, give --start 2010"):
-        totals(LONG, 2011, read_counts_up_to, january_first=True)
+        totals(LONG, 2011, up_to, january_first=True)
     one = LONG.query("year == 2011")
     for table in (one, one.drop(columns="year")):
-        assert totals(table, 2010, read_counts_up_to) == {2010: TOTALS[2011]}
+        assert totals(table, 2010, up_to) == {2010: TOTALS[2011]}

@@ -27,6 +27,7 @@ USUAL_CHILDREN = 0.5, 9  # per woman: what passes without a doubt
 CRUDE_RATES = 0.0002, 0.2  # the births or deaths a year that are possible for each person
 USUAL_MIGRATION = 5e-6, 0.2  # the migrants a year for each person that pass without a note
 MAIN_MOTHERS = slice(20, 40)
+NO_MIGRATION = "There is no migration, for no table or country gives any."
 
 Given = Mapping[str, Sequence[AnyTable]]
 
@@ -151,7 +152,7 @@ def gather_demography(
             + (f" After {LAST_YEAR} that year's hold." if years[-1] > LAST_YEAR else "")
         )
     elif not series["migration"].any():
-        notes.append("There is no migration, for no table or country gives any.")
+        notes.append(NO_MIGRATION)
     return replace(base, **series), notes, timing
 
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -10,60 +10,41 @@ import numpy as np
 import pandas as pd
 
 from ...data.errors import InputError
-from ...data.folder_kinds import SETTINGS_FILE, is_taken
+from ...data.folder_kinds import is_taken
 from ...data.inputs.age_bands import read_age_totals
 from ...data.inputs.death_rates import survivors
 from ...data.inputs.event_totals import read_event_totals
 from ...data.inputs.un_series import FIRST_YEAR, LAST_YEAR, find_country
-from ...data.model.loading import load_model, model_of_files
+from ...data.model.loading import load_model
 from ...data.model.model import Model
 from ...data.model.options import MacroOptions
 from ...data.paths import user_path
 from ...data.progress import Progress, silent
 from ...data.reading.sources import TableSource, open_table
-from ...data.space import SEXES, Floats, StateSpace
-from ...data.states.frames import stock_frame
-from ...data.states.meanings import CHILD
+from ...data.space import Floats
 from ...data.states.templates import (
     DONOR,
     STEP,
-    covered_by,
-    grouping,
-    settings_text,
     template_definitions,
     template_space,
 )
-from ...macro.consistency.closed.children import surplus_children
 from ...macro.fitting.borrowing import borrow_rates
-from ...macro.fitting.coarse_counts import evened_couples, ratio
+from ...macro.fitting.coarse_counts import ratio
 from ...macro.fitting.components import Components, births_and_deaths, interval_components
 from ...macro.fitting.gross_flows import GrossFlows
 from ...macro.projection import Projection, project_model
-from .new_demography import check_levels, gather_demography, open_tables
-from .new_inputs import Start, start_from_persons, start_from_table
-from .new_totals import yearly_totals
-from .un_households import COLUMNS, beside_the_un
+from ..own_data.un_households import COLUMNS, beside_the_un
+from . import notes as remarks
+from .demography import NO_MIGRATION, check_levels, gather_demography, open_tables
+from .files import Draft, as_csv, rate_files
+from .history import Reading, comparable, from_surveys, from_table
+from .region import with_own_levels
+from .surveys import Surveys
+from .totals import yearly_totals
 
 USUAL_HORIZON, LONGEST_HORIZON = 30, 100
-NOTED_MISS = 0.02  # the relative difference from the input that is worth a note
-NOTED_GAP = 0.1  # the same for a known total of events, which is only one target of many
-HIGHEST_OTHER_SHARE = 0.25  # with more in OTHR, the positions say little about households
-# From this share of a file's persons in homes of several families, rates are by family position.
-AMONG_FAMILIES = 0.05
-BY_FAMILY = (
-    "{:.0%} of the persons live in homes of several families. So the rates are by family position, "
-    "and who lives with whom follows the person file's households."
-)
-NAMED_FILES = {
-    "single_ages": "single-ages.csv",
-    "persons": "persons.parquet",
-    "yearly_totals": "yearly-totals.csv",
-}
-BORROWED = (
-    f"The rates of changing position are BORROWED from {DONOR}, and scaled so that the shares by "
-    "sex and age stay near those observed. They are no estimates for this population, and hold no "
-    "trend: households change with age structure, mortality, fertility and migration alone."
-)
+USUAL_DAMPING = 0.9
+WHOLE_COUNTRY = 0.05  # a population that is further than this from the UN's is a part, or a sample
 
 
 @dataclass(frozen=True, repr=False)
@@ -75,7 +56,8 @@ class NewModel:
     model : the model, as read back from its folder.
     fit : by position, the per cent `observed`, and after one interval at the `borrowed` and at the
         `fitted` rates, both at the observed population's sex and age structure. If the rates
-        are by family position, so is this.
+        are by family position, so is this. With several counts, `by_cohorts` is what the cohorts'
+        flows and their trend lead to, which the fit aims at.
     components : by interval, the births, deaths and net_migration that the model gives, beside the
         `wanted_` ones, and the persons at its end.
     events : for each known total, the couples a year that were `wanted`, and those of the first
@@ -99,7 +81,7 @@ def new_model(
     folder: str | os.PathLike[str],
     *,
     start: int,
-    persons: TableSource | None = None,
+    persons: Surveys | None = None,
     population: TableSource | None = None,
     country: str | int | None = None,
     end: int | None = None,
@@ -114,6 +96,10 @@ def new_model(
     totals: TableSource | None = None,
     events: TableSource | None = None,
     where: Mapping[str, object] | None = None,
+    january_first: bool = False,
+    breaks: Sequence[int] = (),
+    damping: float | None = None,
+    constant: bool = False,
     progress: Progress = silent,
 ) -> NewModel:
     """Write a model into a new or empty folder, with transition rates borrowed from norway-1990.
@@ -121,8 +107,10 @@ def new_model(
     Parameters
     ----------
     start, end : the population is that of 31 December of `start`. Default end: 30 years on.
-    persons : a person file, as `import_persons` writes it or reads it unaided. Or else:
-    population : persons by sex, age and position, in age groups of any widths.
+    persons : a person file, as `import_persons` writes it or reads it unaided. Several surveys
+        are a mapping by year, or files that have a column `year`. Or else:
+    population : persons by sex, age and position, in age groups of any widths, and perhaps by
+        year. Counts of two dates or more give cohort flows and a trend. None after `start` is used.
     country : a name or numeric ISO code, for the UN's mortality, fertility and migration.
     positions : the template, 15, 9 or 7.
     child_limit : from this age, whoever lives with a parent is OTHR. With None, a child may be of
@@ -137,11 +125,16 @@ def new_model(
     events : known totals by year and event, of couples who marry, separate or begin to cohabit.
         Those of the years around the start become targets of the fit.
     where : the rows to take from tables in a publisher's layout, such as ``{"geo": "NO"}``.
+    january_first : the years of the counts stand for 1 January, so that 2011 is the end of 2010.
+    breaks : the years, as the counts are labelled, from which new definitions hold.
+    damping : the part of the trend that is left after a year, from 0 to 1. Default: 0.9.
+    constant : hold behaviour constant: the cohorts' latest flows go on, with no trend.
     """
     path, space = user_path(folder), template_space(positions)
     definitions = template_definitions(child_limit, institution_age)
     end = start + USUAL_HORIZON if end is None else end
     _check_request(path, start, end, country is not None)
+    damping = _checked_damping(damping, constant)
     if (persons is None) == (population is None):
         raise InputError("give either a person file (--persons) or a table (--population)")
     if reweight and country is None and ages is None:
@@ -160,56 +153,56 @@ def new_model(
     by_age = (
         national if ages is None else read_age_totals(given["ages"][0], national, start, origins)
     )
-    if population is not None:
-        begin = start_from_table(
-            given["population"][0], start, space, donor, by_age, reweight, definitions
-        )
+    draft = Draft(path, (start, end), space, definitions, by_family=False)
+    reading = Reading(draft, nation, by_age, reweight, january_first, breaks, progress)
+    if persons is None:
+        history = from_table(given["population"][0], donor, reading)
     else:
-        begin = start_from_persons(
-            persons, space, by_age if reweight else None, national if nation else None, definitions
-        )
-    notes = [BORROWED, *begin.notes]
+        history = from_surveys(persons, reading)
+    begin, draft = history.begin, replace(draft, by_family=history.by_family)
+    counts, left_out = comparable(history.counts, space)
+    notes = [*remarks.about_rates(counts, damping, history.label_shift), *left_out, *begin.notes]
     if reweight:
         whose = "the UN's population" if ages is None else "the table of ages"
         notes.append(f"It is reweighted by sex and age to {whose}.")
-    by_family = begin.among_families >= AMONG_FAMILIES
-    notes += origins + _warnings(begin) + [BY_FAMILY.format(begin.among_families)] * by_family
-    if nation and abs((size := begin.persons.sum() / national.sum()) - 1) > 0.05:
+    size = begin.persons.sum() / national.sum() if nation else 1.0
+    if is_part := abs(size - 1) > WHOLE_COUNTRY:
         demography = gather_demography(years, nation, size, given)[0]
-        notes.append(
+    if (
+        len(history.ages) > 1
+        and (is_part or not nation)
+        and not {"migration", "totals"} & set(given)
+    ):
+        demography, own = with_own_levels(demography, history.ages, nation, "fertility" in given)
+        origins = [*(note for note in origins if note != NO_MIGRATION), own]
+    elif is_part:
+        origins.append(
             f"These {begin.persons.sum():,.0f} persons are {100 * size:.3g}% of the UN's figure, "
             "so its numbers of migrants are scaled alike."
             + ("" if reweight else " For the whole country, use --reweight.")
         )
+    notes += origins + remarks.about_positions(begin)
+    notes += [remarks.BY_FAMILY.format(begin.among_families)] * draft.by_family
     notes += check_levels(demography, given, begin.persons.sum())
 
-    files = _population_files(space, begin)
-
-    def with_files() -> Model:
-        """What is fitted and reported is thus what the folder will hold."""
-        keys = {key: file for key, file in NAMED_FILES.items() if file in files}
-        known = path.resolve().name, (start, end), space, keys, begin.measured, notes
-        text = settings_text(*known, by_family=by_family, definitions=definitions)
-        return model_of_files(path, {SETTINGS_FILE: text.encode(), **files})
-
-    whole = with_files()
+    whole = draft.model(begin, {})
     model = whole.of_rates
-    notes += _missing_children(model)
+    notes += remarks.about_children(model)
     households = pd.DataFrame(columns=COLUMNS)
     if nation and whole.person_table is not None:
-        households, remarks = beside_the_un(whole.person_table, nation, start)
-        notes += remarks
+        households, differences = beside_the_un(whole.person_table, nation, start)
+        notes += differences
     wanted = [interval_components(demography, space, i) for i in range(model.interval_count)]
     gross = GrossFlows(model, known)
     try:
-        borrowed = borrow_rates(model, donor, wanted, begin.records, gross, progress)
-        files |= _rate_files(borrowed.model)
-        projection = project_model(with_files().of_rates, MacroOptions())
+        borrowed = borrow_rates(model, donor, wanted, counts, damping, gross, progress)
+        files = rate_files(borrowed.model)
+        projection = project_model(draft.model(begin, files).of_rates, MacroOptions())
     except InputError as error:
         cause = f"no borrowed rates were found for this population: {error.cause}"
         raise InputError(f"{cause}. Fewer positions or a larger sample may help.") from None
     components = _components(projection, wanted)
-    counts = pd.DataFrame(
+    couples = pd.DataFrame(
         {
             "event": [total.name for total in known],
             "wanted": gross.wanted / STEP,
@@ -217,12 +210,23 @@ def new_model(
             "fitted": gross.found(projection) / STEP,
         }
     )
-    notes += _known_totals(counts) + _misses(components)
+    notes += remarks.about_known_totals(couples) + remarks.about_components(components)
     if len(yearly := yearly_totals(demography, timing, components)):
-        files["yearly-totals.csv"] = _csv(yearly, "%.2f")
-    with_files().save(path)
-    fit = _fit(model, borrowed=borrowed.unfitted.stocks[1], fitted=projection.stocks[1])
-    return NewModel(load_model(path), fit, components, tuple(notes), counts, households)
+        files["yearly-totals.csv"] = as_csv(yearly, "%.2f")
+    draft.model(begin, files, notes).save(path)
+    later = {"borrowed": borrowed.unfitted.stocks[1], "fitted": projection.stocks[1]}
+    fit = _fit(model, **later, **({"by_cohorts": borrowed.aim} if len(counts.years) > 1 else {}))
+    return NewModel(load_model(path), fit, components, tuple(notes), couples, households)
+
+
+def _checked_damping(damping: float | None, constant: bool) -> float:
+    if constant and damping:
+        raise InputError("constant behaviour has no trend to damp. Give --constant or --damping.")
+    if damping is None:
+        return 0.0 if constant else USUAL_DAMPING
+    if not 0 <= damping <= 1:
+        raise InputError(f"the damping is from 0 (no trend) to 1 (undamped), not {damping}")
+    return damping
 
 
 @cache
@@ -242,89 +246,6 @@ def _check_request(path: Path, start: int, end: int, uses_un: bool) -> None:
         raise InputError(
             f"the UN's series serve for a start from {FIRST_YEAR} to {LAST_YEAR - 1}, not {start}"
         )
-
-
-def _warnings(begin: Start) -> list[str]:
-    by_position, notes = begin.persons.sum(axis=(0, 1)), []
-    for name, what in (("INST", "in an institution"), ("COH", "cohabiting"), ("MAR", "married")):
-        if not by_position[covered_by(name)].any():
-            notes.append(f"Nobody is {what} at the start, so the rates bring nobody there.")
-    share = by_position[covered_by("OTHR")].sum() / by_position.sum()
-    if share > HIGHEST_OTHER_SHARE and begin.person_file is None:
-        notes.append(
-            f"{share:.0%} of all persons are OTHR, and a table does not tell their families. So "
-            "the number and the size of their households are unreliable. Start from a person file."
-        )
-    return notes
-
-
-def _missing_children(model: Model) -> list[str]:
-    assert model.meanings is not None
-    persons, children = model.stocks.sum(axis=(0, 1)), model.meanings.role == CHILD
-    missing = -surplus_children(model.meanings, persons)[children].sum()
-    if missing <= NOTED_MISS * persons[children].sum():
-        return []
-    return [
-        f"The parents' positions call for {missing:,.0f} more children than there are. The first "
-        "five years must make up for that, which distorts the rates. Fewer positions may help."
-    ]
-
-
-def _known_totals(counts: pd.DataFrame) -> list[str]:
-    return [
-        f"The rates are fitted to {wanted:,.0f} {event.replace('_', ' ')} a year, and give "
-        f"{found:,.0f} in the first five years."
-        + " The shares or the other totals contradict it."
-        * (abs(found / wanted - 1) > NOTED_GAP)
-        for event, wanted, found in counts[["event", "wanted", "fitted"]].to_numpy().tolist()
-    ]
-
-
-def _misses(components: pd.DataFrame) -> list[str]:
-    notes = []
-    for name in ("births", "deaths", "net_migration"):
-        found, wanted = components[name], components[f"wanted_{name}"]
-        # Net migration may be near zero, and then a miss matters only beside the births.
-        size = np.maximum(wanted.abs(), components["wanted_births"] * (name == "net_migration"))
-        if ((found - wanted).abs() > NOTED_MISS * size).any():
-            worst = (found - wanted).abs().idxmax()
-            notes.append(
-                f"The households cannot give the wanted {name.replace('_', ' ')}: "
-                f"{found[worst]:,.0f} against {wanted[worst]:,.0f} in the five years from "
-                f"{components['start'][worst]}."
-            )
-    return notes
-
-
-def _population_files(space: StateSpace, begin: Start) -> dict[str, bytes]:
-    """With a table of rates that has none yet."""
-    files = {"rates.csv": b"kind,sex,age,origin,destination,rate\nX,F,0,CHLD,DEAD,0\n"}
-    if begin.person_file is not None:
-        return files | {"persons.parquet": begin.person_file}
-    stocks = np.add.reduceat(begin.persons, space.ages, axis=1) @ grouping(space)
-    table = stock_frame(space, np.zeros(1, int), evened_couples(stocks, space).round(4)[None])
-    totals = begin.persons.sum(axis=2)
-    sex, age = np.indices(totals.shape).reshape(2, -1)
-    single = pd.DataFrame({"sex": np.take(SEXES, sex), "age": age, "persons": totals.ravel()})
-    return files | {
-        "single-ages.csv": _csv(single, "%.4f"),
-        "population.csv": _csv(table.drop(columns="year").query("persons > 0"), "%.4f", space),
-    }
-
-
-def _rate_files(model: Model) -> dict[str, bytes]:
-    rates, immigration = model.rates, model.immigration
-    order = [key for key in ("start", "kind", "sex", "origin", "destination") if key in rates]
-    files = {"rates.csv": _csv(rates.sort_values([*order, "age"]), "%.5g", model.space)}
-    if len(immigration):
-        files["immigration.csv"] = _csv(immigration, "%.6f", model.space)
-    return files
-
-
-def _csv(frame: pd.DataFrame, digits: str, space: StateSpace | None = None) -> bytes:
-    if space:
-        frame = frame.assign(age=frame["age"].map(space.age_label))
-    return frame.to_csv(index=False, float_format=digits, lineterminator="\n").encode()
 
 
 def _fit(model: Model, **later: Floats) -> pd.DataFrame:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import kinfold
-from kinfold.app.own_data.new_totals import benchmarked
+from kinfold.app.new_model.totals import benchmarked
 from kinfold.data.inputs.death_rates import survivors
 from kinfold.data.inputs.un_series import find_country
 from support import published

@@ -1,6 +1,7 @@
 """A new model's jump-off population, from a table or a person file."""
 
 import io
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,22 +9,21 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ...data.errors import InputError
-from ...data.inputs.age_bands import AGES
-from ...data.inputs.counts.series import read_counts_up_to
+from ...data.inputs.age_bands import AGES, Count
 from ...data.model.loading import load_meanings
 from ...data.model.model import Model
 from ...data.persons import weights
 from ...data.persons.building import build_households
+from ...data.persons.fields import PersonFile
 from ...data.persons.mending.repairs import without_unfit_residents
 from ...data.persons.mending.top_codes import KnownAges
 from ...data.persons.records import CORE_COLUMNS, changed_definitions, person_table
 from ...data.persons.roster import Roster
 from ...data.persons.totals import read_totals
-from ...data.reading.published.rows import AnyTable
-from ...data.reading.sources import TableSource, open_table
+from ...data.progress import Progress
+from ...data.reading.sources import open_table
 from ...data.space import SEXES, Floats, Ints, Mask, StateSpace
-from ...data.states.definitions import USUAL_DEFINITIONS, Definitions
+from ...data.states.definitions import Definitions
 from ...data.states.meanings import ADULT_AGE
 from ...data.states.templates import FINEST, covered_by
 from ...macro.fitting.coarse_counts import (
@@ -34,8 +34,8 @@ from ...macro.fitting.coarse_counts import (
     spread_counts,
     within_definitions,
 )
-from .importing import DEFAULT_MODEL, open_persons
-from .national_ages import ages_for
+from ..own_data.importing import DEFAULT_MODEL
+from ..own_data.national_ages import ages_for
 
 FEWEST_PARTNERS = 40  # records, to measure the age gap
 REWEIGHTED_AGES = np.arange(0, 71, 10)
@@ -56,17 +56,8 @@ class Start:
 
 
 def start_from_table(
-    table: AnyTable,
-    start: int,
-    space: StateSpace,
-    donor: Model,
-    ages: Floats,
-    reweight: bool,
-    definitions: Definitions = USUAL_DEFINITIONS,
+    counts: Sequence[Count], donor: Model, ages: Floats, reweight: bool, definitions: Definitions
 ) -> Start:
-    counts = read_counts_up_to(table, start)[start]
-    if not any(count.persons for count in counts if count.ages.stop > ADULT_AGE):
-        raise InputError(f"this holds children only: nobody is {ADULT_AGE} or over", table.file)
     persons = spread_counts(donor_shares(donor), ages, counts, definitions)
     if reweight:
         persons *= ratio(ages, persons.sum(axis=2))[..., None]
@@ -80,18 +71,40 @@ def start_from_table(
     ]
     if others := [f"{count:,.0f} {who}" for who, count in moved.items() if count >= 0.5]:
         notes.append(f"Counted as OTHR: {'; '.join(others)}.")
-    return Start(persons, np.full(space.stock_shape[:2], np.inf), notes)
+    return Start(persons, np.full(donor.space.stock_shape[:2], np.inf), notes)
+
+
+def spread_alike(
+    series: Mapping[int, Sequence[Count]],
+    donor: Model,
+    ages: Callable[[int], Floats],
+    definitions: Definitions,
+    progress: Progress,
+) -> Floats:
+    """By (date, sex, single age, finest position). `ages` gives a year's shape within age groups.
+
+    The detail that a count lacks is the last one's, or its absence would look like a change.
+    """
+    years, usual, spread = list(series), donor_shares(donor), []
+    last = spread_counts(usual, ages(years[-1]), series[years[-1]], definitions)
+    shares = ratio(last, last.sum(axis=2, keepdims=True)) + 1e-3 * usual
+    for done, (year, counts) in enumerate(series.items()):
+        progress("Earlier counts", done, len(years))
+        persons = spread_counts(shares, ages(year), counts, definitions)
+        spread.append(within_definitions(persons, definitions)[0])
+    progress("Earlier counts", len(years), len(years))
+    return np.array(spread)
 
 
 def start_from_persons(
-    source: TableSource,
+    file: PersonFile,
     space: StateSpace,
     ages: Floats | None,
-    national: Floats | None = None,
-    definitions: Definitions = USUAL_DEFINITIONS,
+    national: Floats | None,
+    definitions: Definitions,
 ) -> Start:
     """With `ages`, households are reweighted to them. They or `national` spread a top-coded age."""
-    imported, notes = _imported(source, ages, national if ages is None else ages, definitions)
+    imported, notes = _imported(file, ages, national if ages is None else ages, definitions)
     table = imported.select([*CORE_COLUMNS, "weight"]).to_pandas()
     sex, position = (
         pd.Categorical(table[name], labels).codes
@@ -103,8 +116,8 @@ def start_from_persons(
     np.add.at(squares, (sex, age), weight**2)
     sums, squares = (np.add.reduceat(x, space.ages, axis=1) for x in (persons.sum(axis=2), squares))
 
-    file = io.BytesIO()
-    pq.write_table(imported, file)
+    written = io.BytesIO()
+    pq.write_table(imported, written)
     measured = _shared_households(table, covered_by("COH", "MAR", "SINC")[position], position)
     partners = persons[..., COUPLES].sum(axis=2)
     if COUPLES[position].sum() >= FEWEST_PARTNERS and partners.any(axis=1).all():
@@ -113,13 +126,13 @@ def start_from_persons(
     in_family = table["partner_id"].notna() | table["guardian_id"].notna()
     several = table["household_id"].isin(table["household_id"][in_family & (position == OTHR)])
     share = float(weight @ several / weight.sum())
-    return Start(persons, ratio(sums**2, squares), notes, file.getvalue(), measured, share)
+    return Start(persons, ratio(sums**2, squares), notes, written.getvalue(), measured, share)
 
 
 def _imported(
-    source: TableSource, totals: Floats | None, ages: Floats | None, definitions: Definitions
+    file: PersonFile, totals: Floats | None, ages: Floats | None, definitions: Definitions
 ) -> tuple[pa.Table, list[str]]:
-    file, meanings = open_persons(source), definitions.applied(load_meanings(DEFAULT_MODEL))
+    meanings = definitions.applied(load_meanings(DEFAULT_MODEL))
 
     def known_ages() -> KnownAges | None:
         return ages_for(file, None) if ages is None else KnownAges(ages, "the country")
