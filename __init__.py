@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from .app.analysis.projecting import project as project
     from .app.analysis.sensitivity import solve_factor as solve_factor
     from .app.analysis.sensitivity import sweep as sweep
+    from .app.backtest.backtests import Backtest as Backtest
+    from .app.backtest.backtests import backtest as backtest
     from .app.exports.exporting import export as export
     from .app.forecast.forecasts import Forecast as Forecast
     from .app.forecast.forecasts import estimate_share_errors as estimate_share_errors
@@ -61,6 +63,7 @@ if TYPE_CHECKING:
 
 # Each name is imported when it is first used, so that the command line starts at once.
 _MODULES = {
+    "Backtest": "app.backtest.backtests",
     "Calibration": "app.own_data.calibration",
     "Column": "micro.life_course.definition",
     "Forecast": "app.forecast.forecasts",
@@ -76,6 +79,7 @@ _MODULES = {
     "Run": "data.runs.run_folder",
     "Simulation": "app.run.stepping",
     "apply_profile": "app.analysis.profiles",
+    "backtest": "app.backtest.backtests",
     "calibrate": "app.own_data.calibration",
     "check_forecast": "app.run.checks",
     "check_model": "app.run.checks",

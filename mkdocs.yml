@@ -53,6 +53,7 @@ nav:
       - Use your own data:
           - how-to/person-files.md
           - how-to/new-models.md
+          - how-to/backtests.md
           - how-to/estimating-rates.md
           - how-to/rates-from-people.md
           - how-to/calibration.md

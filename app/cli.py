@@ -29,7 +29,7 @@ GROUPS = {
     "Forecast with probabilities": (
         *("forecast", "intervals", "probability", "table-intervals", "share-errors"),
     ),
-    "Use your own data": ("import", "new", "tidy", "rates", "calibrate"),
+    "Use your own data": ("import", "new", "backtest", "tidy", "rates", "calibrate"),
     "Exchange files with LIPRO": ("read-lipro", "write-lipro"),
 }
 # They can be run in this order, each on what the earlier ones wrote.

@@ -5,6 +5,7 @@ from pathlib import Path
 BUNDLED = Path(__file__).parent / "models"
 SETTINGS_FILE, MANIFEST, FORECAST_MANIFEST = "model.toml", "run.json", "forecast.json"
 MODEL_COPY = "model"
+BACKTEST_CELLS, SHARE_ERRORS = "cells.csv", "share-errors.csv"
 _LITTER = {".ds_store", "thumbs.db", "desktop.ini", "__macosx", ".directory", ".ipynb_checkpoints"}
 
 

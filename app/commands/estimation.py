@@ -1,15 +1,17 @@
-"""kinfold rates: estimate rates from events, transitions, people or births."""
+"""kinfold rates and kinfold calibrate: rates from data, or fitted to targets."""
 
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from ..terminal import print_csv, remark, show
+from ...data.errors import InputError
+from ...data.folder_kinds import is_taken
+from ..terminal import print_csv, progress_bars, remark, say, show
 from .importing import ColumnNames, MappingFile, Where, merged_mapping
-from .options import Format, Method, model_names
+from .options import Consistency, Format, Method, ModelArgument, model_names
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -160,3 +162,76 @@ def _print(frame: pd.DataFrame, form: str) -> None:
     else:
         counts = dict.fromkeys(("events", "person_years"), "{:,.1f}".format)
         show(frame, decimals=5, formats=counts)
+
+
+@commands.command()
+def calibrate(
+    model: ModelArgument,
+    targets: Annotated[
+        Path, typer.Option(metavar="FILE", help="measure, year, sex, age, of, value, tolerance")
+    ],
+    parameters: Annotated[
+        Path, typer.Option(metavar="FILE", help="name, events, sex, age, knots, spread")
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="A new folder for the fitted model, fit and factors."),
+    ] = None,
+    imbalance: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="Keep the input rates this near the relations: 0.05."),
+    ] = None,
+    initial: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Start from an earlier factors.csv.")
+    ] = None,
+    rounds: Annotated[int, typer.Option(metavar="N", help="The most rounds of the search.")] = 10,
+    method: Method = None,
+    consistency: Consistency = None,
+    shown: Annotated[
+        Literal["fit", "factors"] | None,
+        typer.Option("--show", help="Default: both, or as CSV the fit."),
+    ] = None,
+    form: Format = "table",
+) -> None:
+    """Fit a model's rates to stocks, event totals and life-table figures."""
+    from ..own_data import calibration
+
+    # Said now, and not after a search of minutes.
+    if out is not None and is_taken(out):
+        raise InputError("this exists and is not an empty folder", str(out))
+    with progress_bars() as progress:
+        result = calibration.calibrate(
+            model,
+            targets=targets,
+            parameters=parameters,
+            imbalance=imbalance,
+            initial=initial,
+            rounds=rounds,
+            method=method,
+            consistency=consistency,
+            progress=progress,
+        )
+    if out is not None:
+        result.save(out)
+
+    if form == "csv":
+        print_csv(getattr(result, shown or "fit"))
+    else:
+        if shown != "factors":
+            # Counts of persons stand above probabilities, so each figure gets its own decimals.
+            figures = dict.fromkeys(("value", "tolerance", "before", "after"), _figure)
+            show(result.fit, "Fit (the miss is in tolerances)", 2, figures)
+        if shown is None:
+            say("")
+        if shown != "fit":
+            show(result.factors, "Factors", 3, {"age": "{:g}".format})
+    met = (result.fit["miss"].abs() <= 1).sum()
+    remark(f"{met} of {len(result.fit)} targets are within their tolerance.")
+    if rounds and not result.converged:
+        remark("The fit was still improving. Raise --rounds, or go on with --initial.")
+    if out is not None:
+        remark(f"The fitted model is in {out}.")
+
+
+def _figure(number: float) -> str:
+    return f"{number:,.{0 if number >= 1000 else 3}f}"

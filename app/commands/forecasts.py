@@ -50,9 +50,9 @@ def forecast(
     share_errors: Annotated[
         str | None,
         Option(
-            metavar="FILE|NAME",
-            help="A table, alho-keilman-2010 (the default), christiansen-denmark, "
-            "christiansen-finland, or fixed.",
+            metavar="FILE|DIR|NAME",
+            help="A table, a backtest's folder, alho-keilman-2010 (the default), "
+            "christiansen-denmark, christiansen-finland, or fixed.",
         ),
     ] = None,
     rate_errors: Annotated[

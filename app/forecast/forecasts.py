@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import asdict
-from numbers import Integral
 from pathlib import Path
 from typing import Any, Literal
 
@@ -14,10 +13,13 @@ import numpy as np
 import pandas as pd
 
 from ...data.errors import InputError, unknown
+from ...data.folder_kinds import SHARE_ERRORS
 from ...data.inputs.forecast_errors import (
     DEFAULT_SHARE_ERRORS,
     NAMED_SHARE_ERRORS,
+    Backtested,
     Fraction,
+    ShareErrors,
     Walk,
     open_share_errors,
     rate_error_frame,
@@ -36,12 +38,13 @@ from ...data.model.options import (
     MicroOptions,
     check_choice,
     check_count,
+    check_seed,
     check_tasks,
 )
 from ...data.paths import user_path
 from ...data.progress import Progress, silent
 from ...data.reading.sources import Table, TableSource
-from ...data.runs.forecast_folder import RATE_ERRORS, SHARE_ERRORS, new_forecast, write_forecast
+from ...data.runs.forecast_folder import RATE_ERRORS, new_forecast, write_forecast
 from ...data.space import Floats
 from ...data.states.meanings import Meanings
 from ...data.states.settings import Method
@@ -72,7 +75,7 @@ def forecast(
     paths: int | None = None,
     seed: int = 0,
     years: Years | None = None,
-    share_errors: TableSource | None = None,
+    share_errors: ShareErrors | None = None,
     rate_errors: TableSource | None = None,
     population: TableSource | None = None,
     balance: bool = True,
@@ -96,8 +99,8 @@ def forecast(
     paths : by default 3,000 of shares, 50 of rates, or all that `population` holds.
     seed : a path depends on this and on its own number alone.
     years : the years to keep, or "all". Default: each interval's end.
-    share_errors : a table such as `estimate_share_errors` returns, the name of a published one,
-        or "fixed". Default: alho-keilman-2010.
+    share_errors : a table such as `estimate_share_errors` returns, a `Backtest` or its folder,
+        the name of a published table, or "fixed". Default: alho-keilman-2010.
     rate_errors : a table that changes the errors of fertility, mortality, migration, transitions.
     population : sample paths (path, year, sex, age, persons), or "fixed" for the projection's.
     balance : keep as many men as women in couples, and institutions at their capacity.
@@ -118,8 +121,7 @@ def forecast(
     if paths is not None:
         check_count("paths", paths, least=2)
     check_scheduler(scheduler, worker_wait)
-    if not isinstance(seed, Integral) or not 0 <= int(seed) < 2**63:
-        raise InputError(f"the seed is a whole number from 0 to 2^63 - 1, not {seed!r}")
+    check_seed(seed)
     if draw == "shares":
         _refuse_unused("drawn rates", scale=scale, replicates=replicates)
         _refuse_unused("drawn rates", scheduler=scheduler, worker_wait=worker_wait)
@@ -291,7 +293,7 @@ def _refuse_unused(purpose: str, **options: object) -> None:
         raise InputError(f"the option {given[0]} is only for {purpose}")
 
 
-def _is(source: TableSource | None, word: str) -> bool:
+def _is(source: ShareErrors | None, word: str) -> bool:
     return isinstance(source, str) and source == word
 
 
@@ -305,7 +307,7 @@ def _population(
     return read_population_paths(source, model.space, years, model.stocks.sum(axis=-1))
 
 
-def _share_errors(source: TableSource | None, model: Model, notes: list[str]) -> TableSource | None:
+def _share_errors(source: ShareErrors | None, model: Model, notes: list[str]) -> ShareErrors | None:
     """The errors that apply, or None. What the user must know of them is added to `notes`."""
     if source is None and model.meanings is None:
         notes.append(
@@ -318,5 +320,7 @@ def _share_errors(source: TableSource | None, model: Model, notes: list[str]) ->
     return DEFAULT_SHARE_ERRORS if source is None else None if _is(source, FIXED) else source
 
 
-def _described(source: TableSource) -> str:
+def _described(source: ShareErrors) -> str:
+    if isinstance(source, Backtested) and not isinstance(source, pd.DataFrame):
+        return "a backtest"
     return "a frame" if isinstance(source, pd.DataFrame) else Path(source).name

@@ -80,7 +80,7 @@ def plot(
         figures = fans.figure_makers(forecast)
         if name is not None and name not in figures:
             raise InputError(unknown("figure", str(name), figures))
-        return _standalone(figures[name or next(iter(figures))]())
+        return standalone(figures[name or next(iter(figures))]())
     runs = _opened(run)
     if name not in (None, *(names := [*NEEDS, COMPARISON, *policies.FIGURES])):
         raise InputError(unknown("figure", str(name), names))
@@ -105,10 +105,10 @@ def plot(
             section = timelines.timelines(runs[0], chosen_lives(runs[0], persons, 0, 0))
     if section.figure is None:
         raise InputError(f"there is nothing to draw. {section.text}", str(runs[0].path))
-    return _standalone(section)
+    return standalone(section)
 
 
-def _standalone(section: Section) -> Figure:
+def standalone(section: Section) -> Figure:
     from plotly.graph_objects import Figure
 
     drawn = Figure(section.figure)

@@ -34,8 +34,8 @@ class EventTotal(NamedTuple):
         return EVENTS[self.name]
 
 
-def read_event_totals(table: Table, years: range) -> list[EventTotal]:
-    """Each event's mean over those of `years` that the table has. Other years are left out."""
+def event_rows(table: Table) -> dict[str, list[Row]]:
+    """Each event's rows, checked."""
     rows = table.rows("year", "event", "total", aliases={"couples": "total"}, strict=True)
     if not table.typed:
         refuse_thousands_marks(rows, "total")
@@ -50,8 +50,13 @@ def read_event_totals(table: Table, years: range) -> list[EventTotal]:
         if not row.amount("total"):
             raise row.error("a total must be above 0. If it is unknown, leave the row out.")
         by_event[name].append(row)
+    return by_event
+
+
+def read_event_totals(table: Table, years: range) -> list[EventTotal]:
+    """Each event's mean over those of `years` that the table has. Other years are left out."""
     totals = []
-    for name, own in by_event.items():
+    for name, own in event_rows(table).items():
         near = [row for row in own if int(row.amount("year")) in years]
         if not near:
             raise own[0].error(

@@ -1,14 +1,17 @@
 """The errors of a probabilistic forecast: their tables, and the defaults."""
 
 import math
+import os
 from collections.abc import Mapping, Sequence
 from itertools import combinations
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..folder_kinds import SHARE_ERRORS
+from ..paths import user_path
 from ..reading.sources import Table, TableSource, open_table
 from ..reading.tables import Row, refuse_duplicate
 from ..space import Floats, Ints, Mask
@@ -38,6 +41,16 @@ class Fraction(NamedTuple):
     rest: Mask
     rows: Sequence[Row]
 
+
+@runtime_checkable
+class Backtested(Protocol):
+    """What a forecast takes from a backtest."""
+
+    @property
+    def share_errors(self) -> pd.DataFrame: ...
+
+
+ShareErrors: TypeAlias = TableSource | Backtested
 
 # Estimated by data/recipes/forecast_errors/estimate.py, except that of the transitions.
 RATE_ERRORS = {
@@ -85,10 +98,15 @@ _RANGES = {
 }
 
 
-def open_share_errors(source: TableSource) -> Table:
-    """A table of share errors, or the published one of this name."""
+def open_share_errors(source: ShareErrors) -> Table:
+    """A table of share errors, a backtest's, or the published one of this name."""
     if isinstance(source, str) and source in NAMED_SHARE_ERRORS:
         source = _published(source)
+    elif isinstance(source, str | os.PathLike):
+        if (within := user_path(source) / SHARE_ERRORS).is_file():
+            source = within
+    elif isinstance(source, Backtested) and not isinstance(source, pd.DataFrame):
+        source = source.share_errors
     try:
         return open_table(source, "share errors")
     except InputError as error:

@@ -9,6 +9,7 @@ from ..errors import InputError, unknown
 from ..space import Mask
 from ..states.labels import find_span, split_labels
 from ..states.meanings import ANY_UNION, LODGER, PARTNER, ROLES, UNIONS, Meanings
+from ..states.templates import POSITIONS
 from .profiles import AgeAxis
 
 KINDS = (
@@ -53,7 +54,14 @@ class Positions(NamedTuple):
         """A list of names. Couples whose union is not told apart go with the married."""
         kinds = ["married" if kind == "couple" else kind for kind in self.kinds]
         parts = split_labels(names, self.labels) or [names]
-        return np.any([self._replace(kinds=kinds).named(part) for part in parts], axis=0)
+        return np.any([self._replace(kinds=kinds)._side(part) for part in parts], axis=0)
+
+    def _side(self, name: str) -> Mask:
+        """Between templates, a label such as MARC stands for the positions that lie within it."""
+        if not {name.strip(), *self.labels} <= set(POSITIONS):
+            return self.named(name)
+        members = set(POSITIONS[name.strip()].members)
+        return np.array([members.issuperset(POSITIONS[label].members) for label in self.labels])
 
 
 def ages_in(label: str, bare_width: int = 1) -> Mask:

@@ -107,6 +107,11 @@ def snapshot_years(
     return sorted({int(year) for year in wanted})
 
 
+def check_seed(seed: object) -> None:
+    if not isinstance(seed, Integral) or not 0 <= int(seed) < 2**63:
+        raise InputError(f"the seed is a whole number from 0 to 2^63 - 1, not {seed!r}")
+
+
 def check_count(name: str, value: object, least: int = 1) -> None:
     """Of one of the options in MOST."""
     if not isinstance(value, Integral):

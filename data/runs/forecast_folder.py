@@ -14,7 +14,14 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ..errors import InputError
-from ..folder_kinds import FORECAST_MANIFEST, MODEL_COPY, is_empty, is_litter, other_kind
+from ..folder_kinds import (
+    FORECAST_MANIFEST,
+    MODEL_COPY,
+    SHARE_ERRORS,
+    is_empty,
+    is_litter,
+    other_kind,
+)
 from ..model.model import Model
 from ..reading.spreadsheets import csv_text
 from ..space import SEXES, Floats, Ints, StateSpace
@@ -24,7 +31,7 @@ from .run_folder import read_info
 
 FORECAST_FORMAT = 1
 PERSONS, HOUSEHOLDS, PROJECTION = "persons.parquet", "households.parquet", "projection.parquet"
-SHARE_ERRORS, RATE_ERRORS, RUNS = "share-errors.csv", "rate-errors.csv", "runs"
+RATE_ERRORS, RUNS = "rate-errors.csv", "runs"
 _OWN_ENTRIES = {FORECAST_MANIFEST, MODEL_COPY, PERSONS, HOUSEHOLDS, PROJECTION, RUNS}
 _OWN_ENTRIES |= {SHARE_ERRORS, RATE_ERRORS, "report.html"}
 _ROWS_AT_ONCE = 500_000
