@@ -15,7 +15,6 @@ from ...data.reading.published.rows import AnyTable
 from ...data.space import Floats, StateSpace
 from ...data.states.meanings import ADULT_AGE
 from ...data.states.templates import covered_by, grouping
-from ...macro.fitting.coarse_counts import ratio
 from ...macro.fitting.past_shares import Counts, dates_in_use
 from .files import Draft
 from .jump_off import Start, spread_alike, start_from_persons, start_from_table
@@ -25,8 +24,6 @@ from .surveys import Surveys, as_year, surveys_up_to
 AMONG_FAMILIES = 0.05
 KINDS = {"INST": "in an institution", "COH": "cohabiting", "MAR": "married"}
 MISSED_RECORDS = 20  # If so many are expected of a kind and there is none, it was not counted.
-NEAR_YEARS, NOTED_JUMP = 2, 2.0  # a jump this many times the usual one looks like a break
-FEWEST_CHANGES = 6  # to tell what is usual
 
 
 class Reading(NamedTuple):
@@ -125,16 +122,3 @@ def comparable(counts: Counts, space: StateSpace) -> tuple[Counts, list[str]]:
     if not in_company.any():
         notes.append("A break lies between any two counts, so only the last one is used.")
     return counts.only(in_company | (years == years[-1])), notes
-
-
-def unnamed_breaks(counts: Counts) -> list[int]:
-    """The years of a yearly series whose change is far from that of the years around them."""
-    shares = ratio(counts.persons, counts.persons.sum(axis=-1, keepdims=True))
-    is_yearly = (np.diff(counts.years) == 1) & (np.diff(counts.eras) == 0)
-    years, changes = counts.years[1:][is_yearly], np.diff(np.sqrt(shares), axis=0)[is_yearly]
-    if len(years) < FEWEST_CHANGES:
-        return []
-    weights: Floats = counts.records[-1][..., None]
-    around = [changes[np.argsort(np.abs(years - year))[1 : 2 * NEAR_YEARS + 1]] for year in years]
-    jumps = np.sqrt((weights * (changes - np.median(around, axis=1)) ** 2).sum(axis=(1, 2, 3)))
-    return years[jumps > NOTED_JUMP * np.median(jumps)].tolist()

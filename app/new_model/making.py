@@ -161,7 +161,11 @@ def new_model(
         history = from_surveys(persons, reading)
     begin, draft = history.begin, replace(draft, by_family=history.by_family)
     counts, left_out = comparable(history.counts, space)
-    notes = [*remarks.about_rates(counts, damping, history.label_shift), *left_out, *begin.notes]
+    notes = [
+        *remarks.about_rates(counts, space, damping, history.label_shift),
+        *left_out,
+        *begin.notes,
+    ]
     if reweight:
         whose = "the UN's population" if ages is None else "the table of ages"
         notes.append(f"It is reweighted by sex and age to {whose}.")

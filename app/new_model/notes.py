@@ -6,14 +6,15 @@ import numpy as np
 import pandas as pd
 
 from ...data.model.model import Model
+from ...data.space import StateSpace
 from ...data.states.meanings import CHILD
 from ...data.states.templates import (
     DONOR,
     covered_by,
 )
 from ...macro.consistency.closed.children import surplus_children
-from ...macro.fitting.past_shares import Counts
-from .history import KINDS, unnamed_breaks
+from ...macro.fitting.past_shares import Counts, jumps
+from .history import KINDS
 from .jump_off import Start
 
 NOTED_MISS = 0.02  # the relative difference from the input that is worth a note
@@ -25,7 +26,7 @@ BY_FAMILY = (
 )
 
 
-def about_rates(counts: Counts, damping: float, label_shift: int) -> list[str]:
+def about_rates(counts: Counts, space: StateSpace, damping: float, label_shift: int) -> list[str]:
     """`label_shift` is 1 if the table names each count by the 1 January after it."""
     borrowed = f"The rates of changing position are BORROWED from {DONOR}, and scaled so that"
     if len(counts.years) == 1:
@@ -50,11 +51,12 @@ def about_rates(counts: Counts, damping: float, label_shift: int) -> list[str]:
             else ". The rates then stay as they are."
         )
     ]
-    return notes + [
-        f"The shares jump in {labelled([year])}. If the definitions changed then, add --break "
-        f"{labelled([year])}."
-        for year in unnamed_breaks(counts)
+    found = [
+        f"{', '.join(np.compress(own, space.positions))} in {labelled([year])}"
+        for year, own in zip(counts.years, jumps(counts), strict=True)
+        if own.any() and year not in breaks
     ]
+    return notes + [f"Taken for jumps, and not for trend: {'; '.join(found)}."] * bool(found)
 
 
 def about_positions(begin: Start) -> list[str]:

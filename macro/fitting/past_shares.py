@@ -22,6 +22,8 @@ SLOPE_SD, BEND_SD = 0.05, 0.01
 AGE_CORRELATION_YEARS, SEX_CORRELATION = 15.0, 0.8
 SAME_PERSONS = 0.8  # of an age group, a year later
 UNKNOWN_LEVEL = 100.0  # a variance
+FEWEST_CHANGES, NEAR_YEARS = 5, 4  # to tell what is usual in a yearly series, and in one year of it
+UNUSUAL = 2.0  # times the median sum of squares
 
 
 class Counts(NamedTuple):
@@ -38,6 +40,11 @@ class Counts(NamedTuple):
         """By date, the number of breaks before it."""
         return np.searchsorted(self.breaks, self.years, side="right")
 
+    @property
+    def lasting(self) -> float:
+        """The correlation of a cell's chance variation in two years in a row."""
+        return 0.0 if self.are_samples else SAME_PERSONS
+
     def only(self, dates: Mask) -> "Counts":
         return self._replace(
             years=self.years[dates], persons=self.persons[dates], records=self.records[dates]
@@ -51,34 +58,59 @@ def dates_in_use(years: list[int]) -> list[int]:
 
 def past_shares(counts: Counts, ages: Ints, years_ago: Ints) -> Floats:
     """By (years ago, sex, age group, position), in the jump-off's definitions."""
-    shares = ratio(counts.persons, counts.persons.sum(axis=-1, keepdims=True))
-    size = counts.records[..., None]
-    # Half a person more and less keeps an empty cell finite, and the same at all dates.
-    half = 0.5 / (size.mean(axis=0) + 1)
-    logits = np.log((shares + half) / (1 - shares + half))
-    # By the mean share, or a count that is low by chance would weigh less than a high one
-    mean = ratio((size * shares).sum(axis=0), size.sum(axis=0))
-    noise = np.sqrt(1 / (size * mean + 0.5) + 1 / (size * (1 - mean) + 0.5))
-    noise = np.where(size > 0, noise, UNKNOWN_LEVEL)
-
+    logits, noise, half = _logits(counts)
     ago = counts.years[-1] - counts.years
     by_age = np.exp(-np.abs(ages[:, None] - ages) / AGE_CORRELATION_YEARS)
     alike = np.kron([[1, SEX_CORRELATION], [SEX_CORRELATION, 1]], by_age)
     apart = np.eye(len(alike))
-    levels = np.kron(UNKNOWN_LEVEL * (counts.eras[:, None] == counts.eras), apart)
-    curves = np.kron(_covariance(ago, ago), alike) + levels
-    lasting = 0.0 if counts.are_samples else SAME_PERSONS
-    chance = np.kron(lasting ** np.abs(ago[:, None] - ago), apart)
+    curves = np.kron(_covariance(ago, ago), alike)
+    chance = np.kron(counts.lasting ** np.abs(ago[:, None] - ago), apart)
     wanted = np.kron(_covariance(years_ago, ago), alike)
-    wanted += np.tile(levels[-len(apart) :], (len(years_ago), 1))
 
     changes = []
-    for own, sd in zip(*(np.moveaxis(x, -1, 0) for x in (logits - logits[-1], noise)), strict=True):
-        weights = solve(curves + chance * np.outer(sd, sd), own.ravel(), assume_a="pos")
-        changes.append((wanted @ weights).reshape(len(years_ago), *own.shape[1:]))
+    for position, eras in enumerate(jumps(counts).cumsum(axis=0).T):
+        own, sd = (logits - logits[-1])[..., position], noise[..., position]
+        levels = np.kron(UNKNOWN_LEVEL * (eras[:, None] == eras), apart)
+        weights = solve(curves + levels + chance * np.outer(sd, sd), own.ravel(), assume_a="pos")
+        level = (levels[-len(apart) :] @ weights).reshape(own.shape[1:])
+        changes.append(level + (wanted @ weights).reshape(-1, *level.shape))
     past = expit(logits[-1] + np.stack(changes, axis=-1)) * (1 + 2 * half) - half
-    past = np.maximum(past, 0) * shares.any(axis=0)
+    past = np.maximum(past, 0) * counts.persons.any(axis=0)
     return ratio(past, past.sum(axis=-1, keepdims=True))
+
+
+def jumps(counts: Counts) -> Mask:
+    """By (date, position), whether the step to that count is no part of the trend.
+
+    Every position jumps at a break. But yearly counts tell by themselves: a jump is a change that
+    is unusually far from those of the years around it, and at a break any that is further than
+    usual.
+    """
+    is_break = np.diff(counts.eras, prepend=counts.eras[0]) > 0
+    found = np.repeat(is_break[:, None], counts.persons.shape[-1], axis=1)
+    dates = np.flatnonzero(np.diff(counts.years) == 1) + 1
+    if len(dates) < FEWEST_CHANGES:
+        return found
+    (logits, noise, _), years = _logits(counts), counts.years[dates]
+    changes = logits[dates] - logits[dates - 1]
+    nearest = np.argsort(np.abs(years[:, None] - years), kind="stable")[:, 1 : NEAR_YEARS + 1]
+    surprises = changes - np.median(changes[nearest], axis=1)
+    variances = 2 * (1 - counts.lasting) * noise.mean(axis=0) ** 2 + BEND_SD**2
+    sizes = (surprises**2 / variances).sum(axis=(1, 2))
+    found[dates] = sizes > np.outer(np.where(is_break[dates], 1, UNUSUAL), np.median(sizes, axis=0))
+    return found
+
+
+def _logits(counts: Counts) -> tuple[Floats, Floats, Floats]:
+    """With their standard errors, and the share of half a person, which keeps them finite."""
+    shares = ratio(counts.persons, counts.persons.sum(axis=-1, keepdims=True))
+    size = counts.records[..., None]
+    half = 0.5 / (size.mean(axis=0) + 1)
+    # By the mean share, or a count that is low by chance would weigh less than a high one
+    mean = ratio((size * shares).sum(axis=0), size.sum(axis=0))
+    noise = np.sqrt(1 / (size * mean + 0.5) + 1 / (size * (1 - mean) + 0.5))
+    logits = np.log((shares + half) / (1 - shares + half))
+    return logits, np.where(size > 0, noise, UNKNOWN_LEVEL), half
 
 
 def _covariance(first: Ints, second: Ints) -> Floats:
