@@ -32,7 +32,8 @@ class Minors:
         if meanings is None:
             return
         logs = np.log(np.pad(OF_MINORS, (AGE_OF_MAJORITY - len(OF_MINORS), 0), "edge"))[:, None]
-        leaves = meanings.has_role(CHILD, LODGER, OTHER)[grid.position]
+        from_childhood = meanings.has_role(CHILD, LODGER, OTHER) | (meanings.age_limits[0] == 0)
+        leaves = from_childhood[grid.position]
         leaves &= grid.column < grid.space.moves.stop
         alone = meanings.role[np.where(leaves, grid.column, grid.position)] == ALONE
         starts = leaves | grid.is_entry

@@ -39,6 +39,8 @@ def flows_of_causes(space: StateSpace, meanings: Meanings) -> dict[str, Mask]:
         return mask & meanings.has_role(*origins)[:, None]
 
     sharing, family = (LODGER, OTHER), (PARTNER, LONE_PARENT)
+    settings = meanings.settings
+    away = (ALONE, *sharing, *[INSTITUTION] * (settings.institution_age < settings.child_limit))
     marriage = moves((PARTNER,), (PARTNER,))
     marriage[:, space.moves] &= meanings.union[:, None] < meanings.union
     causes = {
@@ -46,7 +48,7 @@ def flows_of_causes(space: StateSpace, meanings: Meanings) -> dict[str, Mask]:
         "death": columns(space.death),
         "emigration": columns(space.leaving) & ~columns(space.death),
         "immigration": columns(space.immigrants),
-        "return_home": moves((ALONE, *sharing), (CHILD,)),
+        "return_home": moves(away, (CHILD,)),
         "reunion": moves((INSTITUTION,), (PARTNER,)),
         "moving_out": moves((CHILD, *sharing, INSTITUTION), (ALONE,))
         | moves(sharing, (LONE_PARENT,)),
@@ -103,9 +105,10 @@ def _places_of_causes(space: StateSpace, meanings: Meanings, closed: bool) -> di
         for cause, flows in flows_of_causes(space, meanings).items()
     }
     minors = space.cohorts + space.step < ADULT_AGE  # by their age at the end
+    with_family = np.outer(minors, meanings.role != INSTITUTION)
     for cause in ("return_home", "moving_in"):
-        masks["family"][:, minors] |= masks[cause][:, minors]
-        masks[cause][:, minors] = False
+        masks["family"][:, with_family] |= masks[cause][:, with_family]
+        masks[cause][:, with_family] = False
     masks["widowhood"], masks["coming_of_age"] = np.zeros((2, *space.flow_shape), dtype=bool)
     # Only a closed bridge tells a move just before the limit from reaching it.
     if space.step > 1 or not closed:

@@ -191,12 +191,14 @@ class Year:
     def _draw_losses(self, phase: Phase) -> Ints:
         """The last adult in a private household is spared for as long as children need one."""
         (rows, _), people, persons = self._draw(phase), self.people, self.ledger.persons
-        adults = persons[:, ADULT_AGE:, self.meanings.role != INSTITUTION].sum()
+        private = self.meanings.role != INSTITUTION
+        adults = persons[:, ADULT_AGE:, private].sum()
         if len(rows) < adults:
             return rows
-        is_child = self.register.ages[rows] < ADULT_AGE
-        is_adult = ~is_child & (people.household[rows] != NOBODY)
-        if is_adult.sum() == adults and persons[:, :ADULT_AGE].sum() > is_child.sum():
+        at_home = people.household[rows] != NOBODY
+        is_child = at_home & (self.register.ages[rows] < ADULT_AGE)
+        is_adult = at_home & ~is_child
+        if is_adult.sum() == adults and persons[:, :ADULT_AGE, private].sum() > is_child.sum():
             return np.delete(rows, np.flatnonzero(is_adult)[-1])
         return rows
 

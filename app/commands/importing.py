@@ -8,7 +8,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..terminal import print_csv, progress_bars, remark, show
-from .options import Force, Format, model_names, one_of
+from .options import (
+    ChildLimit,
+    Force,
+    Format,
+    InstitutionAge,
+    given_definitions,
+    model_names,
+    one_of,
+)
 
 if TYPE_CHECKING:
     from ..own_data.importing import ImportedPersons
@@ -89,6 +97,8 @@ def import_file(
             autocompletion=model_names,
         ),
     ] = None,
+    child_limit: ChildLimit = None,
+    institution_age: InstitutionAge = None,
     totals: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Reweight to these known totals.")
     ] = None,
@@ -114,6 +124,7 @@ def import_file(
             preset=preset,
             mapping=merged_mapping(mapping, column, where, no_link),
             model=model,
+            **given_definitions(child_limit, institution_age),
             totals=totals,
             scale=scale,
             strict=strict,

@@ -3,6 +3,7 @@
 import math
 import os
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,7 @@ from ...data.reading.columns import open_columns
 from ...data.reading.mapping import MappingSource, PersonMapping, TableMapping, read_mapping
 from ...data.reading.sources import TableSource, open_table
 from ...data.reading.tidying import tidy_table
+from ...data.states.definitions import Definitions
 from ...data.states.meanings import Meanings
 from ..machine import refuse_oversized
 from ..writing.files import check_destination, write_file
@@ -86,6 +88,8 @@ def import_persons(
     preset: str | None = None,
     mapping: MappingSource = None,
     model: ModelSource | None = None,
+    child_limit: int | Literal["model"] | None = "model",
+    institution_age: int | Literal["model"] = "model",
     totals: TableSource | None = None,
     scale: float | None = None,
     strict: bool = False,
@@ -106,6 +110,9 @@ def import_persons(
         missing, where, encoding, sheet and decimal. It overrides the preset.
     model : gives the positions and age limits; its folder need hold only model.toml.
         Default: the 15 positions of norway-1990.
+    child_limit : from this age, whoever lives with a parent is no child. With None, a child may be
+        of any age. Default: the model's, which is 25 in norway-1990.
+    institution_age : the lowest age in institutions, down to 0. Default: the model's, or 65.
     totals : persons or households by any of sex, age, size and institution, to reweight to.
     scale : turn weights into whole copies of households, this many records for each real person.
     strict : refuse a file that needs any repair.
@@ -125,6 +132,10 @@ def import_persons(
         raise InputError(f"the seed cannot be negative, as {seed} is")
     path = None if out is None else check_destination(out, force, (".parquet",))
     meanings = load_meanings(DEFAULT_MODEL if model is None else model)
+    meanings = Definitions.checked(
+        meanings.settings.child_limit if child_limit == "model" else child_limit,
+        meanings.settings.institution_age if institution_age == "model" else institution_age,
+    ).applied(meanings)
     known = None if totals is None else read_totals(open_table(totals, "totals"))
     nation = None if country is None else find_country(country)
     progress("Importing", 0, 4)

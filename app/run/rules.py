@@ -28,7 +28,7 @@ RULES = {
     1: "Partners point at each other, and share a household and a position. "
     "Living spouses name each other, and have one year of marriage.",
     2: "Everyone in a partner's position has a partner; otherwise only 'other' persons may.",
-    3: "Every child is under the age limit and has a guardian in the household.",
+    3: "Every child is under any age limit and has a guardian in the household.",
     4: "The number in a position is the count of children; several families are all 'other'.",
     5: "'Alone' means alone, 'other' does not, and every household has someone aged 15 or over.",
     6: "Residents of institutions are old enough, and only they have no household.",

@@ -76,7 +76,7 @@ def _check_households(roster: Roster, meanings: Meanings, findings: Findings) ->
     repairs.mend_partners(roster, findings)
     repairs.part_close_kin(roster, findings)
     families.mend_guardians(roster, meanings.settings.child_limit, findings)
-    unguarded = (roster.age < ADULT_AGE) & (roster.guardian == NOBODY)
+    unguarded = (roster.age < ADULT_AGE) & (roster.guardian == NOBODY) & ~roster.resident
     findings.repaired(unguarded, f"under {ADULT_AGE}, and without a guardian", "")
     given = roster.weight.copy()
     repairs.share_weights(roster, findings)

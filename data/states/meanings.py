@@ -18,6 +18,7 @@ ANY_UNION = -1
 # Ages are completed years on 31 December, after the year's events.
 ADULT_AGE = 15
 YOUNGEST_PARTNER = 16  # in a union that is projected or imputed. A person file may have younger.
+GROWN_AGE = 25  # a child of this age may have had a life away from home, and is not fostered
 OLDEST_MOTHER = 52
 NO_AGE_LIMIT = 999
 

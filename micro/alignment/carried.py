@@ -21,7 +21,7 @@ FIRST_WIDTH, WIDEST = 4.0, 8.0
 # At first it has everybody with these roles: few can have the event, or their homes differ greatly.
 LISTED_WHOLE = {
     Phase.MOVING_OUT: (LODGER, OTHER),
-    Phase.RETURN_HOME: (ALONE, LODGER, OTHER),
+    Phase.RETURN_HOME: (ALONE, LODGER, OTHER, INSTITUTION),
     Phase.REUNION: (INSTITUTION,),
 }
 

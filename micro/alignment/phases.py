@@ -163,7 +163,9 @@ class Phases:
         )
 
         drawable = np.repeat(allowed[None, :, origin, column], 2, axis=0)
-        if phase != Phase.DEATH:
+        if phase == Phase.RETURN_HOME:
+            drawable[:, :ADULT_AGE] &= meanings.role[origin] == INSTITUTION
+        elif phase not in (Phase.DEATH, Phase.INSTITUTION):  # minors go with their families
             drawable[:, :ADULT_AGE] = False
         if phase in OF_COUPLES:
             drawable[MALE, :, meanings.role[origin] == PARTNER] = False

@@ -167,7 +167,7 @@ class Planner:
         space, meanings, changes = self.space, self.meanings, self.routes.changes(events)
         # Parents fall as their children go, by whichever way.
         by_cause, is_child = self.routes.by_cause(events), meanings.role == CHILD
-        ways = (Phase.LEAVING_HOME, Phase.MOVING_IN, Phase.UNION, Phase.DEATH)
+        ways = (Phase.LEAVING_HOME, Phase.MOVING_IN, Phase.UNION, Phase.DEATH, Phase.INSTITUTION)
         gone: dict[int, float] = {phase: by_cause[phase.cause][is_child].sum() for phase in ways}
         gone[Phase.RETURN_HOME] = -by_cause["return_home"].sum()
         gone[Phase.BIRTH] = by_cause["family"][is_child][:, self._young_mothers].sum()

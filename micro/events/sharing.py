@@ -99,23 +99,26 @@ def _share_homes(register: Register, heads: Ints, sizes: Ints) -> None:
 def _find_kin(
     people: People, rules: Rules, persons: Ints, limit: int, with_family: Ints, in_shared: Ints
 ) -> None:
-    """For those past the children's age limit, a child or else a parent in another household.
+    """A child or else a parent in another household.
 
+    Under the children's age limit only a child with a family will do, or somebody would be a child.
     Kin who live alone are passed over, for a move to them would change their position too.
     """
     for index, person in enumerate(persons):
         prefetch(people, persons[min(index + LOOK_AHEAD, len(persons) - 1)])
         with_family[index] = in_shared[index] = NOBODY
-        if age_of(people, rules, person) < limit:
-            continue
+        is_past = age_of(people, rules, person) >= limit
+        father, mother = people[person].father, people[person].mother
+        if not is_past:
+            father = mother = np.int32(NOBODY)
         eldest, youngest = rules.offspring[person, ELDEST], rules.offspring[person, YOUNGEST]
-        for serial in (people[person].father, people[person].mother, eldest, youngest):
+        for serial in (father, mother, eldest, youngest):
             host = find_living(people, rules, serial)
             if can_raise(people, host) and people[host].household != people[person].household:
                 role = rules.role[people[host].position]
                 if role == PARTNER or role == LONE_PARENT:
                     with_family[index] = host
-                elif role == OTHER:
+                elif role == OTHER and is_past:
                     in_shared[index] = host
 
 

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from ...data.space import FEMALE, Ints, Mask
-from ...data.states.meanings import OLDEST_MOTHER
+from ...data.states.meanings import GROWN_AGE, OLDEST_MOTHER, Meanings
 from ...macro.links.families import AGE_AT_BIRTH, AGE_AT_BIRTH_SD
 from ..events.acts import HAVE_GROWN_CHILD, MOVE_IN, MOVE_OUT, deal
 from ..events.pairing import Affinity, pair
@@ -18,10 +18,19 @@ YOUNGEST_MOTHER = 17
 FAMILIES_FOR_EACH = 20  # lodger: so many are looked at as hosts
 
 
+def youngest_with_kin(meanings: Meanings) -> int:
+    """Under the children's age limit an "other" lives with no parent, but may with a child."""
+    return min(meanings.settings.child_limit, _youngest_parent(meanings))
+
+
+def _youngest_parent(meanings: Meanings) -> int:
+    return min(meanings.settings.child_limit, GROWN_AGE) + round(AGE_AT_BIRTH)
+
+
 def house_with_kin(
     register: Register, adults: Ints, lodges: Mask, heads: Ints, chance: Chance
 ) -> None:
-    """The `adults` are past the children's age limit. Some find nobody of a fitting age.
+    """The `adults` are `youngest_with_kin` or older. Some find nobody of a fitting age.
 
     Those who are old enough to have such a child are parents, and the rest children. A lodger's
     kin heads a family. The others live two by two.
@@ -29,7 +38,7 @@ def house_with_kin(
     generator, people = chance.generator(), register.people
     order = in_order(generator.random(len(adults)))
     adults, lodges = adults[order], lodges[order]
-    is_old = register.ages[adults] >= register.meanings.settings.child_limit + AGE_AT_BIRTH
+    is_old = register.ages[adults] >= _youngest_parent(register.meanings)
     heads = heads[in_order(generator.random(len(heads)))[: FAMILIES_FOR_EACH * lodges.sum()]]
     partners = people.partner[heads]
     either, hers = heads.copy(), heads.copy()

@@ -10,6 +10,7 @@ from ...data.states.meanings import (
     ADULT_AGE,
     ALONE,
     CHILD,
+    GROWN_AGE,
     INSTITUTION,
     LODGER,
     LONE_PARENT,
@@ -21,7 +22,7 @@ from ...data.states.meanings import (
 from ...macro.links.families import AGE_AT_BIRTH, AGE_AT_BIRTH_SD
 from ..events.acts import FOSTER, HOST_PARTNER, MOVE_OUT, RAISE_OWN, deal
 from ..events.market import Market
-from ..events.orphans import place_orphans
+from ..events.orphans import FOSTER_AGES, place_orphans
 from ..events.pairing import Affinity, pair
 from ..events.sharing import house_with_strangers, merge_families, who_lodges
 from ..numerics.chance import Chance
@@ -30,7 +31,7 @@ from ..numerics.threads import Threads
 from ..population.people import NOBODY, ORPHANED, UNKNOWN_STATUS, UNKNOWN_YEAR
 from ..population.register import Register
 from .family_sizes import extra_children
-from .generations import house_with_kin
+from .generations import house_with_kin, youngest_with_kin
 
 LARGEST_PART = 300_000  # persons
 # Assumed: the years between births.
@@ -78,11 +79,12 @@ def synthesize(
     rows, meanings = _add_records(register, counts, chance), register.meanings
     people, new = register.people, slice(register.size - len(rows), None)
     bands, wishes = np.divmod(register.cells[new], np.uint16(counts.shape[2]))
-    is_adult = bands % np.uint16(counts.shape[1]) >= ADULT_AGE
+    ages = bands % np.uint16(counts.shape[1])
+    is_adult = ages >= ADULT_AGE
     role = meanings.role.astype(np.int8).take(wishes)
     deal(register, MOVE_OUT, rows[(role == ALONE) | (role == LONE_PARENT)])
     # What happened before these records begin is not known.
-    people.marital_status[rows[(role != CHILD) & is_adult]] = UNKNOWN_STATUS
+    people.marital_status[rows[(role != CHILD) & is_adult | (ages >= GROWN_AGE)]] = UNKNOWN_STATUS
 
     is_partner = role == PARTNER
     market = Market(register, rows[is_partner], wishes[is_partner], chance.of("partner"))
@@ -109,7 +111,7 @@ def synthesize(
     if len(minors):
         unplaced.append(_form_shared_families(register, others, minors, chance.of("other child")))
         others = others[people.household[others] == NOBODY]
-    is_grown = register.ages[others] >= meanings.settings.child_limit
+    is_grown = register.ages[others] >= youngest_with_kin(meanings)
     lodges = who_lodges(register, others, people.position[others], is_grown, chance.of("other"))
     if with_kin:
         house_with_kin(register, others[is_grown], lodges[is_grown], heads, chance.of("kin"))
@@ -124,8 +126,8 @@ def synthesize(
 
 def can_be_housed(counts: Ints, meanings: Meanings) -> bool:
     """Whether a table of (sex, age, position) has an adult to raise any children in it."""
-    private_adults = counts[:, ADULT_AGE:, meanings.role != INSTITUTION]
-    return bool(private_adults.any() or not counts[:, :ADULT_AGE].any())
+    private = counts[..., meanings.role != INSTITUTION]
+    return bool(private[:, ADULT_AGE:].any() or not private[:, :ADULT_AGE].any())
 
 
 def _add_records(register: Register, counts: Ints, chance: Chance) -> Ints:
@@ -166,13 +168,17 @@ def _fill_families(
         register, heads[family[order]], places, children, generator
     )
     # Children whom no mother with room could have borne are fostered, the eldest by the eldest.
+    is_grown = register.ages[children] >= GROWN_AGE
+    grown, children = children[is_grown], children[~is_grown]
+    if meanings.settings.child_limit > GROWN_AGE:  # what an old parent lacks is a grown child
+        parents = parents[register.ages[parents] <= FOSTER_AGES[1]]
     count = min(len(parents), len(children))
     parents, children = (
         rows[np.argsort(-register.ages[rows], kind="stable")] for rows in (parents, children)
     )
     parents, children = parents[:count], children[::-1]
     deal(register, FOSTER, parents, children[:count][::-1])
-    return children[count:]
+    return np.concatenate([children[count:], grown])
 
 
 def _form_shared_families(register: Register, adults: Ints, minors: Ints, chance: Chance) -> Ints:

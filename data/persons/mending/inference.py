@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...space import FEMALE, MALE, Ints, Mask
-from ...states.meanings import ADULT_AGE
+from ...states.meanings import ADULT_AGE, GROWN_AGE
 from ..roster import NEVER_MARRIED, NOBODY, UNKNOWN, UNREAD, WED, Findings, Roster
 from .matching import best_of, best_pairs, pairs_within
 from .repairs import GENERATION_LENGTH, YOUNGEST_PARENT
@@ -46,6 +46,8 @@ class Inference:
 
     def __init__(self, roster: Roster, findings: Findings, child_limit: int) -> None:
         self.roster, self.findings, self.child_limit = roster, findings, child_limit
+        # Who is whose partner does not depend on how long a child may stay one.
+        self.grown_age = min(child_limit, GROWN_AGE)
         size = roster.in_household()
         too_large = size > np.where(roster.of_heads_kin(), LARGEST_COMPOUND, LARGEST_HOUSEHOLD)
         self.considered = (size > 1) & ~too_large
@@ -72,7 +74,7 @@ class Inference:
         eldest = np.zeros(roster.home.max() + 1, dtype=roster.age.dtype)
         np.maximum.at(eldest, roster.home, roster.age)
         junior = (eldest[roster.home] - roster.age >= YOUNGEST_COHABITANT) & ~wed
-        junior &= (roster.status == NEVER_MARRIED) | (roster.age < self.child_limit)
+        junior &= (roster.status == NEVER_MARRIED) | (roster.age < self.grown_age)
         free = unplaced & ~junior & (roster.age >= YOUNGEST_COHABITANT)
         found |= self._join_sexes(free, free, WIDEST_COHABITATION)
         self._report_partners("ages, sex and marital status", found)
@@ -123,7 +125,7 @@ class Inference:
         with_both = roster.at_home(roster.mother) & roster.at_home(roster.father)
         child = roster.ordered(with_both)
         mother, father = roster.mother[child], roster.father[child]
-        children = np.bincount(mother[roster.age[child] < self.child_limit], minlength=len(roster))
+        children = np.bincount(mother[roster.age[child] < self.grown_age], minlength=len(roster))
         former, stated = roster.related("former_partner"), roster.related(*_PARTNERS)
         engaged = roster.related("head") & (roster.in_household(stated) > 0)
         fits = np.ones(len(child), dtype=bool)
@@ -138,7 +140,7 @@ class Inference:
         # A woman's co-wife is her husband's wife, not hers.
         co_wife = roster.related("co_wife")[partner]
         fits = ~co_wife | (roster.sex[head] != roster.sex[partner])
-        young = self._related(_CHILDREN[:2]) & (roster.age < self.child_limit)
+        young = self._related(_CHILDREN[:2]) & (roster.age < self.grown_age)
         young &= (roster.mother == NOBODY) & (roster.in_household(partners) > 1)
         child, wife = self._pairs(young, partners & (roster.sex == FEMALE))
         gap = roster.age[wife] - roster.age[child]

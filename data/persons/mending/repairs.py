@@ -104,7 +104,7 @@ def settle_residents(roster: Roster, meanings: Meanings, findings: Findings) -> 
     roster.resident &= ~private
     roster.house_alone(roster.resident & (roster.in_household() > 1))
     if INSTITUTION in meanings.role:
-        action = "in an institution here, but left out of a projection"
+        action = "in an institution here, but left out of a projection: see --institution-age"
         findings.add("noted", quartered, f"in group quarters, {why}", action)
         return roster
     findings.repaired(quartered, f"in group quarters, {why}", "left out")
@@ -124,6 +124,8 @@ def without_unfit_residents(
         f"{persons:,.0f} persons ({persons / roster.weight.sum():.1%}) are left out. They are in "
         f"group quarters, {why}."
     )
+    if INSTITUTION in meanings.role:
+        note += " --institution-age 0, or institution_age = 0 in model.toml, would keep them."
     findings.add("noted", unfit, f"in group quarters, {why}", "left out")
     return roster.without(unfit, findings), [note]
 
