@@ -162,6 +162,11 @@ def _scaled(macro: Projection, index: int, smooth: Smoothed) -> _Scaling:
                 return scaling
     if (scaling := _attempt(macro, index, smooth, ATTEMPTS[-1])).missed is None:
         return scaling
+    # Newton's step does not see that those who reach the limit refill a cell which empties fast.
+    for attempt in ATTEMPTS if macro.ageing else ():
+        with suppress(np.linalg.LinAlgError):
+            if (plain := _attempt(macro, index, smooth, attempt, share=0.0)).missed is None:
+                return plain
     space, grid = macro.space, smooth.totals.grid
     cohort, flow = np.unravel_index(scaling.missed.argmax(), scaling.missed.shape)
     event = space.describe(grid.sex[flow], grid.position[flow], grid.column[flow])
@@ -174,7 +179,10 @@ def _scaled(macro: Projection, index: int, smooth: Smoothed) -> _Scaling:
     )
 
 
-def _attempt(macro: Projection, index: int, smooth: Smoothed, attempt: Attempt) -> _Scaling:
+def _attempt(
+    macro: Projection, index: int, smooth: Smoothed, attempt: Attempt, share: float = 1.0
+) -> _Scaling:
+    """`share` is that of Newton's step to begin with. Zero is the plain iteration."""
     totals, grid = smooth.totals, smooth.totals.grid
     shape = Shape(totals, _flattened(smooth, attempt) * totals.allowed)
     coefficients, departures, notes = yearly_relations(
@@ -186,7 +194,7 @@ def _attempt(macro: Projection, index: int, smooth: Smoothed, attempt: Attempt) 
         fewest=attempt.rarest * smooth.stocks.sum(),
     )
     balance, assumed = YearlyBalance(totals.events, coefficients, departures), smooth.lived
-    anderson, worst, first, share = Anderson(assumed.size), 0.0, 0.0, 1.0
+    anderson, worst, first = Anderson(assumed.size), 0.0, 0.0
     for sweep in range(MOST_SWEEPS):
         # The relations need not be much nearer than the totals were.
         rates = shape.scaled(assumed, balance, slack=worst / 1000)

@@ -102,3 +102,15 @@ def test_the_oldest_do_not_die_less_as_they_age(tmp_path):
     )
     found = kinfold.graduate(kinfold.project(model)).rates.query("start == 2002 and age >= 95")
     assert (np.diff(found["rate"]) > 0).all()
+
+
+@pytest.mark.slow
+def test_those_who_reach_the_limit_may_refill_a_cell_that_empties_fast():
+    model = kinfold.load_model("norway-2011")
+    rates = model.rates.copy()
+    moves = (rates["kind"] == "I") & (rates["age"] == 20)
+    rates.loc[moves & (rates["origin"] == "OTHR"), "rate"] *= 25
+    rates.loc[moves & (rates["destination"] == "OTHR"), "rate"] /= 100
+    macro = kinfold.project(kinfold.load_model(model, rates=rates), consistency="closed", end=2016)
+    groups = np.add.reduceat(kinfold.graduate(macro).stocks[-1], macro.space.ages, axis=1)
+    np.testing.assert_allclose(groups, macro.stocks[-1], atol=0.1)
