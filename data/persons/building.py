@@ -9,7 +9,6 @@ from ..errors import InputError
 from ..reading.numbers import MISSING
 from ..reading.words import folded
 from ..space import Mask
-from ..states.definitions import Definitions
 from ..states.meanings import ADULT_AGE, COHABITING, MARRIED, Meanings
 from . import families
 from .fields import PersonFile
@@ -17,7 +16,7 @@ from .mending import repairs, top_codes
 from .mending.inference import Inference
 from .mending.top_codes import AgeGroup, KnownAges
 from .reading import labelled_top_age, read_roster, visitors
-from .records import imported_with
+from .records import guardians_named_until
 from .roster import MAJORITY, NO_ID, NOBODY, Finding, Findings, Roster
 
 # A survey asked only minors for their parents if it links fewer adults for each child of a head.
@@ -65,7 +64,7 @@ def build_households(
     families.mend_guardians(roster, limit, findings)
     families.house_lone_children(roster, findings, rng)
     # kinfold's own files name every guardian, up to the limit with which they were made.
-    named = imported_with(file, Definitions.of(meanings)).child_limit if is_own else 0
+    named = guardians_named_until(file, roster, limit) if is_own else 0
     unnamed = (roster.age < ADULT_AGE) | (roster.age >= named) & (roster.age < limit)
     families.attach_to_parents(roster, unnamed)
     families.attach_wards(roster, limit, findings)

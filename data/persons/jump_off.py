@@ -10,13 +10,12 @@ import pyarrow.compute as pc
 from ..reading.columns import read_columns
 from ..reading.mapping import PersonMapping
 from ..space import Floats, StateSpace
-from ..states.definitions import Definitions
 from ..states.meanings import ADULT_AGE, COHABITING, Meanings
 from . import families
 from .fields import LINK_FIELDS, PersonFile
 from .mending import repairs
 from .reading import read_roster
-from .records import imported_with, person_table
+from .records import guardians_named_until, person_table
 from .roster import NOBODY, UNKNOWN, Findings, Roster
 from .vocabulary import FIELDS, IMPORTED
 
@@ -58,7 +57,7 @@ def read_jump_off(
             warnings.warn(str(columns.error(f"{cause}, {remedy}", wrong)), stacklevel=2)
 
     limit = meanings.settings.child_limit
-    earlier = imported_with(file, Definitions.of(meanings)).child_limit
+    earlier = guardians_named_until(file, roster, limit)
     families.attach_to_parents(roster, (roster.age >= earlier) & (roster.age < limit))
     repairs.settle_unions(roster, meanings, findings, usual=COHABITING)
     persons = person_table(roster, file, meanings)

@@ -12,11 +12,10 @@ from ..reading.columns import listed
 from ..reading.numbers import parse_number
 from ..reading.words import column_key, date_hint, find_sex, parse_ages
 from ..space import Floats, Ints, Mask
-from ..states.definitions import Definitions
 from ..states.meanings import COHABITING, INSTITUTION, NO_UNION, PARTNER, UNIONS, Meanings
 from .fields import PersonFile
 from .links import read_links
-from .records import imported_with
+from .records import had_young_residents
 from .roster import LINKS, NO_ID, NOBODY, STATUSES, UNKNOWN, UNREAD, Findings, Roster
 from .vocabulary import WORDS, find_word, is_no_answer
 
@@ -60,9 +59,8 @@ def read_roster(file: PersonFile, meanings: Meanings) -> tuple[Roster, Findings]
     roster.resident = homeless | roster.in_quarters
     if "position" in file:
         _read_positions(file["position"], roster, meanings)
-    own = Definitions.of(meanings)
-    if imported_with(file, own).institution_age < own.institution_age:
-        roster.in_quarters |= roster.resident  # that import gave the young a place
+    if had_young_residents(file, meanings.settings.institution_age):
+        roster.in_quarters |= roster.resident
     if "age_at_least" in file:
         roster.age_at_least[:] = np.nan_to_num(file["age_at_least"].numbers()).clip(0, oldest)
     roster.house_alone(homeless)

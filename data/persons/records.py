@@ -12,7 +12,7 @@ from ..reading.words import column_key, free_name
 from ..space import FEMALE, MALE, SEXES, Ints
 from ..states.definitions import Definitions
 from ..states.frames import exact_frame
-from ..states.meanings import UNIONS, Meanings
+from ..states.meanings import GROWN_AGE, UNIONS, Meanings
 from .families import derive_positions
 from .fields import PersonFile
 from .mending.repairs import unfit_residents
@@ -102,6 +102,20 @@ def imported_with(file: PersonFile, otherwise: Definitions) -> Definitions:
         int(metadata.get(CHILD_LIMIT_KEY, otherwise.child_limit)),
         int(metadata.get(INSTITUTION_AGE_KEY, otherwise.institution_age)),
     )
+
+
+def guardians_named_until(file: PersonFile, roster: Roster, limit: int) -> int:
+    """The child limit of one of our files. A snapshot only shows whether it has grown children."""
+    has_grown = (roster.age[roster.guardian != NOBODY] >= GROWN_AGE).any()
+    seeming = Definitions(child_limit=limit if has_grown else min(limit, GROWN_AGE))
+    return imported_with(file, seeming).child_limit
+
+
+def had_young_residents(file: PersonFile, youngest: int) -> bool:
+    """Whether the file was made under definitions that let residents be younger than this."""
+    is_snapshot = file.is_from_kinfold and FAMILY_COLUMNS[0] in file.columns.table.column_names
+    seeming = Definitions(institution_age=0 if is_snapshot else youngest)
+    return imported_with(file, seeming).institution_age < youngest
 
 
 def changed_definitions(file: PersonFile, definitions: Definitions) -> list[str]:
