@@ -51,8 +51,8 @@ def forecast(
         str | None,
         Option(
             metavar="FILE|DIR|NAME",
-            help="A table, a backtest's folder, alho-keilman-2010 (the default), "
-            "christiansen-denmark, christiansen-finland, or fixed.",
+            help="A table, a backtest's folder, alho-keilman-2010, christiansen-denmark, "
+            "christiansen-finland, or fixed. Default: the model's own, or alho-keilman-2010.",
         ),
     ] = None,
     rate_errors: Annotated[

@@ -100,7 +100,7 @@ def forecast(
     seed : a path depends on this and on its own number alone.
     years : the years to keep, or "all". Default: each interval's end.
     share_errors : a table such as `estimate_share_errors` returns, a `Backtest` or its folder,
-        the name of a published table, or "fixed". Default: alho-keilman-2010.
+        the name of a published table, or "fixed". Default: the model's own, or alho-keilman-2010.
     rate_errors : a table that changes the errors of fertility, mortality, migration, transitions.
     population : sample paths (path, year, sex, age, persons), or "fixed" for the projection's.
     balance : keep as many men as women in couples, and institutions at their capacity.
@@ -194,13 +194,9 @@ def forecast(
                         f"the population has {len(source)} paths, and {max(count, 2)} are needed"
                     )
                     raise InputError(cause)
-            share_errors = _share_errors(share_errors, model, notes)
+            errors, errors_name = _share_errors(share_errors, model, notes)
             positions = Positions.of(model.positions, model.meanings)
-            tree = (
-                []
-                if share_errors is None
-                else read_tree(open_share_errors(share_errors), positions)
-            )
+            tree = [] if errors is None else read_tree(errors, positions)
             share_walks = [read_share_walk(fraction, model.space.ages) for fraction in tree]
             if tree:
                 tables[SHARE_ERRORS] = share_error_frame(tree)
@@ -208,7 +204,7 @@ def forecast(
             stocks = sample_paths(projection, design, progress)
             notes += notes_on(projection, design)
             own = {
-                "share_errors": _described(FIXED if share_errors is None else share_errors),
+                "share_errors": errors_name,
                 "population": _described("drawn" if population is None else population),
                 "balance": bool(balance),
             }
@@ -307,17 +303,22 @@ def _population(
     return read_population_paths(source, model.space, years, model.stocks.sum(axis=-1))
 
 
-def _share_errors(source: ShareErrors | None, model: Model, notes: list[str]) -> ShareErrors | None:
-    """The errors that apply, or None. What the user must know of them is added to `notes`."""
+def _share_errors(
+    source: ShareErrors | None, model: Model, notes: list[str]
+) -> tuple[Table | None, str]:
+    """The errors that apply, and their name. What the user must know is added to `notes`."""
+    if source is None and (own := model.settings.share_errors):
+        return Table(model.files[own], model.path_of(own), typed=False), "the model's own"
     if source is None and model.meanings is None:
         notes.append(
             "Only the population is uncertain: the published share errors need household "
             "meanings. Give a table of share errors that names this model's positions."
         )
-        return None
+        source = FIXED
     if any(_is(source, name) for name in NAMED_SHARE_ERRORS if name != DEFAULT_SHARE_ERRORS):
         notes.append(f"The variances of {source} were not published: they are those of Norway.")
-    return DEFAULT_SHARE_ERRORS if source is None else None if _is(source, FIXED) else source
+    source = DEFAULT_SHARE_ERRORS if source is None else source
+    return None if _is(source, FIXED) else open_share_errors(source), _described(source)
 
 
 def _described(source: ShareErrors) -> str:

@@ -20,6 +20,7 @@ EVENTS = {
     "new_cohabitations": CoupleEvent(COHABITING, True),
     "cohabitants_separations": CoupleEvent(COHABITING, False),
 }
+SYNONYMS = {"divorces": "marital_separations"}
 
 
 class EventTotal(NamedTuple):
@@ -44,7 +45,8 @@ def event_rows(table: Table) -> dict[str, list[Row]]:
     for row in rows:
         if (year := row.amount("year")) % 1:
             raise row.error(f"{year:g} is not a calendar year")
-        row.cells["event"] = row.cells["event"].replace(" ", "_")
+        word = row.cells["event"].replace(" ", "_")
+        row.cells["event"] = SYNONYMS.get(word.lower(), word)
         name = list(EVENTS)[read_label(row, "event", "event", list(EVENTS))]
         refuse_duplicate(row, (year, name), seen)
         if not row.amount("total"):

@@ -201,6 +201,8 @@ def _build(folder: _Folder) -> Model:
         inputs = _added(inputs, reader.immigrants(*folder.read(immigration)))
     if settings.consistency.relations:
         folder.text(settings.consistency.relations)
+    if settings.share_errors:
+        folder.read(settings.share_errors)
     scenarios = build_scenarios(settings, rules, Place(text, file), folder.text)
     yearly = settings.yearly_totals
     return Model(

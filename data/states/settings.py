@@ -176,6 +176,7 @@ class Settings(Section):
     single_ages: str | None = None
     persons: str | None = None
     yearly_totals: str | None = None
+    share_errors: str | None = None
     consistency: ConsistencySettings = ConsistencySettings()
     households: HouseholdSettings | None = None
     memory: MemorySettings = MemorySettings()
