@@ -34,7 +34,7 @@ ATTRACTION_SD = 1.0  # of an attraction, before the fit
 TOLERANCE = 0.004  # in the square root of a share, on top of sampling error
 PACE_SD = 1.0
 TOTAL_TOLERANCE = 0.005  # in the logarithm of a known total
-LONGEST_STEP = 0.7  # in an attraction or a pace, in one round
+LONGEST_STEP = 1.5  # in an attraction or a pace, in one round
 
 
 class Aim(NamedTuple):
@@ -97,14 +97,21 @@ def fitted(
             break
         flows = _with_shared_births(model, flows, interval)
         jacobian = pulls.jacobian(reached)
-        step = -np.linalg.solve(jacobian.T @ jacobian + prior, jacobian.T @ misses + prior @ logs)
-        step = step.clip(-LONGEST_STEP, LONGEST_STEP)
+        step = _bounded_step(jacobian.T @ jacobian + prior, jacobian.T @ misses + prior @ logs)
         logs += step
         flows = pulls.with_late_unions_following(attracted(flows, step), borrowed)
         projection = extended(model, None, flows, wanted, 1)
         flows, interval = _consistent(flows, projection, pulls.unfitted), projection.intervals[0]
     progress("Fitting to the shares", FIT_ROUNDS, FIT_ROUNDS)
     return flows
+
+
+def _bounded_step(curvature: Floats, slope: Floats) -> Floats:
+    """Levenberg's. Cutting only the longest short would leave others that were to offset them."""
+    values, vectors = np.linalg.eigh(curvature)
+    dampings = np.append(0, np.geomspace(0.1, 1e7, 100))[:, None]
+    steps = -(slope @ vectors) / (values + dampings) @ vectors.T
+    return steps[np.argmax(np.abs(steps).max(axis=1) <= LONGEST_STEP)]
 
 
 def _roots(pulls: Pulls, persons: Floats) -> Floats:

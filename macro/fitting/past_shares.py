@@ -97,7 +97,8 @@ def jumps(counts: Counts) -> Mask:
     surprises = changes - np.median(changes[nearest], axis=1)
     variances = 2 * (1 - counts.lasting) * noise.mean(axis=0) ** 2 + BEND_SD**2
     sizes = (surprises**2 / variances).sum(axis=(1, 2))
-    found[dates] = sizes > np.outer(np.where(is_break[dates], 1, UNUSUAL), np.median(sizes, axis=0))
+    usual = np.maximum(np.median(sizes, axis=0), changes[0, ..., 0].size)  # at least as by chance
+    found[dates] = sizes > np.outer(np.where(is_break[dates], 1, UNUSUAL), usual)
     return found
 
 
