@@ -48,6 +48,7 @@ nav:
   - Home: index.md
   - Tutorials:
       - From a survey to a report: tutorials/tutorial.md
+      - From a published table to a forecast: tutorials/from-counts.md
       - tutorials/from-lipro.md
   - How to:
       - Use your own data:
@@ -76,6 +77,7 @@ nav:
       - methods/alignment.md
       - methods/lives.md
       - methods/families.md
+      - methods/trends.md
       - methods/forecast-errors.md
   - Reference:
       - reference/commands.md
@@ -89,6 +91,7 @@ nav:
       - reference/exports.md
       - reference/norway-1990.md
       - reference/norway-2011.md
+      - reference/netherlands.md
       - reference/performance.md
   - glossary.md
   - architecture.md

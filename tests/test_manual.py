@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 import textwrap
 from pathlib import Path
 
@@ -84,6 +85,8 @@ def empty_folder(tmp_path, monkeypatch):
 def test_a_page_can_be_followed(page, cli):
     if page == "clusters":
         pytest.importorskip("distributed")
+    if page == "from-counts":
+        shutil.copy(ROOT / "data/recipes/netherlands/inputs/cbs-positions.csv", ".")
     if page in EARLIER:
         kinfold.run("norway-1990", out=EARLIER[page], scale=0.005, report=False)
     follow(page, cli)

@@ -69,6 +69,9 @@ def fitted(
     logs = np.zeros(len(prior))  # the attractions, and then the paces
     projection, interval, singles = first, first.intervals[0], Singles(model)
 
+    ageing = first.ageing
+    assert ageing is not None
+
     def attracted(flows: Floats, change: Floats) -> Floats:
         flows = pulls.applied(
             flows, change[: start.size].reshape(start.shape), change[start.size :]
@@ -82,7 +85,7 @@ def fitted(
         inputs[..., space.immigrants] = interval.rates[..., space.immigrants]
         lived = project_interval(space, start, inputs, "exponential")
         parts = known.by_cohort(own, lived.person_years) / found[:, None] / TOTAL_TOLERANCE
-        return np.append(_roots(pulls, lived.end) * precision[..., None], parts)
+        return np.append(_roots(pulls, ageing.moved(lived.end)) * precision[..., None], parts)
 
     misfit = np.inf
     for done in range(FIT_ROUNDS):

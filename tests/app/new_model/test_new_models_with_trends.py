@@ -5,9 +5,11 @@ import pandas as pd
 import pytest
 
 import kinfold
+from kinfold.app.new_model.demography import open_tables
 from kinfold.app.new_model.history import comparable
 from kinfold.app.new_model.region import with_own_levels
 from kinfold.app.new_model.surveys import parsed_surveys, surveys_up_to
+from kinfold.data.inputs.counts.series import read_counts_up_to
 from kinfold.data.inputs.death_rates import survivors
 from kinfold.data.inputs.un_series import find_country
 from kinfold.data.states.templates import template_space
@@ -116,3 +118,44 @@ def test_two_halves_of_one_survey_of_joint_families_give_a_model_that_keeps_the_
     assert (made.fit["fitted"] - made.fit["observed"]).abs().max() < 2
     run = kinfold.run(made.model, out=tmp_path / "run", scale=1e-4, pilots=0, report=False)
     assert kinfold.check_run(run).empty
+
+
+TOPICS = {
+    "child": "Thuiswonend kind",
+    "alone": "Alleenstaand",
+    "cohabiting_no_children": "Samenwonend/Partner in niet-gehuwd paar zonder ki...",
+    "married_no_children": "Samenwonend/Partner in gehuwd paar zonder kinderen",
+    "cohabiting_with_children": "Samenwonend/Partner in niet-gehuwd paar met kinderen",
+    "married_with_children": "Samenwonend/Partner in gehuwd paar met kinderen",
+    "lone_parent": "Ouder in eenouderhuishouden",
+    "other": "Overig lid huishouden",
+}
+
+
+def test_a_statline_export_of_several_years_reads_like_the_tidy_table(tmp_path):
+    tidy = pd.read_csv(COUNTS).query("year in [2019, 2024]")
+    lower = tidy["age"].str.extract(r"(\d+)")[0].astype(int)
+    export = pd.DataFrame(
+        {
+            "Geslacht": tidy["sex"].map({"female": "Vrouwen", "male": "Mannen"}),
+            "Leeftijd": [f"{a} tot {a + 5} jaar" if a < 95 else "95 jaar of ouder" for a in lower],
+            "Perioden": tidy["year"],
+            "Regio's": "Nederland",
+            **{
+                f"Personen in particuliere huishoudens/{topic} (aantal)": tidy[column]
+                for column, topic in TOPICS.items()
+            },
+            "Personen in institutionele huishoudens (aantal)": tidy["institution"],
+        }
+    )
+    export.replace(0, "").to_csv(file := tmp_path / "export.csv", sep=";", index=False)
+
+    def read(source):
+        table = open_tables({"population": source}, None, None)["population"][0]
+        return {
+            year: {(c.sex, c.ages.start, c.positions.argmax()): c.persons for c in own if c.persons}
+            for year, own in read_counts_up_to(table, 2023, True)[0].items()
+        }
+
+    assert list(read(file)) == [2018, 2023]
+    assert read(file) == read(tidy)
