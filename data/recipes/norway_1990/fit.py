@@ -1,6 +1,4 @@
-"""Calibrate norway-1990 under both consistencies at once, and store the factors for build.py.
-
-python data/recipes/norway_1990/fit.py
+"""Calibrate norway-1990 under both consistencies at once.
 
 The search starts from the stored factors. Without that file it starts from the starting rates.
 """
@@ -52,7 +50,3 @@ def fit() -> pd.DataFrame:
     return pd.DataFrame(knots, columns=["name", "age"]).assign(
         factor=np.exp(solution.logs), standard_error=solution.standard_errors
     )
-
-
-if __name__ == "__main__":
-    fit().to_csv(FACTORS, index=False, float_format="%.5g", lineterminator="\n")

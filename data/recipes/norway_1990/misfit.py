@@ -1,11 +1,9 @@
-"""Print the tables of docs/reference/norway-1990.md: the model against the published figures.
-
-python data/recipes/norway_1990/misfit.py
-"""
+"""The tables of docs/reference/norway-1990.md: the model against the published figures."""
 
 import numpy as np
 import pandas as pd
 from sources import MODEL, PARAMETERS, POSITIONS
+from steps import markdown
 from targets import published
 
 import kinfold
@@ -81,17 +79,7 @@ def _pairs(cells: pd.DataFrame, decimals: int) -> pd.Series:
     return text["model"] + " / " + text["value"]
 
 
-def markdown(table: pd.DataFrame) -> str:
-    rows = table.reset_index()
-    lines = [rows.columns, ["---"] * rows.shape[1], *rows.to_numpy()]
-    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
-
-
 def tables() -> list[str]:
     figures = compared()
     parts = (by_type, by_age, misplaced, table_3, table_4, in_the_text)
     return [markdown(part(figures)) for part in parts]
-
-
-if __name__ == "__main__":
-    print("\n\n".join(tables()))

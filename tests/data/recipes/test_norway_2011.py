@@ -1,11 +1,9 @@
-import subprocess
-import sys
-
 import pandas as pd
 import pytest
 
 import kinfold
 from support.paths import RECIPES
+from support.recipes import rebuild
 
 RECIPE = RECIPES / "norway_2011"
 
@@ -41,7 +39,7 @@ def test_no_household_input_is_later_than_2012():
 
 @pytest.mark.slow
 def test_the_recipe_rebuilds_it(tmp_path, projection):
-    subprocess.run([sys.executable, "-B", RECIPE / "build.py", tmp_path], check=True)
+    rebuild("norway-2011", tmp_path)
     rebuilt = kinfold.project(tmp_path).households["households"]
     assert rebuilt.tolist() == pytest.approx(
         projection.households["households"].tolist(), rel=0.005

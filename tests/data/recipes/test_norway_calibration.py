@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,18 +5,14 @@ import pytest
 import kinfold
 from kinfold.data.folder_kinds import BUNDLED
 from support.models import total
-from support.paths import ROOT
+from support.paths import RECIPES
+from support.recipes import misfit_tables_missing_from_page, rebuild
 
-RECIPE = ROOT / "data" / "recipes" / "norway_1990"
-
-
-def script(name, *arguments):
-    command = [sys.executable, "-B", RECIPE / name, *arguments]
-    return subprocess.run(command, check=True, capture_output=True, text=True).stdout
+RECIPE = RECIPES / "norway_1990"
 
 
 def test_the_recipe_rebuilds_the_shipped_tables(tmp_path):
-    script("build.py", tmp_path)
+    rebuild("norway-1990", tmp_path)
     files = list(tmp_path.iterdir())
     assert len(files) == 7
     for file in files:
@@ -28,11 +21,7 @@ def test_the_recipe_rebuilds_the_shipped_tables(tmp_path):
 
 
 def test_the_docs_show_the_misfit_of_the_shipped_model():
-    page = (ROOT / "docs" / "reference" / "norway-1990.md").read_text(encoding="utf-8")
-    tables = script("misfit.py").strip().split("\n\n")
-    assert len(tables) == 6
-    for table in tables:
-        assert table in page
+    assert misfit_tables_missing_from_page("norway-1990") == []
 
 
 def test_households_follow_the_published_basic_scenario(norway_macro):
