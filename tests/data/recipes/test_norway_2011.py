@@ -2,8 +2,8 @@ import pandas as pd
 import pytest
 
 import kinfold
+from support.models import rebuild
 from support.paths import RECIPES
-from support.recipes import rebuild
 
 RECIPE = RECIPES / "norway_2011"
 

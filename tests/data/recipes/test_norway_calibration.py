@@ -4,9 +4,8 @@ import pytest
 
 import kinfold
 from kinfold.data.folder_kinds import BUNDLED
-from support.models import total
+from support.models import misfit_tables_missing_from_page, rebuild, total
 from support.paths import RECIPES
-from support.recipes import misfit_tables_missing_from_page, rebuild
 
 RECIPE = RECIPES / "norway_1990"
 
