@@ -4,6 +4,7 @@ python benchmarks/backtests.py
 """
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,12 @@ import pandas as pd
 import kinfold
 
 COUNTS = Path(__file__).parents[1] / "data/recipes/netherlands/inputs/cbs-positions.csv"
-DUTCH = {"country": "Netherlands", "january_first": True, "child_limit": None, "institution_age": 0}
+DUTCH: dict[str, Any] = {
+    "country": "Netherlands",
+    "january_first": True,
+    "child_limit": None,
+    "institution_age": 0,
+}
 STARTS, HORIZON, SAMPLE = (2011, 2014), 10, 100_000
 
 

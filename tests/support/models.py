@@ -1,4 +1,9 @@
-"""Small model folders, written on the spot."""
+"""Small model folders written on the spot, and the recipes of the bundled ones."""
+
+import subprocess
+import sys
+
+from support.paths import RECIPES, ROOT
 
 
 def write_model(folder, *, population, rates, immigration=(), relations=None, extra="", **keys):
@@ -34,3 +39,15 @@ def total(frame, **cells):
     for column, value in cells.items():
         frame = frame[frame[column] == value]
     return frame.iloc[:, -1].sum()
+
+
+def rebuild(model, *arguments):
+    command = [sys.executable, "-B", RECIPES / "rebuild.py", model, *arguments]
+    return subprocess.run(command, check=True, capture_output=True, text=True).stdout
+
+
+def misfit_tables_missing_from_page(model):
+    page = (ROOT / "docs" / "reference" / f"{model}.md").read_text(encoding="utf-8")
+    tables = rebuild(model, "--misfit").strip().split("\n\n")
+    assert all(table.startswith("|") for table in tables)
+    return [table for table in tables if table not in page]

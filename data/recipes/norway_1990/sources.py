@@ -25,7 +25,3 @@ def read(name: str) -> pd.DataFrame:
     if "age" in table:
         table["age"] = table["age"].astype(str).str.extract(r"(\d+)")[0].astype(int)
     return table
-
-
-def age_label(lower: int) -> str:
-    return "newborn" if lower < 0 else "90+" if lower == 90 else f"{lower}-{lower + 4}"
