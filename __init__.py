@@ -52,6 +52,7 @@ if TYPE_CHECKING:
     from .app.run.stepping import Simulation as Simulation
     from .bridge.graduation import graduate as graduate
     from .data.errors import InputError as InputError
+    from .data.model.bundled import models as models
     from .data.model.loading import load_model as load_model
     from .data.model.model import Model as Model
     from .data.runs.run_folder import Run as Run
@@ -94,6 +95,7 @@ _MODULES = {
     "life_table": "app.analysis.life_tables",
     "lives": "app.lives.measures",
     "load_model": "data.model.loading",
+    "models": "data.model.bundled",
     "new_model": "app.new_model.making",
     "open_forecast": "app.forecast.forecasts",
     "open_run": "data.runs.run_folder",

@@ -20,7 +20,7 @@ from .terminal import warnings_as_notes
 
 # What a person is doing, and the commands for it
 GROUPS = {
-    "Project a model": ("run", "check"),
+    "Project a model": ("models", "run", "check"),
     "Read the results": (
         *("table", "variables", "sql", "report", "lives", "timelines", "export", "profile"),
         "life-table",

@@ -1,4 +1,4 @@
-"""Commands that list and compare scenarios, and that vary a group of rates."""
+"""Commands that list models and scenarios, compare scenarios, and vary a group of rates."""
 
 from typing import Annotated, Literal
 
@@ -25,6 +25,19 @@ Rates = Annotated[
 Dropped = Annotated[
     str | None, typer.Option(metavar="A,B", help="Relations to leave out, by name: 64,65.")
 ]
+
+
+@commands.command("models")
+def list_models(form: Format = "table") -> None:
+    """List the bundled models, and what each is good for."""
+    from ...data.model.bundled import models
+
+    table = models()
+    if form == "csv":
+        print_csv(table)
+    else:
+        years = table["start"].astype(str) + "-" + table["end"].astype(str)
+        show(table.assign(years=years)[["name", "years", "positions", "description"]])
 
 
 @commands.command()
