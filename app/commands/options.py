@@ -51,7 +51,7 @@ Method = Annotated[
 ]
 Consistency = Annotated[
     Literal["none", "relations", "closed"] | None,
-    typer.Option(help="Default: the model's relations, else closed for a household model."),
+    typer.Option(help="Default: the model's choice, else its relations, else closed if it can be."),
 ]
 Scenario = Annotated[
     str | None,

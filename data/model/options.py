@@ -42,7 +42,7 @@ class MacroOptions:
         usual: Consistency = (
             "relations" if has_relations else "closed" if model.meanings else "none"
         )
-        consistency = self.consistency or usual
+        consistency = self.consistency or model.settings.consistency.default or usual
         method = self.method or model.settings.method
         check_choice("consistency", consistency, Consistency)
         check_choice("method", method, Method)

@@ -39,6 +39,7 @@ Names = Annotated[list[str], BeforeValidator(_one_or_more)]
 
 
 class ConsistencySettings(Section):
+    default: Literal["none", "relations", "closed"] | None = None
     relations: str | None = None
     mean: Mean = "harmonic"
     closed_keeps: Names = Field(default_factory=list)

@@ -54,6 +54,17 @@ def test_closed_consistency_names_what_it_overrides(changed):
     assert notes("norway-1990", "high", **options) == ""
 
 
+def test_a_model_with_relations_may_choose_closed_consistency(changed):
+    chosen = "[consistency]\ndefault = 'closed'"
+    folder = changed("", "norway-1990", model=lambda text: text.replace("[consistency]", chosen))
+
+    def persons(model, **options):
+        return kinfold.project(model, end=1995, **options).population["persons"].tolist()
+
+    assert persons(folder) == persons("norway-1990", consistency="closed")
+    assert persons(folder) != persons(folder, consistency="relations") == persons("norway-1990")
+
+
 def test_a_formula_that_lapses_past_the_end(changed):
     formula = "Y(1..4) X(M,NEVR,DEAD) = 0.5 * X(M,NEVR,DEAD);"
     folder = changed("[scenarios.s]\nformulas = 's.txt'", formulas=formula)
