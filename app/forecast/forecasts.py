@@ -308,7 +308,9 @@ def _share_errors(
 ) -> tuple[Table | None, str]:
     """The errors that apply, and their name. What the user must know is added to `notes`."""
     if source is None and (own := model.settings.share_errors):
-        return Table(model.files[own], model.path_of(own), typed=False), "the model's own"
+        if own not in NAMED_SHARE_ERRORS:
+            return Table(model.files[own], model.path_of(own), typed=False), "the model's own"
+        source = own
     if source is None and model.meanings is None:
         notes.append(
             "Only the population is uncertain: the published share errors need household "

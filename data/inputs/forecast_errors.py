@@ -16,6 +16,7 @@ from ..reading.sources import Table, TableSource, open_table
 from ..reading.tables import Row, refuse_duplicate
 from ..space import Floats, Ints, Mask
 from ..states.labels import read_label, read_sex
+from ..states.settings import PUBLISHED_SHARE_ERRORS
 from .forecast_labels import Positions, ages_in
 
 
@@ -61,7 +62,7 @@ RATE_ERRORS = {
     "transitions": Walk(0.05, 0.68, 0.65),
 }
 
-DEFAULT_SHARE_ERRORS = "alho-keilman-2010"
+DEFAULT_SHARE_ERRORS, _DENMARK, _FINLAND = PUBLISHED_SHARE_ERRORS
 # From the old forecast's jump-off, 31 December 1990, to the census of 3 November 2001
 _LEAD_TIME = 10.84
 # Alho and Keilman (2010), 3.6: each fraction's mean squared error after that time
@@ -83,8 +84,8 @@ _REGISTERS = (
 # The tree, the correlations between the sexes and over age, and the years in the series
 NAMED_SHARE_ERRORS = {
     DEFAULT_SHARE_ERRORS: (_NORWAY, 0.68, 0.65, None),
-    "christiansen-denmark": (_REGISTERS, 0.46, 0.63, 26),
-    "christiansen-finland": (_REGISTERS, 0.53, 0.29, 22),
+    _DENMARK: (_REGISTERS, 0.46, 0.63, 26),
+    _FINLAND: (_REGISTERS, 0.53, 0.29, 22),
 }
 SHARE_COLUMNS = ("part", "rest", "sex", "age", *Walk._fields[:-1])
 _BY_CELL = ("sd", "drift_years", "degrees_of_freedom")

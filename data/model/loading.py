@@ -17,7 +17,7 @@ from ..reading.sources import Table, open_table, read_file
 from ..reading.toml_files import row_of_key
 from ..space import Floats, StateSpace
 from ..states.meanings import Meanings, build_meanings
-from ..states.settings import Settings, parse_settings
+from ..states.settings import PUBLISHED_SHARE_ERRORS, Settings, parse_settings
 from .formula_files import formula_text
 from .memory import DEFAULTS, NO_MEMORY, read_memory
 from .model import Model
@@ -201,8 +201,14 @@ def _build(folder: _Folder) -> Model:
         inputs = _added(inputs, reader.immigrants(*folder.read(immigration)))
     if settings.consistency.relations:
         folder.text(settings.consistency.relations)
-    if settings.share_errors:
-        folder.read(settings.share_errors)
+    if (errors := settings.share_errors) and errors not in PUBLISHED_SHARE_ERRORS:
+        if not folder.has(errors):
+            cause = (
+                f"share_errors names {errors}, which is neither a file in the model's folder nor "
+                f"one of {', '.join(PUBLISHED_SHARE_ERRORS)}"
+            )
+            raise InputError(cause, file, row_of_key(text, "share_errors"))
+        folder.read(errors)
     scenarios = build_scenarios(settings, rules, Place(text, file), folder.text)
     yearly = settings.yearly_totals
     return Model(

@@ -18,6 +18,7 @@ MODEL_FORMAT = 1
 LONGEST_PROJECTION = 5000  # years
 NO_CHILD_LIMIT = 150  # what "none" is read as: an age that nobody reaches
 LOWEST_CHILD_LIMIT, OLDEST_INSTITUTION_AGE = 16, 110
+PUBLISHED_SHARE_ERRORS = "alho-keilman-2010", "christiansen-denmark", "christiansen-finland"
 
 Method = Literal["exponential", "linear"]
 Mean = Literal["harmonic", "arithmetic"]
