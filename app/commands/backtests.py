@@ -11,17 +11,28 @@ from typer import Option
 
 from ..terminal import print_csv, progress_bars, remark, say, show
 from .importing import merged_mapping
-from .new_models import Breaks, Constant, Damping, JanuaryFirst
-from .options import ChildLimit, Format, InstitutionAge, given_definitions, one_of
+from .new_models import (
+    Ages,
+    Breaks,
+    Constant,
+    Country,
+    Damping,
+    Events,
+    Fertility,
+    JanuaryFirst,
+    Migration,
+    Mortality,
+    Reweight,
+    Template,
+    Totals,
+    Where,
+)
+from .options import ChildLimit, Format, InstitutionAge, given_definitions
 
 if TYPE_CHECKING:
     from ..backtest.results import Backtest
 
 commands = typer.Typer()
-
-
-def _file(help: str) -> typer.models.OptionInfo:
-    return Option(metavar="FILE", help=help)
 
 
 @commands.command()
@@ -36,31 +47,18 @@ def backtest(
     end: Annotated[
         int | None, Option(metavar="YEAR", help="The last year to score. Default: all.")
     ] = None,
-    country: Annotated[
-        str | None, Option(metavar="NAME", help="For the UN's deaths, births and migration.")
-    ] = None,
-    positions: Annotated[
-        int, Option(metavar="15|9|7", help="The template.", autocompletion=one_of("15", "9", "7"))
-    ] = 9,
+    country: Country = None,
+    positions: Template = 9,
     child_limit: ChildLimit = None,
     institution_age: InstitutionAge = None,
-    ages: Annotated[Path | None, _file("Your own population: sex, age, persons.")] = None,
-    reweight: Annotated[
-        bool, Option("--reweight", help="Bring the population to --ages, or else to the UN's.")
-    ] = False,
-    mortality: Annotated[
-        list[Path] | None, _file("Your own: year, sex, age, rate. Or twice, a file for each sex.")
-    ] = None,
-    fertility: Annotated[Path | None, _file("Your own: year, age, rate.")] = None,
-    migration: Annotated[Path | None, _file("Your own, net: year, sex, age, persons.")] = None,
-    totals: Annotated[Path | None, _file("Your own: year, births, deaths, net_migration.")] = None,
-    events: Annotated[
-        Path | None, _file("Known marriages or separations: year, event, total.")
-    ] = None,
-    where: Annotated[
-        list[str] | None,
-        Option(metavar="COLUMN=VALUE", help="A published table's rows, as in geo=NO. Repeatable."),
-    ] = None,
+    ages: Ages = None,
+    reweight: Reweight = False,
+    mortality: Mortality = None,
+    fertility: Fertility = None,
+    migration: Migration = None,
+    totals: Totals = None,
+    events: Events = None,
+    where: Where = None,
     january_first: JanuaryFirst = False,
     breaks: Breaks = None,
     damping: Damping = None,

@@ -20,6 +20,28 @@ def _file(help: str) -> typer.models.OptionInfo:
     return Option(metavar="FILE", help=help)
 
 
+# kinfold backtest has these too.
+Country = Annotated[
+    str | None, Option(metavar="NAME", help="For the UN's deaths, births and migration.")
+]
+Template = Annotated[
+    int, Option(metavar="15|9|7", help="The template.", autocompletion=one_of("15", "9", "7"))
+]
+Ages = Annotated[Path | None, _file("Your own population: sex, age, persons.")]
+Reweight = Annotated[
+    bool, Option("--reweight", help="Bring the population to --ages, or else to the UN's.")
+]
+Mortality = Annotated[
+    list[Path] | None, _file("Your own: year, sex, age, rate. Or twice, a file for each sex.")
+]
+Fertility = Annotated[Path | None, _file("Your own: year, age, rate.")]
+Migration = Annotated[Path | None, _file("Your own, net: year, sex, age, persons.")]
+Totals = Annotated[Path | None, _file("Your own: year, births, deaths, net_migration.")]
+Events = Annotated[Path | None, _file("Known marriages or separations: year, event, total.")]
+Where = Annotated[
+    list[str] | None,
+    Option(metavar="COLUMN=VALUE", help="A published table's rows, as in geo=NO. Repeatable."),
+]
 JanuaryFirst = Annotated[
     bool, Option("--january-first", help="The counts' years stand for 1 January.")
 ]
@@ -49,32 +71,19 @@ def new(
     population: Annotated[
         Path | None, _file("Or a table: sex, age, position, persons, and perhaps year.")
     ] = None,
-    country: Annotated[
-        str | None, Option(metavar="NAME", help="For the UN's deaths, births and migration.")
-    ] = None,
+    country: Country = None,
     end: Annotated[int | None, Option(metavar="YEAR", help="Default: 30 years on.")] = None,
-    positions: Annotated[
-        int, Option(metavar="15|9|7", help="The template.", autocompletion=one_of("15", "9", "7"))
-    ] = 9,
+    positions: Template = 9,
     child_limit: ChildLimit = None,
     institution_age: InstitutionAge = None,
-    ages: Annotated[Path | None, _file("Your own population: sex, age, persons.")] = None,
-    reweight: Annotated[
-        bool, Option("--reweight", help="Bring the population to --ages, or else to the UN's.")
-    ] = False,
-    mortality: Annotated[
-        list[Path] | None, _file("Your own: year, sex, age, rate. Or twice, a file for each sex.")
-    ] = None,
-    fertility: Annotated[Path | None, _file("Your own: year, age, rate.")] = None,
-    migration: Annotated[Path | None, _file("Your own, net: year, sex, age, persons.")] = None,
-    totals: Annotated[Path | None, _file("Your own: year, births, deaths, net_migration.")] = None,
-    events: Annotated[
-        Path | None, _file("Known marriages or separations: year, event, total.")
-    ] = None,
-    where: Annotated[
-        list[str] | None,
-        Option(metavar="COLUMN=VALUE", help="A published table's rows, as in geo=NO. Repeatable."),
-    ] = None,
+    ages: Ages = None,
+    reweight: Reweight = False,
+    mortality: Mortality = None,
+    fertility: Fertility = None,
+    migration: Migration = None,
+    totals: Totals = None,
+    events: Events = None,
+    where: Where = None,
     january_first: JanuaryFirst = False,
     breaks: Breaks = None,
     damping: Damping = None,

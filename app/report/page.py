@@ -122,7 +122,8 @@ def _section(name: str, section: Section) -> str:
     html = f"<h2>{escape(section.title)}</h2><p>{escape(section.text)}</p>"
     if section.findings:
         cards = "".join(
-            f'<div><dt>{escape(label)}</dt><dd class="value">{escape(value)}</dd>'
+            f"<div><dt>{escape(label)}</dt>"
+            f'<dd class="value" style="--characters: {len(value)}">{escape(value)}</dd>'
             f"<dd>{escape(remark)}</dd></div>"
             for label, value, remark in section.findings
         )
