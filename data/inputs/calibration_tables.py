@@ -45,6 +45,7 @@ class Parameter(NamedTuple):
     knots: Floats  # NaN alone for one factor at all ages
     spread: float
     weights: Floats  # (knot, *flows): what each knot's log factor adds to each log rate
+    first_interval: int = 0
 
 
 def read_targets(table: Table, model: Model) -> list[Target]:
@@ -111,7 +112,11 @@ def _period(row: Row, measure: str, model: Model) -> int | None:
     if measure in LIFE_TABLE_MEASURES and not row.cells["year"]:
         return None
     row.text("year")
-    year, step = row.amount("year"), model.space.step
+    return _steps_to(row.amount("year"), model)
+
+
+def _steps_to(year: float, model: Model) -> int:
+    step = model.space.step
     if not 0 <= year - model.start < LONGEST_HORIZON or (year - model.start) % step:
         raise InputError(
             f"the model has no year {year:g}: its years are {model.start}, "
@@ -122,7 +127,7 @@ def _period(row: Row, measure: str, model: Model) -> int | None:
 
 def read_parameters(table: Table, model: Model) -> list[Parameter]:
     """Rows with one name share their factors, knot by knot."""
-    optional = ("sex", "age", "knots", "spread")
+    optional = ("sex", "age", "knots", "spread", "start")
     by_name: dict[str, Parameter] = {}
     for row in _rows(table, ("name", "events"), optional):
         with _blaming(row):
@@ -132,6 +137,8 @@ def read_parameters(table: Table, model: Model) -> list[Parameter]:
                 raise InputError(f"every row of {new.name} needs the same number of knots")
             if row.cells["spread"] and old.spread != new.spread:
                 raise InputError(f"{new.name} has the spread {old.spread:g} in its first row")
+            if old.first_interval != new.first_interval:
+                raise InputError(f"every row of {new.name} needs the same start")
             if old is not new and (old.weights.any(axis=0) & new.weights.any(axis=0)).any():
                 raise InputError(f"an earlier row of {new.name} has some of these rates")
             if old is not new:
@@ -158,7 +165,17 @@ def _parameter(row: Row, model: Model) -> Parameter:
         raise InputError("the spread must be above 0. To hold the rates, leave the row out")
     curves = _knot_weights(space, knots, cohorts) if knots else np.ones((1, len(cohorts)))
     weights = curves[:, None, :, None, None] * flows
-    return Parameter(row.text("name"), np.array(knots or [np.nan]), spread, weights)
+    knot_ages = np.array(knots or [np.nan])
+    return Parameter(row.text("name"), knot_ages, spread, weights, _first_interval(row, model))
+
+
+def _first_interval(row: Row, model: Model) -> int:
+    first = _steps_to(row.amount("start"), model) if row.cells["start"] else 0
+    if first >= model.interval_count:
+        raise InputError(f"the last interval starts in {model.year_of(model.interval_count - 1)}")
+    if first and model.settings.carry_rates not in (None, "variable"):
+        raise InputError('a factor can start later only with carry_rates = "variable"')
+    return first
 
 
 def _knot_weights(space: StateSpace, knots: list[float], cohorts: Mask) -> Floats:

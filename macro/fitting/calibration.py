@@ -51,10 +51,17 @@ class Problem:
             [sparse.csr_array(each.weights.reshape(len(each.knots), -1)) for each in parameters]
         ).T
         self.pull = block_diag(*map(_prior_root, parameters))
+        firsts = np.array([each.first_interval for each in parameters for _ in each.knots])
+        count = model.interval_count if firsts.any() else 1
+        self.in_force = firsts[:, None] <= np.arange(count)  # (factor, interval)
 
     def model_at(self, logs: Floats) -> Model:
-        factors = np.exp(self.weights @ logs).reshape(self.model.space.flow_shape)
-        return replace(self.model, inputs=self.model.inputs * factors)
+        factors = np.exp(self.weights @ (logs[:, None] * self.in_force)).T
+        factors = factors.reshape(-1, *self.model.space.flow_shape)
+        # Past the last interval that has its own inputs or factors, those hold.
+        intervals = np.arange(max(len(factors), len(self.model.inputs)))
+        inputs = self.model.inputs.take(intervals, axis=0, mode="clip")
+        return replace(self.model, inputs=inputs * factors.take(intervals, axis=0, mode="clip"))
 
     def values(self, model: Model) -> Floats:
         return self.measures.values(model, self.measures.project(model) if self.intervals else None)

@@ -215,3 +215,26 @@ def test_the_command_saves_a_model_that_gives_the_reported_fit(cli, decay, tmp_p
     again = cli(*command, "--initial", out / "factors.csv", "--rounds", 0, "--format", "csv")
     assert table(again.out)["after"].item() == pytest.approx(reached)
     assert cli(*command, "--out", out).code == 2
+
+
+def test_a_factor_with_a_start_leaves_earlier_intervals_alone(tmp_path):
+    rates = [f"I,F,{age},A,B,0.1" for age in range(0, 45, 5)]
+    model = write_model(tmp_path, population=["F,20,A,1000"], rates=rates, end=2015)
+    targets = table(f"{TARGETS}persons,2015,F,,A,{1000 * np.exp(-0.5 - 2 * 1)},0.001")
+
+    def fitted(*starts):
+        rows = {"name": "later", "events": "A:B", "start": starts}
+        return kinfold.calibrate(model, targets=targets, parameters=pd.DataFrame(rows)).model
+
+    by_interval = fitted(2005).rates.groupby("start")["rate"].mean().to_dict()
+    assert by_interval == pytest.approx({2000: 0.1, 2005: 0.2, 2010: 0.2}, rel=1e-4)
+    for starts, cause in {
+        (2007,): "no year 2007",
+        (2015,): "last interval starts in 2010",
+        (2005, 2010): "the same start",
+    }.items():
+        with pytest.raises(InputError, match=cause):
+            fitted(*starts)
+    write_model(model, population=["F,20,A,1000"], rates=rates, end=2015, carry_rates="constant")
+    with pytest.raises(InputError, match="carry_rates"):
+        fitted(2005)
