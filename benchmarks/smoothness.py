@@ -13,7 +13,7 @@ import pandas as pd
 
 import kinfold
 
-MODELS = ("norway-1990:relations", "norway-1990:closed", "norway-2011")
+MODELS = ("norway-1990:relations", "norway-1990:closed", "norway-2011", "netherlands")
 STOCKS = {"CHLD": (24, 24), "OTHR": (25, 29), "INST": (65, 69)}
 
 

@@ -1,9 +1,12 @@
 """A table of counts, parted by date. Each date has its own age groups and positions."""
 
+import warnings
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
+from operator import itemgetter
 from typing import NamedTuple
 
 from ...errors import InputError
@@ -28,6 +31,7 @@ _WIDE = Wide(
 _ALIASES = dict.fromkeys(("period", "time", "census", "census year", "jaar", "jahr", "år"), "year")
 # A blank, and what programs save in its place. A point is an office's mark for "unknown".
 _NOBODY = ("", "-", "na", "n/a", "nan", "null", "none")
+_MANY = 100  # persons, who do not all vanish from a cell between two counts
 
 
 class _Dated(NamedTuple):
@@ -46,7 +50,7 @@ def read_position_series(
     that is labelled with a year alone is that of the end of the year before.
     """
     dated = _by_year(table, start, january_first)
-    return {year: position_counts(count.rows()) for year, count in dated.items()}
+    return _counts(dated, table.file)
 
 
 def read_counts_up_to(
@@ -59,8 +63,35 @@ def read_counts_up_to(
     dated = _by_year(table, start, january_first)
     if start not in dated:
         raise InputError(_no_count(table, dated, start, january_first), table.file)
-    used = {year: position_counts(count.rows()) for year, count in dated.items() if year <= start}
-    return used, int(str(start + 1) in dated[start].label)
+    used = {year: count for year, count in dated.items() if year <= start}
+    return _counts(used, table.file), int(str(start + 1) in dated[start].label)
+
+
+def _counts(dated: dict[int, _Dated], file: str) -> dict[int, list[Count]]:
+    rows = {year: count.rows() for year, count in dated.items()}
+    counts = {year: position_counts(own) for year, own in rows.items()}
+    for pair in pairwise(dated):
+        for year, other in (pair, pair[::-1]):
+            if holes := _holes(rows[year], rows[other]):
+                cell = ", ".join(holes[0].cells[name] for name in _BY)
+                warnings.warn(
+                    f"{file}: nobody is {cell} in {dated[year].label}, but many are in "
+                    f"{dated[other].label}. A missing figure counts as none, so fill it in.",
+                    stacklevel=2,
+                )
+    return counts
+
+
+def _holes(rows: list[Row], neighbours: list[Row]) -> list[Row]:
+    """Empty cells that are full at another date. A position that is empty throughout is a break."""
+    cell = itemgetter(*_BY)
+    full = {cell(row.cells) for row in neighbours if row.amount("persons") >= _MANY}
+    held = {row.cells["position"] for row in rows if row.amount("persons")}
+    return [
+        row
+        for row in rows
+        if not row.amount("persons") and cell(row.cells) in full and row.cells["position"] in held
+    ]
 
 
 def _no_count(table: AnyTable, dated: dict[int, _Dated], start: int, january_first: bool) -> str:

@@ -108,3 +108,10 @@ def test_the_start_needs_a_count_unless_there_is_only_one():
     one = LONG.query("year == 2011")
     for table in (one, one.drop(columns="year")):
         assert totals(table, 2010, up_to) == {2010: TOTALS[2011]}
+
+
+def test_a_missing_figure_among_full_ones_is_noted():
+    is_hole = LONG.eval("year == 2006 and sex == 'male' and age == 20 and position != 'child'")
+    holed = LONG.assign(persons=LONG["persons"].mask(is_hole))
+    with pytest.warns(UserWarning, match="nobody is male, 20, married_no_children in 2006"):
+        up_to(open_table(holed, "population"), 2011)
