@@ -31,7 +31,7 @@ from .population.register import SOURCE_ROW
 from .simulation import Microsimulation
 
 BATCH = 1 << 18
-# Parquet is about a fifth faster to write for a column that is declared so.
+# Parquet is faster to write and to read for a column that is declared so.
 NEVER_NULL = {"person_id", "sex", "age", "position", "weight", "children_born", *MARKS}
 NEVER_NULL |= {"kind", "origin", "destination", "cause", "family_id", "family_position"}
 

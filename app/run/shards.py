@@ -14,6 +14,7 @@ from ...micro.alignment.multipliers import Multipliers, as_batch
 from ...micro.alignment.phases import Phase
 from ...micro.alignment.plan import Planner
 from ...micro.numerics.jit import is_first_time
+from ...micro.parquet.files import as_parquet
 from ...micro.population import ledger
 from ...micro.records import departed_batch, event_batch, person_batches
 from ...micro.rehearsal import rehearse
@@ -107,7 +108,7 @@ def _simulate(task: Shard, planner: Planner, report: Callable[[int], None]) -> C
 
     def write(kind: str, year: int, batches: Iterable[pa.RecordBatch], part: int = 0) -> None:
         number = task.shard + part * task.shards
-        files.update(writer.write_records(kind, task.replicate, year, number, batches))
+        files.update(writer.write_records(kind, task.replicate, year, number, *as_parquet(batches)))
 
     def write_snapshot() -> None:
         records = task.options.scale / task.shards * planner.bridge.intervals[0].start.sum()

@@ -2,7 +2,7 @@
 
 import json
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import PurePosixPath
@@ -92,40 +92,11 @@ class RunWriter:
         return self.write_bytes(f"{name}.parquet", content.getvalue(), len(table))
 
     def write_records(
-        self, kind: str, replicate: int, year: int, part: int, batches: Iterable[pa.RecordBatch]
+        self, kind: str, replicate: int, year: int, part: int, content: pa.Buffer, rows: int
     ) -> Entries:
-        """One row group for each batch, of which there is at least one."""
+        """`content` is a Parquet file."""
         name = f"{partition(kind, replicate, year).as_posix()}/part-{part}.parquet"
-        batches = iter(batches)
-        batch = next(batches)
-        # For these a dictionary is slower than differences, which compression would not shrink.
-        by_difference = [
-            field.name
-            for field in batch.schema
-            if (field.name.endswith("_id") and field.type == pa.int64())
-            or (field.name != "age" and field.type in (pa.int8(), pa.int16()))
-        ]
-        plain = [field.name for field in batch.schema if field.type in (pa.bool_(), pa.float64())]
-        encodings = dict.fromkeys(by_difference, "DELTA_BINARY_PACKED")
-        encodings |= dict.fromkeys(plain, "PLAIN")
-        others = [name for name in batch.schema.names if name not in encodings]
-        # By way of memory, as a file object that summed the pages would wait for Python's lock.
-        with pq.ParquetWriter(
-            content := pa.BufferOutputStream(),
-            batch.schema,
-            use_dictionary=others,
-            column_encoding=encodings,
-            compression=dict.fromkeys(others + plain, "snappy"),
-            write_page_checksum=True,
-            write_statistics=["person_id", "age"],
-            store_schema=False,  # so that labels are read back as text, not as categories
-        ) as writer:
-            writer.write_batch(batch)
-            rows = len(batch)
-            for batch in batches:
-                writer.write_batch(batch)
-                rows += len(batch)
-        return self.write_bytes(name, content.getvalue(), rows)
+        return self.write_bytes(name, content, rows)
 
     def save(self, name: str, checkpoint: Checkpoint) -> None:
         """Its fact "files" holds the Entries of all that was written up to here."""

@@ -17,7 +17,9 @@ class Ids(NamedTuple):
 
     def of(self, numbers: Ints) -> Ints:
         """The id for each number. That for NOBODY means nothing."""
-        ids = np.multiply(numbers, self.shards, dtype=np.int64)
+        ids = numbers.astype(np.int64)
+        if self.shards > 1:
+            ids *= self.shards
         ids += self.first_new + self.shard - len(self.given) * self.shards
         if len(self.given):
             return np.where(numbers < len(self.given), self.given.take(numbers, mode="clip"), ids)
