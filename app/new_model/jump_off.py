@@ -40,7 +40,8 @@ from ..own_data.national_ages import ages_for
 FEWEST_PARTNERS = 40  # records, to measure the age gap
 REWEIGHTED_AGES = np.arange(0, 71, 10)
 NOTED_MISS = 0.05  # of a group of sex and age, after the reweighting
-_TOLD_ACTIONS = ("spread", "left out", "not read")  # the findings that a model's notes repeat
+# The findings that a model's notes repeat
+_TOLD_ACTIONS = ("spread", "left out", "not read", "counted as living alone")
 
 
 @dataclass

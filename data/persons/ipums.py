@@ -73,6 +73,7 @@ INTERNATIONAL = Layout(
     no_link=("0",),
     samples=("COUNTRY",),
     any_union=("2", "200", "married/in union", "married or consensual union"),
+    quarters_told_by=("GQ", "RELATED"),
     country="COUNTRY",
 )
 
@@ -109,6 +110,7 @@ USA = Layout(
     no_link=("0",),
     samples=("DATANUM",),
     always_headed=True,
+    quarters_told_by=("GQ", "RELATED", "RELATE"),
     country="United States",
 )
 

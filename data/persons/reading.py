@@ -56,6 +56,7 @@ def read_roster(file: PersonFile, meanings: Meanings) -> tuple[Roster, Findings]
     roster.in_quarters |= roster.related("group_quarters")
     roster.in_quarters |= _coded(file, "young_resident", WORDS["institution"], findings) == 1
     roster.in_quarters |= _unmarked_quarters(file, roster, findings)
+    roster.in_quarters |= _quarters_by_household(file, roster, findings)
     roster.resident = homeless | roster.in_quarters
     if "position" in file:
         _read_positions(file["position"], roster, meanings)
@@ -89,6 +90,36 @@ def _unmarked_quarters(file: PersonFile, roster: Roster, findings: Findings) -> 
     finding = "the household has no head, and only non-relatives"
     findings.add("inferred", headless, finding, "in group quarters")
     return headless
+
+
+def _quarters_by_household(file: PersonFile, roster: Roster, findings: Findings) -> Mask:
+    """Where neither an institution's column nor the relation tells. With a note if nothing does."""
+    layout, found = file.layout, np.zeros(len(roster), dtype=bool)
+    # IPUMS International's general relation has no code for them.
+    by_relation = "relation" in file and (layout.marks_quarters or layout.always_headed)
+    if not layout.quarters_told_by or "institution" in file or by_relation:
+        return found
+    if layout.marks_quarters:
+        found, is_told = _marked_quarters(file)
+        finding = "the household's id has GQ, or its weight is 0"
+        findings.add("inferred", found, finding, "in group quarters")
+    else:
+        is_told = bool(file.columns.find(*layout.quarters_told_by))
+    if not is_told:
+        columns = " or ".join(layout.quarters_told_by)
+        finding = f"the person lives alone or in group quarters, which {columns} would tell"
+        alone = ~found & (roster.in_household() == 1)
+        findings.add("noted", alone, finding, "counted as living alone")
+    return found
+
+
+def _marked_quarters(file: PersonFile) -> tuple[Mask, bool]:
+    """Those that the ACS's ids and weights show, and whether they show all."""
+    index, ids = file["household_id"].distinct()
+    kinds = np.array([text[4:6].upper() for text in ids])[index]  # from 2018, as in 2018GQ0000001
+    if weight := file.columns.find(*file.layout.columns["weight"]):
+        return (kinds == "GQ") | (file.columns.column(weight).numbers() == 0), True
+    return kinds == "GQ", bool(np.isin(kinds, ("GQ", "HU")).all())
 
 
 def labelled_top_age(file: PersonFile, highest: int) -> tuple[int, ...]:

@@ -111,6 +111,8 @@ ACS = Layout(
         ),
     },
     country="United States",
+    quarters_told_by=("RELSHIPP", "RELP", "WGTP"),
+    marks_quarters=True,
 )
 
 EU_SILC = Layout(

@@ -116,6 +116,8 @@ class Layout:
     millionths: str = ""  # a column of weights that are written without their decimal mark
     any_union: Sequence[str] = ()  # marital statuses that hold consensual unions too
     always_headed: bool = False  # every private household has a head
+    quarters_told_by: Sequence[str] = ()  # without any of these, group quarters pass for homes
+    marks_quarters: bool = False  # as the ACS does: by GQ in the id, or a household weight of 0
     country: str = ""  # its name, or the column that holds its ISO code
 
 
