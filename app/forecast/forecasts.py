@@ -44,13 +44,13 @@ from ...data.model.options import (
 from ...data.paths import user_path
 from ...data.progress import Progress, silent
 from ...data.reading.sources import Table, TableSource
-from ...data.runs.forecast_folder import RATE_ERRORS, new_forecast, write_forecast
+from ...data.runs.forecast_folder import HOMES_PER_OTHER, RATE_ERRORS, new_forecast, write_forecast
 from ...data.space import Floats
 from ...data.states.meanings import Meanings
 from ...data.states.settings import Method
 from ...data.version import __version__
 from ...macro.forecast import estimation
-from ...macro.forecast.paths import Design, in_years, notes_on, sample_paths
+from ...macro.forecast.paths import Design, homes_per_other, in_years, notes_on, sample_paths
 from ...macro.forecast.population import COMPONENTS
 from ...macro.projection import Projection, project_model
 from ..machine import refuse_unaffordable
@@ -159,14 +159,6 @@ def forecast(
     with nullcontext() if place is None else new_forecast(place, force) as folder:
         projection = project_model(model, options)
         notes = list(projection.notes)
-        if projection.families and model.meanings:
-            other, size = model.positions[model.meanings.other], model.meanings.settings.other_size
-            share = projection.households_per_person[-1, model.meanings.other]
-            last = f"one for {1 / share:,.2f}" if share > 1e-9 else "none"
-            notes.append(
-                f"The forecast counts one household for {size:g} persons in {other}, as other_size "
-                f"says. The projection has {last} in {options.end}."
-            )
         own: dict[str, Any]
         if draw == "rates":
             from .drawn_rates import run_paths
@@ -208,14 +200,17 @@ def forecast(
                 "population": _described("drawn" if population is None else population),
                 "balance": bool(balance),
             }
-        info = {
+        info: dict[str, Any] = {
             "version": __version__,
             "model": model.name,
             "years": kept,
             "options": {"draw": draw, "paths": count, "seed": seed} | own | asdict(options),
             "notes": notes,
         }
-        projected = in_years(projection.stocks, np.array(kept) - model.start, model.space.step)
+        lead = np.array(kept) - model.start
+        projected = in_years(projection.stocks, lead, model.space.step)
+        if projection.families:
+            info[HOMES_PER_OTHER] = homes_per_other(projection, lead).tolist()
         if folder is not None:
             write_forecast(folder, info, model, stocks, projected, tables)
     return Forecast(place, info, model, projected, lambda: stocks)

@@ -18,6 +18,7 @@ from ...data.notebook import html_card
 from ...data.progress import Progress, silent
 from ...data.reading.sources import TableSource, open_table
 from ...data.runs.forecast_files import ForecastFiles
+from ...data.runs.forecast_folder import households_per_person
 from ...data.space import Floats
 from ...data.states.frames import stock_frame
 from ...data.storage.manifest import unsealed
@@ -53,6 +54,7 @@ class Forecast:
     ) -> None:
         self.path, self.info, self.model = path, info, model
         self._projected, self._read_paths = projected, paths
+        self._per_person = households_per_person(info, model)
 
     def __repr__(self) -> str:
         span = f"{self.years[0]}-{self.years[-1]}"
@@ -226,7 +228,7 @@ class Forecast:
             quantity = self._unit if profile is None else "amount"
         frames = []
         for one in self._profiles(profile):
-            asked = Quantity(quantity, self.model, names, one)
+            asked = Quantity(quantity, self.model, self._per_person, names, one)
             chosen = {
                 name: values[..., np.searchsorted(self.years, years), :]
                 for name, values in figures(asked).items()
@@ -250,7 +252,7 @@ class Forecast:
         if self.model.meanings:
             weights = self.model.meanings.households_per_person
             types = [self.model.positions[position] for position in np.flatnonzero(weights)]
-            counts = (self._projected.sum(axis=(1, 2)) * weights)[:, weights > 0]
+            counts = (self._projected.sum(axis=(1, 2)) * self._per_person)[:, weights > 0]
             households = Stocks({"year": self.years, "type": types}, counts)
         table = open_table(source, "profile")
         return read_profiles(table, tabulate(persons, "persons"), households)

@@ -32,6 +32,7 @@ from .run_folder import read_info
 FORECAST_FORMAT = 1
 PERSONS, HOUSEHOLDS, PROJECTION = "persons.parquet", "households.parquet", "projection.parquet"
 RATE_ERRORS, RUNS = "rate-errors.csv", "runs"
+HOMES_PER_OTHER = "homes_per_other"
 _OWN_ENTRIES = {FORECAST_MANIFEST, MODEL_COPY, PERSONS, HOUSEHOLDS, PROJECTION, RUNS}
 _OWN_ENTRIES |= {SHARE_ERRORS, RATE_ERRORS, "report.html"}
 _ROWS_AT_ONCE = 500_000
@@ -43,6 +44,15 @@ def is_forecast(path: Path) -> bool:
 
 def run_folder(folder: Path, path: int) -> Path:
     return folder / RUNS / f"path={path}"
+
+
+def households_per_person(info: Mapping[str, Any], model: Model) -> Floats:
+    """By (year, position). Only a model by family position projects the size of shared homes."""
+    shape, meanings = (len(info["years"]), len(model.positions)), model.meanings
+    weights = np.full(shape, meanings.households_per_person if meanings else 0.0)
+    if meanings and HOMES_PER_OTHER in info:
+        weights[:, meanings.other] = info[HOMES_PER_OTHER]
+    return weights
 
 
 @contextmanager
@@ -89,7 +99,7 @@ def write_forecast(
     files |= _write_array(folder / PERSONS, "persons", paths, axes)
     files |= _write_array(folder / PROJECTION, "persons", projected[None], axes, numbered=False)
     if model.meanings:
-        households = paths.sum(axis=(2, 3), dtype=float) * model.meanings.households_per_person
+        households = paths.sum(axis=(2, 3), dtype=float) * households_per_person(info, model)
         types = {"year": years, "type": space.positions}
         files |= _write_array(folder / HOUSEHOLDS, "households", households, types)
     for name, frame in tables.items():

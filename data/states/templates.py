@@ -116,8 +116,6 @@ def settings_text(
     by_family_position = [
         "# The rates treat each family as if it lived apart. The person file tells who shares.",
         'rates_by = "family_position"',
-        "# Forecasts count one household for this many OTHR persons.",
-        setting("other_size", 2.8),
     ]
     more_living_alone = [
         "# An example, for kinfold run --scenario more-living-alone",

@@ -11,7 +11,7 @@ from ...data.progress import Progress
 from ...data.space import Floats, Ints
 from ..projection import Projection
 from .balance import balanced, rules_of
-from .population import CohortComponent
+from .population import CohortComponent, ratio_or_zero
 from .shares import shares_of, shifted_shares
 from .walks import PATHS_PER_BLOCK, RandomStreams, draw_walk
 
@@ -90,6 +90,15 @@ def notes_on(projection: Projection, design: Design) -> list[str]:
                 "their centre differs from it.",
             ]
     return notes
+
+
+def homes_per_other(projection: Projection, lead: Ints) -> Floats:
+    """The projection's shared homes for each of their members, in these years."""
+    assert projection.model.meanings is not None
+    other, step = projection.model.meanings.other, projection.space.step
+    persons = projection.stocks[..., other].sum(axis=(1, 2))
+    homes = persons * projection.households_per_person[:, other]
+    return ratio_or_zero(in_years(homes, lead, step), in_years(persons, lead, step))
 
 
 def in_years(values: Floats, lead: Ints, step: int) -> Floats:

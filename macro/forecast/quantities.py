@@ -44,9 +44,20 @@ _COMPARISONS: dict[type, tuple[Any, bool]] = {
 
 
 class Quantity:
-    """An expression in weighted sums of persons, for each group of the variables `by`."""
+    """An expression in weighted sums of persons, for each group of the variables `by`.
 
-    def __init__(self, text: str, model: Model, by: Sequence[str], profile: Profile | None) -> None:
+    `per_person` is what a person adds to the households, by (year, position).
+    """
+
+    def __init__(
+        self,
+        text: str,
+        model: Model,
+        per_person: Floats,
+        by: Sequence[str],
+        profile: Profile | None,
+    ) -> None:
+        self.per_person = per_person[:, None, None]
         self.text, self.model, self.by, self.profile = text, model, by, profile
         self.positions = Positions.of(model.positions, model.meanings)
         self.weights: dict[str, Floats] = {}  # each broadcasts to (year, sex, age, position)
@@ -142,17 +153,17 @@ class Quantity:
         if meanings is None:
             raise InputError(f"{name} needs a model with household meanings. Ask for persons.")
         if name == "households":
-            weights = self._selected(match[2]) * meanings.households_per_person
-            if not weights.any():
+            chosen = self._selected(match[2])
+            if not (chosen * meanings.households_per_person).any():
                 raise InputError(
                     f"{match[0]} is always 0: households are counted by their adults' positions. "
                     "Name those, or ask for persons."
                 )
-            return self._named(weights)
+            return self._named(chosen * self.per_person)
         if match[2] or self.by:
             raise InputError("mean_size is that of all private households, and cannot be split")
         private = self._named(1.0 * (meanings.role != INSTITUTION))
-        return f"({private} / {self._named(meanings.households_per_person)})"
+        return f"({private} / {self._named(self.per_person)})"
 
     def _named(self, weights: Floats) -> str:
         name = f"_{len(self.weights)}"
@@ -165,9 +176,8 @@ class Quantity:
         values = self.profile.amount_per_unit if name == "amount" else self.profile.participation
         if "type" not in self.profile.stocks.labels:
             return values
-        assert self.model.meanings is not None
         types = np.equal.outer(self.profile.stocks.labels["type"], self.model.positions)
-        return (values @ types * self.model.meanings.households_per_person)[:, None, None]
+        return (values @ types)[:, None, None] * self.per_person
 
     def _selected(self, words: str | None) -> Floats:
         """Words of one sort add up, and words of different sorts narrow each other."""

@@ -3,6 +3,7 @@
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize, sparse
 
@@ -150,3 +151,23 @@ def test_other_models_are_told_what_they_lack(norway_folder, tmp_path):
     file.write_text(file.read_text().replace("[households]\n", by_family))
     with pytest.raises(InputError, match="person file"):
         kinfold.load_model(norway_folder)
+
+
+def test_a_forecast_counts_the_shared_homes_that_are_projected(macro, tmp_path):
+    options = {"paths": 10, "population": "fixed", "share_errors": "fixed", "balance": False}
+    kinfold.forecast(macro.model, out=tmp_path / "out", years="all", **options)
+    forecast = kinfold.open_forecast(tmp_path / "out")
+    homes = macro.households.query("type == 'OTHR'")["households"].to_numpy()
+    sizes = macro.stocks[..., macro.model.meanings.other].sum(axis=(1, 2)) / homes
+    assert abs(sizes[-1] / sizes[0] - 1) > 0.01
+
+    def yearly(values):
+        return pytest.approx(np.interp(forecast.years, macro.years, values), rel=1e-6)
+
+    assert forecast.summary("households(other)")["mean"].to_numpy() == yearly(homes)
+    stored = pd.read_parquet(tmp_path / "out/households.parquet").query("path == 0")
+    assert stored.query("type == 'OTHR'")["households"].to_numpy() == yearly(homes)
+    everyone = macro.households.groupby("year")["households"].sum()
+    assert forecast.summary("persons / mean_size")["mean"].to_numpy() == yearly(everyone)
+    profile = pd.DataFrame({"type": ["OTHR"], "participation": 1})
+    assert forecast.summary("recipients", profile=profile)["mean"].to_numpy() == yearly(homes)
