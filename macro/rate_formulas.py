@@ -7,6 +7,7 @@ import numpy as np
 from ..data.errors import InputError
 from ..data.model.model import Model
 from ..data.model.scenarios import Formulas
+from ..data.model.tables import HIGHEST_RATE
 from ..data.space import Floats
 from .consistency.formulas import Assignment, RateFormula, Variable, parse_rate_formulas
 from .consistency.relations import Constants, counts_of, leaves
@@ -80,5 +81,6 @@ def _set_rates(
     for cohort in np.flatnonzero(new[sex, :, position, column]):
         if refusal := model.rules.refusal(sex, int(cohort), position, column):
             raise InputError(refusal)
-    model.rules.refuse_excess(new)
+    if not (rates <= HIGHEST_RATE).all():  # to search all rates after each formula is slow
+        model.rules.refuse_excess(new)
     return bool((rates < -1e-15).any())

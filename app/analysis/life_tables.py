@@ -192,7 +192,7 @@ def life_table(
         model = load_model(source)
         index = _interval(model.start, start, model.space)
         options = MacroOptions(model.year_of(index + 1), method, consistency or "none", scenario)
-        if scenario is None and options.consistency == "none":
+        if model.scenario_named(scenario) is None and options.consistency == "none":
             method = options.completed(model).method
             assert method is not None
             rates = model.inputs_in(index)

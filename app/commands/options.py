@@ -57,7 +57,7 @@ Scenario = Annotated[
     str | None,
     typer.Option(
         metavar="NAME",
-        help="One of the model's scenarios. Default: none.",
+        help="One of the model's scenarios. Default: its default_scenario, or none.",
         autocompletion=scenario_names,
     ),
 ]

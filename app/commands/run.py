@@ -22,7 +22,7 @@ def run(
         list[str] | None,
         Option(
             metavar="NAME",
-            help="Default: none. Several, as A,B, get a folder each in --out.",
+            help="Default: the model's. Several, as A,B, get a folder each in --out.",
             autocompletion=scenario_names,
         ),
     ] = None,

@@ -149,7 +149,8 @@ def _difference(run: Run, model: Model) -> str | None:
     theirs, ours = run.info["inputs"], input_hashes(model)
     if theirs[SETTINGS_FILE] != ours[SETTINGS_FILE]:
         old, new = (one.settings.model_dump() for one in (run.model, model))
-        if keys := [k for k in new if k not in ("scenarios", "description") and old[k] != new[k]]:
+        free = ("scenarios", "default_scenario", "description")
+        if keys := [k for k in new if k not in free and old[k] != new[k]]:
             return f"{keys[0]} differs in {SETTINGS_FILE}"
     formulas = {
         scenario.formulas

@@ -232,7 +232,7 @@ class _Request:
             "numpy": np.__version__,  # whose random streams may change from one release to the next
             "model": self.model.name,
             "start": self.model.start,
-            "options": asdict(replace(self.options, scenario=scenario))
+            "options": asdict(replace(self.options, scenario=scenario).completed(self.model))
             | {"pilots": self.pilots, "stop_after": self.last_stage}
             | asdict(self.micro)
             | {"shards": self.shards},

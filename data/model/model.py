@@ -146,6 +146,8 @@ class Model:
         return self.inputs[min(interval, len(self.inputs) - 1)]
 
     def scenario_named(self, name: str | None) -> Scenario | None:
+        """Without a name, the model's default scenario if it has one."""
+        name = self.settings.default_scenario if name is None else name
         if name is None:
             return None
         if name in self.named_scenarios:

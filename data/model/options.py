@@ -51,8 +51,9 @@ class MacroOptions:
             raise InputError(cause, model.path_of("model.toml"))
         if consistency == "closed":
             _check_closed(model)
-        model.scenario_named(self.scenario)
-        return replace(self, end=end, method=method, consistency=consistency)
+        scenario = model.scenario_named(self.scenario)
+        name = scenario.name if scenario else None
+        return replace(self, end=end, method=method, consistency=consistency, scenario=name)
 
 
 def _check_closed(model: Model) -> None:

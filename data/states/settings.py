@@ -11,7 +11,7 @@ from pydantic import (
     model_validator,
 )
 
-from ..errors import InputError
+from ..errors import InputError, unknown
 from ..reading.toml_files import Section, parse_toml, row_of_key, validated
 
 MODEL_FORMAT = 1
@@ -183,6 +183,7 @@ class Settings(Section):
     households: HouseholdSettings | None = None
     memory: MemorySettings = MemorySettings()
     carry_rates: CarryRates = "variable"
+    default_scenario: str | None = None
     scenarios: dict[str, ScenarioSettings] = Field(default_factory=dict)
 
     def interval_at(self, year: float) -> int:
@@ -223,6 +224,9 @@ def _contradiction(settings: Settings) -> tuple[str, str] | None:
         return "open_age", f"open_age must be a multiple of the step, {step}"
     if settings.persons and not settings.households:
         return "persons", "a person file needs the positions' meanings, under [households]"
+    if settings.default_scenario not in (None, *settings.scenarios):
+        name = str(settings.default_scenario)
+        return "default_scenario", unknown("scenario", name, settings.scenarios)
     labels = [label.upper() for label in (*settings.positions, *settings.exits)]
     for index, label in enumerate(labels):
         if label in labels[:index]:

@@ -42,6 +42,25 @@ def path(folder, scenario="s", sex="F", age=10, destination="B", **options):
     return pytest.approx([total(run.rates, start=start, **cell) for start in run.years[:-1]])
 
 
+def test_a_default_scenario_holds_wherever_none_is_chosen(toy, tmp_path):
+    folder = toy(f"{CHANGE}destination = 'B'\nscale = 2", default_scenario="s")
+    assert path(folder, scenario=None) == [0.2] * 4
+    assert path(folder, scenario="base") == [0.1] * 4
+    run = kinfold.run(folder, out=tmp_path / "run", stop_after="macro")
+    assert run.info["options"]["scenario"] == "s"
+    default, chosen, base = (
+        kinfold.life_table(folder, scenario=name, radix="A").ever("B")["probability"].iloc[0]
+        for name in (None, "s", "base")
+    )
+    assert default == chosen > base
+
+
+def test_the_default_scenario_must_exist(toy):
+    with pytest.raises(InputError, match="unknown scenario 't'") as caught:
+        kinfold.load_model(toy("[scenarios.s]", default_scenario="t"))
+    assert caught.value.row == 9
+
+
 @pytest.mark.parametrize(
     ("keys", "expected"),
     [
