@@ -18,7 +18,6 @@ from kinfold.data.states.settings import HouseholdSettings, MemorySettings
 from kinfold.macro.engine import as_age_groups, as_cohorts, project_interval
 from kinfold.macro.projection import Projection
 from kinfold.micro.records import event_batch, person_batches
-from support.dutch import write_dutch_model
 from support.models import write_model
 
 NORWAY = kinfold.load_model("norway-1990")
@@ -77,13 +76,13 @@ def with_memory(model, **changes):
 
 
 def write_household_model(folder, positions):
-    """A model without relations: norway-1990 with fewer positions, or the Dutch test model."""
+    """A model without relations: norway-1990 with fewer positions, or netherlands-1985."""
     meanings = ""
     for name, meaning in POSITIONS[positions].items():
         meanings += f"[households.positions.'{name}']\n"
         meanings += "".join(f"{k} = {v!r}\n" for k, v in meaning.items() if v is not None)
     if positions == 11:
-        model = kinfold.load_model(write_dutch_model(folder / "dutch"))
+        model = kinfold.load_model("netherlands-1985")
         names = {"SING": "SIN0", "H1PA": "SIN+", "UNM0": "COH0", "UNM+": "COH+", "REST": "ABROAD"}
     else:
         model, names = NORWAY, {}

@@ -5,7 +5,6 @@ import pytest
 
 import kinfold
 from kinfold import InputError
-from support.dutch import write_dutch_model
 from support.models import total, write_model
 
 TOML = """format = 1
@@ -98,7 +97,7 @@ def test_bad_files_are_refused(read, numbers, variables, place, cause):
 @pytest.mark.filterwarnings("ignore:.*also holds immigrants")
 @pytest.mark.parametrize("by", ["age", "variable"])
 def test_a_model_survives_the_way_there_and_back(tmp_path, by):
-    model = kinfold.load_model(write_dutch_model(tmp_path / "dutch"))
+    model = kinfold.load_model("netherlands-1985")
     run = kinfold.project(model, end=1995)
     for table in ("population", "rates"):
         kinfold.write_lipro(model, out=tmp_path / f"{table}.dta", table=table, by=by)
