@@ -92,6 +92,7 @@ nav:
       - reference/norway-1990.md
       - reference/norway-2011.md
       - reference/netherlands.md
+      - reference/netherlands-1985.md
       - reference/performance.md
   - glossary.md
   - architecture.md

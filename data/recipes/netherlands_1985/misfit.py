@@ -128,19 +128,17 @@ def life_tables() -> pd.DataFrame:
 
 
 def _pensions(scenario: str) -> pd.DataFrame:
-    def applied(**options: str) -> pd.DataFrame:
-        profile = INPUTS / "old-age-pensions.csv"
-        return kinfold.apply_profile(projected(scenario), profile=profile, **options).set_index(
-            "year"
-        )
-
-    everyone = applied()
+    profile = INPUTS / "old-age-pensions.csv"
+    everyone, per_worker = (
+        kinfold.apply_profile(projected(scenario), profile=profile, per=ages).set_index("year")
+        for ages in (None, "20-64")
+    )
     return pd.DataFrame(
         {
             "recipients": everyone["recipients_index"],
             "amount": everyone["amount_index"],
             "per_head": everyone["amount_per_head_index"],
-            "per_head_20_64": applied(per="20-64")["amount_per_head_index"],
+            "per_head_20_64": per_worker["amount_per_head_index"],
         }
     )
 
