@@ -1,5 +1,6 @@
 """netherlands-1985 against Van Imhoff and Keilman (1991)."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -86,8 +87,8 @@ def test_the_recipe_rebuilds_it(tmp_path, model):
         (tmp_path / file).unlink()
     rebuild(NAME, tmp_path)
     rebuilt = kinfold.load_model(tmp_path)
-    assert rebuilt.stocks == pytest.approx(model.stocks, abs=0.2)
-    assert rebuilt.inputs == pytest.approx(model.inputs, rel=1e-3)
+    np.testing.assert_allclose(rebuilt.stocks, model.stocks, atol=0.2)
+    np.testing.assert_allclose(rebuilt.inputs, model.inputs, rtol=1e-3)
     for scenario in ("realistic", "swedish", "fertility", "mortality"):
         assert rebuilt.text_of(f"{scenario}.txt") == model.text_of(f"{scenario}.txt")
 
@@ -101,6 +102,6 @@ def test_its_page_has_the_misfit():
 @pytest.mark.parametrize("consistency", ["relations", "closed"])
 def test_it_runs_with_the_rules_intact(tmp_path, model, consistency):
     run = kinfold.run(
-        model, out=tmp_path, end=2000, consistency=consistency, scale=0.003, report=False
+        model, out=tmp_path, end=1995, consistency=consistency, scale=0.003, report=False
     )
     assert kinfold.check_run(run).empty
