@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.space import Floats, Ints
-from ..events.effects import BY_FLOW, CODES, DIES, MOST_CHANGES, describe
+from ..events.effects import BY_FLOW, CODES, DIES, MOST_CHANGES, RETURNS, describe
 from ..numerics.chance import mix
 from ..numerics.instructions import prefetch
 from ..numerics.jit import index_from_the_start_only, inner, kernel
@@ -96,6 +96,8 @@ def _group(
             prefetch(people, rows[min(index + 4 * LOOK_AHEAD, len(rows) - 1)])
         else:
             fetch_ahead(people, rows, index)
+        if kind == RETURNS:
+            _fetch_parents(people, rules, rows, index)
         cell = found[index].cell
         holds = not changed_since(people, rows[index], rules.year, found[index].tick)
         effect[0], size = cell * CODES + BY_FLOW, int(holds)
@@ -119,6 +121,17 @@ def _group(
         groups[slots[slot] - 1].events += units[cell] * holds
         entry[index] = first_entry + slots[slot] - 1
     return count
+
+
+@inner
+def _fetch_parents(people: People, rules: Rules, rows: Ints, index: int) -> None:
+    """A step behind `fetch_ahead` each: the mother's row, her record, and her housemate's."""
+    last = len(rows) - 1
+    prefetch(rules.row_of, people[rows[min(index + 3 * LOOK_AHEAD, last)]].mother)
+    mother = max(people[rows[min(index + 2 * LOOK_AHEAD, last)]].mother, 0)
+    prefetch(people, rules.row_of[mother])
+    mother = max(people[rows[min(index + LOOK_AHEAD, last)]].mother, 0)
+    prefetch(people, people[max(rules.row_of[mother], 0)].next_member)
 
 
 @kernel
