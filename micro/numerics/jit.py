@@ -22,6 +22,8 @@ MANY_KERNELS = 4
 # Kernels allocate nothing, so they can do without reference counts, which would cost more than
 # the work itself each time a tuple of arrays is passed on.
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Nor do they have array expressions, for which Numba would search every one as it compiles.
+_OPTIONS["no_rewrites"] = True
 
 # Numba notices a change in a kernel's own file, but not in the files of those it calls.
 _MICRO = Path(__file__).parents[1]
