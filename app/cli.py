@@ -130,5 +130,7 @@ def _tune_process(command: str) -> None:
     if command in QUICK:  # others may work for long, and make much garbage
         gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)  # or the interpreter's last act is to search everything for garbage
+    if command == "run":  # its matrices are small, and its own threads need the cores
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Idle BLAS threads would spin for 2**28 cycles, from the import on, and hold up those at work.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "18")
