@@ -90,6 +90,7 @@ nav:
       - reference/report.md
       - reference/exports.md
       - reference/norway-1990.md
+      - reference/norway-2002.md
       - reference/norway-2011.md
       - reference/netherlands.md
       - reference/netherlands-1985.md
