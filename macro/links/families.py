@@ -302,8 +302,13 @@ class Families:
         moves[0, :, :MOTHERS] = childless.swapaxes(1, 2) * (self.sex == FEMALE)[:, None, None]
         moves[:, couples, couples] = 0
         alone, parent = (own[:, couples] @ (meanings.role == r) for r in (ALONE, LONE_PARENT))
-        # Only a position with children tells that a woman left them to the father.
-        fathers = alone * (meanings.children[self.position[:, couples, None]] > 0)
+        # A position with children tells that a woman who goes to live alone left them to the
+        # father. Where it is silent on them, fathers have their share of the new lone parents.
+        held = self.position[:, couples, None]
+        new_parents = interval.events[..., space.moves].sum(axis=1) @ meanings.has_role(LONE_PARENT)
+        custody = new_parents[MALE] / (new_parents.sum(axis=0) + 1e-300)
+        fathers = np.where(meanings.children[held] > 0, alone, (alone + parent) * custody[held])
+        fathers[0] = 0
         moves[:, couples, MOTHERS] = alone + parent - fathers
         moves[1:, couples, FATHERS] = (fathers + rates[:, couples][..., lost].sum(axis=-1))[1:]
         births = interval.rates[..., space.births].sum(axis=(0, -1)).T[self.position]
