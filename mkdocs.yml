@@ -94,6 +94,7 @@ nav:
       - reference/norway-2011.md
       - reference/netherlands.md
       - reference/netherlands-1985.md
+      - reference/denmark-finland.md
       - reference/performance.md
   - glossary.md
   - architecture.md

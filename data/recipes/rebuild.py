@@ -5,6 +5,9 @@ A recipe has its credited figures under inputs/, and these modules:
 - build.py, with `build(folder)`, which writes the model;
 - fit.py, if the model is calibrated, with `fit()`, which gives the factors that `build` applies;
 - misfit.py, if there are published results, with `tables()`, which gives those of the model's page.
+
+A recipe that serves several models has a folder by the name of each, for its factors, and its
+functions take that name first.
 """
 
 import argparse
@@ -30,16 +33,18 @@ def main() -> None:
         if getattr(asked, step) and not (recipe / f"{step}.py").exists():
             parser.error(f"the recipe of {asked.model} has no step --{step}")
     sys.path.insert(0, str(recipe))
+    which = [asked.model] if (recipe / asked.model).is_dir() else []
     if asked.misfit:
-        print(*import_module("misfit").tables(), sep="\n\n")
+        print(*import_module("misfit").tables(*which), sep="\n\n")
         return
     if asked.fit:
-        store_factors(import_module("fit").fit(), recipe)
-    import_module("build").build(asked.folder or MODELS / asked.model)
+        store_factors(import_module("fit").fit(*which), recipe.joinpath(*which))
+    import_module("build").build(*which, asked.folder or MODELS / asked.model)
 
 
 def _recipe(model: str) -> Path:
-    return RECIPES / model.replace("-", "_")
+    shared = (own.parent for own in RECIPES.glob(f"*/{model}"))
+    return next(shared, RECIPES / model.replace("-", "_"))
 
 
 if __name__ == "__main__":

@@ -46,8 +46,8 @@ def rebuild(model, *arguments):
     return subprocess.run(command, check=True, capture_output=True, text=True).stdout
 
 
-def misfit_tables_missing_from_page(model):
-    page = (ROOT / "docs" / "reference" / f"{model}.md").read_text(encoding="utf-8")
+def misfit_tables_missing_from_page(model, page=None):
+    page = (ROOT / "docs" / "reference" / f"{page or model}.md").read_text(encoding="utf-8")
     tables = rebuild(model, "--misfit").strip().split("\n\n")
     assert all(table.startswith("|") for table in tables)
     return [table for table in tables if table not in page]
