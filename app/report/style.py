@@ -64,7 +64,7 @@ def position_looks(model: Model) -> dict[str, Look]:
     repeats, looks = Counter(words), {}
     for kind, shades in _SHADES.items():
         members = [p for p in indices if _kind(meanings, p) == kind]
-        members.sort(key=lambda p: (meanings.children[p], meanings.union[p]))
+        members.sort(key=lambda p: (meanings.children[p], -meanings.union[p]))
         for rank, p in enumerate(members):
             name, shade = model.positions[p], rank / max(len(members) - 1, 2)
             colour = _mix(shades[0], shades[-1], shade)
