@@ -10,6 +10,7 @@ import kinfold
 from support.paths import RELEASED
 
 SAMPLES = sorted((RELEASED / "formats").glob("format-*.zip"))
+TABLES = {"0.1.0": 13, "0.2.0": 16}  # of a run, by the kinfold that wrote it
 
 
 @pytest.fixture(params=SAMPLES, ids=lambda path: path.stem)
@@ -25,7 +26,7 @@ def test_there_is_a_sample():
 
 def test_the_run_opens_whole(folder):
     run = kinfold.open_run(folder / "run")
-    assert len(run.tables) == 13
+    assert len(run.tables) == TABLES[run.info["version"]]
     assert kinfold.check_run(run).empty
     households = kinfold.table(run, unit="households", by="type", year=run.snapshots[-1])
     counted = run.read("micro/households").query("year == year.max()")["households"].sum()
