@@ -16,7 +16,7 @@ from ...data.space import Floats, Ints
 from ..numerics.jit import inner, kernel
 
 MOST_STEPS, MOST_DIRECTIONS = 25, 40
-LONGEST_STEP, FURTHEST_START = 2.0, 3.0
+LONGEST_STEP, FURTHEST_START, SHORTENING = 2.0, 3.0, 0.75
 # A step's *length* is the sum over targets of the squared change, each over its Poisson variance.
 # Chance alone gives one for each target, so some hundreds. The last step is at most this long, or
 # this much for each event, and leaves about a tenth of that.
@@ -120,7 +120,8 @@ def _solve(
 ) -> None:
     """Each step is found by conjugate gradients, with the diagonal as preconditioner."""
     step, missed, poisson, inverse, direction, curved, _, _, _ = work
-    for _step in range(MOST_STEPS):
+    longest = LONGEST_STEP
+    for taken in range(MOST_STEPS):
         near_enough = min(near, NEAR_FOR_EACH * _scale(options, multipliers, found))
         for target in range(len(wanted)):
             missed[target] = wanted[target] - variances[target] * multipliers[target]
@@ -158,8 +159,10 @@ def _solve(
                 step[target] += direction[target] * (size / curvature)
                 missed[target] -= curved[target] * (size / curvature)
             before = size
+        if taken >= MOST_STEPS // 2:  # by now the steps go in a circle, and shorter ones close in
+            longest *= SHORTENING
         for target in range(len(wanted)):  # a rare cell must not hold back all the others
-            multipliers[target] += min(max(step[target], -LONGEST_STEP), LONGEST_STEP)
+            multipliers[target] += min(max(step[target], -longest), longest)
         if first <= near_enough:
             break
 

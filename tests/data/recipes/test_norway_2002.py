@@ -67,3 +67,10 @@ def test_its_page_has_the_misfit():
 def test_it_runs_with_the_rules_intact(tmp_path):
     run = kinfold.run("norway-2002", out=tmp_path / "run", scale=0.005, report=False)
     assert kinfold.check_run(run).empty
+
+
+@pytest.mark.slow
+def test_the_solver_does_not_end_in_a_circle_where_reunions_are_few(tmp_path):
+    run = kinfold.run("norway-2002", out=tmp_path / "run", scale=0.01, report=False)
+    records = run.read("micro/causes").query("cause == 'reunion'")[["expected", "events"]] * 0.01
+    assert ((records["events"] - records["expected"]).abs() < 4 * records["expected"] ** 0.5).all()
