@@ -4,14 +4,20 @@ import re
 import shutil
 import sys
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import kinfold
+from kinfold.app.terminal import progress_bars
+from kinfold.data.inputs.calibration_tables import Parameter, read_factors
 from kinfold.data.model.memory import DEFAULTS, TABLES
+from kinfold.data.reading.sources import open_table
+from kinfold.data.space import Floats
+from kinfold.macro.fitting.calibration import Problem, least_squares
 
 MODELS = Path(__file__).parents[1] / "models"
 FACTORS = "factors.csv"
@@ -31,6 +37,27 @@ def make_anew(
             text = re.sub("(?m)^exits = .*", rf"\g<0>\n{key} = {value}", text)
     (folder / "model.toml").write_text(text, newline="\n")
     print(made.fit.round(2), made.components.round(), sep="\n", file=sys.stderr)
+
+
+def fitted_factors(
+    misfit: Callable[[Floats], Floats],
+    problem: Problem,
+    curves: Sequence[Parameter],
+    stored: Path,
+    rounds: int,
+) -> pd.DataFrame:
+    """For a misfit of several problems. The search starts from any stored factors."""
+    knots = [(curve.name, knot) for curve in curves for knot in curve.knots]
+    logs: Floats = np.zeros(len(knots))
+    if stored.exists():
+        logs = read_factors(open_table(stored, "factors"), curves)
+    with progress_bars() as progress:
+        solution = least_squares(misfit, problem.pull, logs, rounds, progress)
+    if not solution.converged:
+        raise SystemExit("The fit did not converge, so nothing is stored.")
+    return pd.DataFrame(knots, columns=["name", "age"]).assign(
+        factor=np.exp(solution.logs), standard_error=solution.standard_errors
+    )
 
 
 def store_factors(factors: pd.DataFrame, recipe: Path) -> None:

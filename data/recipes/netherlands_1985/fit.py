@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from rates import starting_model
 from sources import FACTORS, PARAMETERS
+from steps import fitted_factors
 from targets import targets
 
-from kinfold.app.terminal import progress_bars
-from kinfold.data.inputs.calibration_tables import read_factors, read_parameters, read_targets
+from kinfold.data.inputs.calibration_tables import read_parameters, read_targets
 from kinfold.data.model.options import MacroOptions
 from kinfold.data.reading.sources import open_table
 from kinfold.data.space import Floats
-from kinfold.macro.fitting.calibration import Problem, least_squares
+from kinfold.macro.fitting.calibration import Problem
 
 IMBALANCE, ROUNDS = 0.02, 10
 
@@ -33,14 +33,4 @@ def fit() -> pd.DataFrame:
     def misfit(logs: Floats) -> Floats:
         return np.concatenate([printed.misfit(logs), balanced.misfit(logs)])
 
-    knots = [(curve.name, knot) for curve in curves for knot in curve.knots]
-    logs: Floats = np.zeros(len(knots))
-    if FACTORS.exists():
-        logs = read_factors(open_table(FACTORS, "factors"), curves)
-    with progress_bars() as progress:
-        solution = least_squares(misfit, printed.pull, logs, ROUNDS, progress)
-    if not solution.converged:
-        raise SystemExit("The fit did not converge, so nothing is stored.")
-    return pd.DataFrame(knots, columns=["name", "age"]).assign(
-        factor=np.exp(solution.logs), standard_error=solution.standard_errors
-    )
+    return fitted_factors(misfit, printed, curves, FACTORS, ROUNDS)

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from sources import FACTORS, PARAMETERS
 from start import starting_model
+from steps import fitted_factors
 from targets import closed_targets, targets
 
-from kinfold.app.terminal import progress_bars
-from kinfold.data.inputs.calibration_tables import read_factors, read_parameters, read_targets
+from kinfold.data.inputs.calibration_tables import read_parameters, read_targets
 from kinfold.data.model.options import Consistency, MacroOptions
 from kinfold.data.reading.sources import open_table
 from kinfold.data.space import Floats
-from kinfold.macro.fitting.calibration import Problem, least_squares
+from kinfold.macro.fitting.calibration import Problem
 
 IMBALANCE, ROUNDS = 0.03, 10
 # These relations are meant to change the rates. Counted from 0, as the number 20 stands twice.
@@ -39,14 +39,4 @@ def fit() -> pd.DataFrame:
         imbalances[:, RATIONING] = 0
         return np.concatenate([misses, closed.misfit(logs)])
 
-    knots = [(curve.name, knot) for curve in CURVES for knot in curve.knots]
-    logs: Floats = np.zeros(len(knots))
-    if FACTORS.exists():
-        logs = read_factors(open_table(FACTORS, "factors"), CURVES)
-    with progress_bars() as progress:
-        solution = least_squares(misfit, published.pull, logs, ROUNDS, progress)
-    if not solution.converged:
-        raise SystemExit("The fit did not converge, so nothing is stored.")
-    return pd.DataFrame(knots, columns=["name", "age"]).assign(
-        factor=np.exp(solution.logs), standard_error=solution.standard_errors
-    )
+    return fitted_factors(misfit, published, CURVES, FACTORS, ROUNDS)
