@@ -4,7 +4,7 @@ import re
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -42,7 +42,7 @@ def make_anew(
 def fitted_factors(
     misfit: Callable[[Floats], Floats],
     problem: Problem,
-    curves: Sequence[Parameter],
+    curves: list[Parameter],
     stored: Path,
     rounds: int,
 ) -> pd.DataFrame:
