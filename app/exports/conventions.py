@@ -48,7 +48,7 @@ EUROMOD = Conventions(
     marital_status={"never_married": 1, "married": 2, "divorced": 4, "widowed": 5},
     unknown_status=1,  # there may be no blanks
 )
-EUROMOD_LARGEST_HOUSEHOLD = 255  # its program counts a household's members in one byte
+EUROMOD_LARGEST_HOUSEHOLD = 50
 
 LIAM2 = Conventions(
     columns={

@@ -26,13 +26,12 @@ def euromod(database: Database, replicate: int, years: Sequence[int]) -> Iterato
     if largest > EUROMOD_LARGEST_HOUSEHOLD:
         cause = f"a household has {largest} members, and EUROMOD takes {EUROMOD_LARGEST_HOUSEHOLD}"
         raise InputError(cause, str(database.run.path))
-    room = 100 if largest < 100 else 1000
     columns = columns_in(
         EUROMOD,
         household_id="r.serial",
-        person_id=f"{room} * r.serial + r.line",
+        person_id="100 * r.serial + r.line",
         institution="(u.household_id IS NULL)::INTEGER",
-        **{link: f"{room} * r.serial + {link}s.line" for link in LINKS},
+        **{link: f"100 * r.serial + {link}s.line" for link in LINKS},
     )
     own = {
         name: f"coalesce({sql}::{'DOUBLE' if kind == 'number' else 'BIGINT'}, 0)"
@@ -41,7 +40,7 @@ def euromod(database: Database, replicate: int, years: Sequence[int]) -> Iterato
     }
     columns["person_id"] = "u.person_id"
     for link in spouse_links(database):
-        columns[EUROMOD_SPOUSES[link]] = f"coalesce({room} * {link}s.serial + {link}s.line, 0)"
+        columns[EUROMOD_SPOUSES[link]] = f"coalesce(100 * {link}s.serial + {link}s.line, 0)"
     columns |= {name: f"{sql}::INTEGER" for name, sql in past_in(database, EUROMOD).items()}
     yield f"{select(columns, own)} FROM {persons} ORDER BY r.serial, r.line"
 

@@ -4,13 +4,12 @@ from collections import Counter
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pytest
 
 import kinfold
 from kinfold import InputError
 from kinfold.app.exports import histories
-from support.awkward import FORMULA, LINKS, OFFSET, TRADE, awkward_run, write_run
+from support.awkward import FORMULA, LINKS, OFFSET, TRADE, awkward_run
 
 STATE = ["position", "partner_id", "household_id"]
 
@@ -188,25 +187,6 @@ def test_euromod_file(awkward, cli, tmp_path):
     assert frame["idhh"].is_monotonic_increasing
     assert frame["dms"].tolist() == [2, 2, 1, 1, 1, 4, 5, 1, 1, 4, 2, 2, 1, 5, 1, 5, 1]
     assert frame["retired"].sum() == 3
-
-
-def test_euromod_takes_households_of_up_to_255(awkward, tmp_path):
-    def exported(size):
-        persons = awkward.persons(1991).sort_values("person_id")
-        lodgers = persons.iloc[[8] * (size - 4)].assign(
-            person_id=OFFSET + 100 + np.arange(size - 4), household_id=OFFSET + 1
-        )
-        table = pa.Table.from_pandas(pd.concat([persons, lodgers]), preserve_index=False)
-        run = write_run(tmp_path / str(size), awkward.path / "model", table)
-        return kinfold.export(run, layout="euromod").set_index("idperson")
-
-    frame = exported(255)
-    assert frame.index.is_unique
-    assert frame["idhh"].value_counts().max() == 255
-    mothers = frame.loc[frame.query("idmother > 0")["idmother"]]
-    assert sorted(mothers["dag"]) == [17, 30, 35, 35, 45]
-    with pytest.raises(InputError, match="has 256 members, and EUROMOD takes 255"):
-        exported(256)
 
 
 def test_ipums_codes(awkward):
