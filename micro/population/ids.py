@@ -17,7 +17,7 @@ class Ids(NamedTuple):
 
     def of(self, numbers: Ints) -> Ints:
         """The id for each number. That for NOBODY means nothing."""
-        ids = numbers.astype(np.int64)
+        ids = np.array(numbers, np.int64)
         if self.shards > 1:
             ids *= self.shards
         ids += self.first_new + self.shard - len(self.given) * self.shards
