@@ -69,6 +69,7 @@ def closed():
 
 
 @pytest.mark.parametrize("name", ["norway_bridge", "closed"])
+@pytest.mark.slow
 def test_no_cause_has_a_five_year_pattern(name, request):
     causes = request.getfixturevalue(name).causes
     teeth = causes.pivot_table("events", "start", "cause", aggfunc="sum").apply(sawtooth)

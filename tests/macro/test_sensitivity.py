@@ -119,6 +119,7 @@ def test_the_commands(toy, cli):
 
 
 @pytest.mark.parametrize("dropped", [[], [66]], ids=["deaths fixed", "deaths free"])
+@pytest.mark.slow
 def test_capacity_holds_with_mortality_separation_and_entry_changed_by_half(norway_folder, dropped):
     groups = (
         "destination = 'DEAD'",

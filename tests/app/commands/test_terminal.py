@@ -81,6 +81,7 @@ def test_a_table_lines_up_and_control_characters_stay_text(capsys):
     ]
 
 
+@pytest.mark.slow
 def test_output_survives_a_windows_code_page():
     write("in.csv", "sex,age,region,persons\nF,0,Łódź,5\n")
     command = [sys.executable, "-c", "from kinfold.app.cli import main; main()", "tidy", "in.csv"]
@@ -135,6 +136,7 @@ def imported_by(*arguments):
     return set(subprocess.run(command, capture_output=True, check=True, env=plain).stderr.split())
 
 
+@pytest.mark.slow
 def test_a_report_and_a_table_import_only_what_they_use(small_run):
     unused = {b"numba", b"openpyxl", b"plotly", b"rich"}
     assert not imported_by("report", small_run.path, "--out", "a.html") & {*unused, b"duckdb"}

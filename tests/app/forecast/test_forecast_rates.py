@@ -25,12 +25,14 @@ def projections(model, walks, paths, scenario=None, **options):
 @pytest.mark.parametrize(
     ("scenario", "consistency"), [(None, None), ("high", None), ("high-divorce", "closed")]
 )
+@pytest.mark.slow
 def test_without_errors_the_drawn_model_is_the_model(scenario, consistency):
     options = {"end": 2000, "consistency": consistency}
     base, (drawn,) = projections("norway-1990", NO_ERRORS, 1, scenario, **options)
     np.testing.assert_allclose(drawn.stocks, base.stocks, rtol=1e-6, atol=0.01)
 
 
+@pytest.mark.slow
 def test_drawn_deaths_change_widowhood_and_not_separation():
     walks = NO_ERRORS | {"mortality": Walk(0.1)}
     base, drawn = projections("norway-1990", walks, 3, end=1995, consistency="closed")

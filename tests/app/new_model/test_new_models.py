@@ -106,6 +106,7 @@ def test_the_folder_says_that_rates_are_borrowed_and_its_scenario_runs(emigratio
 
 
 @pytest.mark.parametrize("year", [1990, 1991])
+@pytest.mark.slow
 def test_own_rates_give_the_closed_form_and_the_table_is_kept(tmp_path, year):
     made = make(tmp_path, **{name: rates.assign(year=year) for name, rates in own_tables().items()})
     stocks = kinfold.project(made.model).stocks
@@ -153,6 +154,7 @@ def test_a_table_with_too_few_children_is_noted(tmp_path):
     assert any("more children than there are" in note for note in made.notes)
 
 
+@pytest.mark.slow
 def test_a_region_gets_its_share_of_the_migrants(tmp_path):
     tenth = census().assign(persons=lambda table: table["persons"] / 10)
     made = make(tmp_path, population=tenth, country=578)
@@ -160,6 +162,7 @@ def test_a_region_gets_its_share_of_the_migrants(tmp_path):
     assert made.components["net_migration"][0] == pytest.approx(national / 10, rel=0.02)
 
 
+@pytest.mark.slow
 def test_more_emigrants_than_there_are_people_are_noted(tmp_path):
     flight = pd.DataFrame({"year": [1991], "sex": "F", "age": "20-24", "persons": -100_000})
     migration = pd.concat([flight, flight.assign(sex="M")])
@@ -168,6 +171,7 @@ def test_more_emigrants_than_there_are_people_are_noted(tmp_path):
     assert "against -1,000,000" in made.model.text_of("model.toml").replace("\n#  ", "")
 
 
+@pytest.mark.slow
 def test_a_person_files_own_links_are_those_of_the_fit(tmp_path):
     persons = kinfold.import_persons(public("person-files/eusilc13_synthetic.csv")).persons
     made = make(tmp_path, population=None, persons=persons, country="Austria", start=2013, end=2023)
@@ -270,6 +274,7 @@ def test_bad_requests_are_refused_and_nothing_is_written(tmp_path, options, mess
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_the_command_takes_the_hmds_and_the_hfds_files(tmp_path, cli):
     files = [
         ("--population", census().to_csv(index=False)),

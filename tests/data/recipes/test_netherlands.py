@@ -24,6 +24,7 @@ def test_it_starts_from_the_published_table_in_dutch_terms(projection):
     assert grown == pytest.approx(published, abs=1)
 
 
+@pytest.mark.slow
 def test_its_forecasts_take_its_own_errors():
     def spread(**options):
         paths = kinfold.forecast("netherlands", end=2028, paths=20, population="fixed", **options)

@@ -10,6 +10,7 @@ from support.paths import RECIPES
 RECIPE = RECIPES / "norway_1990"
 
 
+@pytest.mark.slow
 def test_the_recipe_rebuilds_the_shipped_tables(tmp_path):
     rebuild("norway-1990", tmp_path)
     files = list(tmp_path.iterdir())
@@ -19,6 +20,7 @@ def test_the_recipe_rebuilds_the_shipped_tables(tmp_path):
         pd.testing.assert_frame_equal(built, shipped, rtol=2e-5)
 
 
+@pytest.mark.slow
 def test_the_docs_show_the_misfit_of_the_shipped_model():
     assert misfit_tables_missing_from_page("norway-1990") == []
 

@@ -61,6 +61,7 @@ def persons_left_over(population, meanings):
 
 
 @pytest.mark.parametrize("positions", [15, 11, 9, 7])
+@pytest.mark.slow
 def test_nobody_is_left_over(closed, positions):
     population = closed(positions).population
     # The Dutch jump-off has more women than men in couples, and no event can mend that.

@@ -51,6 +51,7 @@ def test_the_fit_weighs_the_target_against_the_pull(decay):
     )
 
 
+@pytest.mark.slow
 def test_parities_are_poissons_at_one_birth_rate_and_else_agree_with_the_life_table():
     rates = kinfold.load_model("norway-1990").rates.query("kind != 'X' or age >= 50")
 

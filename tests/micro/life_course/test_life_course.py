@@ -130,6 +130,7 @@ def test_a_risk_of_zero_by_duration_is_kept(norway_bridge):
     assert not united & parted
 
 
+@pytest.mark.slow
 def test_kin_counts_agree_with_the_family_tree(norway_bridge):
     simulation = Simulation(norway_bridge, life_course=LifeCourse(), scale=0.0005)
     parents = {}
@@ -183,6 +184,7 @@ def test_mistakes_are_named(norway_bridge, keys, message):
 
 
 @pytest.mark.parametrize("consistency", ["relations", "closed"])
+@pytest.mark.slow
 def test_a_run_writes_the_columns_and_matches_stepping(tmp_path, consistency):
     life_course = LifeCourse(columns={"side": Column(coin, labels=("heads", "tails"))})
     run = kinfold.run(
@@ -206,6 +208,7 @@ def test_a_run_writes_the_columns_and_matches_stepping(tmp_path, consistency):
         simulation.step()
 
 
+@pytest.mark.slow
 def test_a_newborns_rule_does_not_count_the_dead_as_living_kin(norway_bridge):
     def grandparents(looking):
         column = Column(0, newborn=lambda babies: babies.of("mother", "living_parents"))

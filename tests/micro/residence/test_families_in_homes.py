@@ -89,6 +89,7 @@ def test_a_timeline_has_the_weddings_of_those_who_share_a_home(run, years):
     assert len(lives.query("event == 'marriage' and year == 2015")) == 10
 
 
+@pytest.mark.slow
 def test_the_running_count_of_the_gaps_is_that_of_a_fresh_one(joint_model, monkeypatch):
     simulation, seen = kinfold.Simulation(joint_model, scale=2), []
 
@@ -114,6 +115,7 @@ def test_threads_and_interruptions_change_nothing(joint_model, tmp_path):
     assert kinfold.check_run(whole).empty
 
 
+@pytest.mark.slow
 def test_a_baseline_is_repeated_record_for_record(run, joint_model, tmp_path):
     again = kinfold.run(joint_model, out=tmp_path / "again", baseline=run, **OPTIONS)
     pd.testing.assert_frame_equal(again.persons(2020), run.persons(2020))
