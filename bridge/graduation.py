@@ -220,10 +220,12 @@ def _attempt(
 def _flattened(smooth: Smoothed, attempt: Attempt) -> Floats:
     """The surface, moved towards the macro stage's constant rates in cells that turn over fast."""
     totals, grid = smooth.totals, smooth.totals.grid
-    turnover = grid.space.step * outflow(grid.space, totals.accounts.interval.rates)
+    # The macro stage's rate of coming of age stands for a birthday. It is no rate of the years.
+    rates = totals.accounts.interval.rates * ~totals.accounts.free
+    turnover = grid.space.step * outflow(grid.space, rates)
     events = grid.by_origin(totals.events)
     turnover *= events <= attempt.share * events.max(axis=1, keepdims=True)
     kept = (attempt.turnover / np.maximum(turnover, attempt.turnover)) ** 2
-    kept = np.where(grid.is_entry, 1, kept[grid.sex_at_risk, :, grid.position].T)
+    kept = np.where(grid.is_entry | totals.free, 1, kept[grid.sex_at_risk, :, grid.position].T)
     flat = grid.spread(totals.levels ** (1 - kept))
     return np.exp(np.nan_to_num(smooth.logs) * grid.spread(kept)) * flat

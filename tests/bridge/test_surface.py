@@ -74,11 +74,22 @@ def test_no_cause_has_a_five_year_pattern(name, request):
     causes = request.getfixturevalue(name).causes
     teeth = causes.pivot_table("events", "start", "cause", aggfunc="sum").apply(sawtooth)
     assert teeth[["birth", "death"]].max() < 0.02
-    # Coming of age doubles in the first years, which no cubic follows.
     assert teeth.drop(["coming_of_age", "return_home"], errors="ignore").max() < 0.03
-    assert teeth["return_home"] < 0.05
+    assert teeth.max() < 0.05
     leavers = causes.query("kind == 'I' and origin == 'CHLD'").groupby("start")["events"].sum()
     assert sawtooth(leavers) < 0.03
+
+
+def test_a_high_rate_of_coming_of_age_does_not_crowd_into_the_first_year():
+    """A five-year model has it in place of the birthday, which a closed bridge has itself."""
+    model = kinfold.load_model("denmark-2007")
+    grows_up = model.rates.eval("origin == 'CHLD' and destination == 'OTHR' and age == 20")
+    rates = model.rates.assign(rate=model.rates["rate"].mask(grows_up, 1.0))
+    causes = kinfold.graduate(
+        kinfold.project(kinfold.load_model(model, rates=rates), end=2016)
+    ).causes
+    moves = causes.query("cause == 'moving_in'").groupby("start")["events"].sum()
+    assert np.abs(np.diff(np.log(moves))).max() < 0.06
 
 
 @pytest.mark.parametrize(
