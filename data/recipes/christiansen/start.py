@@ -99,10 +99,5 @@ def starting_model(name: str) -> tuple[kinfold.Model, pd.DataFrame]:
             migration=every_year.merge(migration, how="cross"),
         ).model
     tables = {key: getattr(made, key) for key in ("population", "rates", "immigration")}
-    # A cohort reaches the child limit after half a step on average. Faster moves to OTHR would
-    # crowd into each interval's first year.
-    rates, oldest = tables["rates"], outline.meanings.settings.child_limit - STEP
-    grows_up = rates.eval(f"origin == 'CHLD' and destination == 'OTHR' and age == {oldest}")
-    tables["rates"] = rates.assign(rate=rates["rate"].mask(grows_up, 2 / STEP))
     renamed = {key: table.astype(object).replace("SINC", "SIN+") for key, table in tables.items()}
     return kinfold.load_model(file.parent, **renamed), _by_age(single, "persons").round(1)
