@@ -48,9 +48,7 @@ def fitted_factors(
 ) -> pd.DataFrame:
     """For a misfit of several problems. The search starts from any stored factors."""
     knots = [(curve.name, knot) for curve in curves for knot in curve.knots]
-    logs: Floats = np.zeros(len(knots))
-    if stored.exists():
-        logs = read_factors(open_table(stored, "factors"), curves)
+    logs = stored_logs(stored, curves) if stored.exists() else np.zeros(len(knots))
     with progress_bars() as progress:
         solution = least_squares(misfit, problem.pull, logs, rounds, progress)
     if not solution.converged:
@@ -58,6 +56,10 @@ def fitted_factors(
     return pd.DataFrame(knots, columns=["name", "age"]).assign(
         factor=np.exp(solution.logs), standard_error=solution.standard_errors
     )
+
+
+def stored_logs(stored: Path, curves: list[Parameter]) -> Floats:
+    return read_factors(open_table(stored, "factors"), curves)
 
 
 def store_factors(factors: pd.DataFrame, recipe: Path) -> None:

@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from sources import ages
-from start import starting_problem, stored_logs
-from steps import write_tables
+from sources import FACTORS, ages
+from start import starting_problem
+from steps import stored_logs, write_tables
 
 
 def build(folder: Path) -> None:
-    problem, names = starting_problem()
-    write_tables(problem.model_at(stored_logs(names)), folder)
+    problem, curves = starting_problem()
+    write_tables(problem.model_at(stored_logs(FACTORS, curves)), folder)
     ages().to_csv(folder / "single-ages.csv", index=False, lineterminator="\n")

@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 from counting import households
 from sources import FACTORS, PERSONS_2030, TABLE_2, YEARS
-from start import starting_problem, stored_logs
+from start import starting_problem
+from steps import fitted_factors
 
 import kinfold
-from kinfold.app.terminal import progress_bars
 from kinfold.data.space import Floats
-from kinfold.macro.fitting.calibration import least_squares
 
 ROUNDS = 6
 # Other households are few, and Table 2 counts them in another way in 2002.
@@ -21,7 +20,7 @@ POPULATION_TOLERANCE = 0.001
 
 
 def fit() -> pd.DataFrame:
-    problem, names = starting_problem()
+    problem, curves = starting_problem()
 
     def misfit(logs: Floats) -> Floats:
         forecast = kinfold.forecast(
@@ -35,10 +34,4 @@ def fit() -> pd.DataFrame:
         persons = forecast.summary("persons")["projection"].iloc[-1]
         return np.append(misses, (persons / PERSONS_2030 - 1) / POPULATION_TOLERANCE)
 
-    logs = stored_logs(names) if FACTORS.exists() else np.zeros(len(names))
-    with progress_bars() as progress:
-        solution = least_squares(misfit, problem.pull, logs, ROUNDS, progress)
-    if not solution.converged:
-        raise SystemExit("The fit did not converge, so nothing is stored.")
-    factors = {"factor": np.exp(solution.logs), "standard_error": solution.standard_errors}
-    return pd.DataFrame({"name": names} | factors)
+    return fitted_factors(misfit, problem, curves, FACTORS, ROUNDS)

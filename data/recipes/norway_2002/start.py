@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from census import jump_off
-from sources import FACTORS, MODEL, PARAMETERS, RECIPE, ages
+from sources import MODEL, PARAMETERS, RECIPE, ages
 
 import kinfold
-from kinfold.data.inputs.calibration_tables import read_parameters
+from kinfold.data.inputs.calibration_tables import Parameter, read_parameters
 from kinfold.data.inputs.un_series import find_country
 from kinfold.data.model.options import MacroOptions
 from kinfold.data.reading.sources import open_table
@@ -56,12 +56,8 @@ def starting_model() -> kinfold.Model:
     return kinfold.load_model(MODEL, **tables)
 
 
-def starting_problem() -> tuple[Problem, list[str]]:
-    """What puts log factors on the starting rates, and the factors' names."""
+def starting_problem() -> tuple[Problem, list[Parameter]]:
+    """What puts log factors on the starting rates, and their parameters."""
     model = starting_model()
     parameters = read_parameters(open_table(PARAMETERS, "parameters"), model)
-    return Problem(model, [], parameters, MacroOptions(), None), [each.name for each in parameters]
-
-
-def stored_logs(names: list[str]) -> Floats:
-    return np.log(pd.read_csv(FACTORS, index_col="name")["factor"][names].to_numpy())
+    return Problem(model, [], parameters, MacroOptions(), None), parameters
