@@ -19,6 +19,8 @@ from ..age_bands import Count, is_position, position_counts
 from .dates import is_bare_year, is_time, year_end
 
 _BY = ("sex", "age", "position")
+_cell = itemgetter(*_BY)
+_BLANK = "blank"  # a key among a row's cells, if its 0 was not written
 _WIDE = Wide(
     "persons",
     {
@@ -83,14 +85,20 @@ def _counts(dated: dict[int, _Dated], file: str) -> dict[int, list[Count]]:
 
 
 def _holes(rows: list[Row], neighbours: list[Row]) -> list[Row]:
-    """Empty cells that are full at another date. A position that is empty throughout is a break."""
-    cell = itemgetter(*_BY)
-    full = {cell(row.cells) for row in neighbours if row.amount("persons") >= _MANY}
+    """The full rows of another date for which this one has no figure, not even a 0.
+
+    A position that is empty throughout is a break, and other age groups are no holes either.
+    """
+    written = {_cell(row.cells) for row in rows if _BLANK not in row.cells}
     held = {row.cells["position"] for row in rows if row.amount("persons")}
+    groups = {(row.cells["sex"], row.cells["age"]) for row in rows}
     return [
         row
-        for row in rows
-        if not row.amount("persons") and cell(row.cells) in full and row.cells["position"] in held
+        for row in neighbours
+        if row.amount("persons") >= _MANY
+        and _cell(row.cells) not in written
+        and row.cells["position"] in held
+        and (row.cells["sex"], row.cells["age"]) in groups
     ]
 
 
@@ -183,8 +191,11 @@ def _counted(rows: list[Row]) -> list[Row]:
         for row in rows
         if not is_total(row.cells.get("year", "")) and not (_is_nobody(row) and _is_sum(row))
     ]
-    for row in filter(_is_nobody, kept):
+    blanks = list(filter(_is_nobody, kept))
+    for row in blanks:
         row.cells["persons"] = "0"
     if not (kept := without_totals(kept, "persons", own_labels=())):
         raise InputError("this holds only totals", rows[0].file)
+    for row in blanks:
+        row.cells[_BLANK] = ""
     return kept

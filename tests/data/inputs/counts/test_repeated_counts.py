@@ -110,8 +110,17 @@ def test_the_start_needs_a_count_unless_there_is_only_one():
         assert totals(table, 2010, up_to) == {2010: TOTALS[2011]}
 
 
-def test_a_missing_figure_among_full_ones_is_noted():
+@pytest.mark.parametrize("spread", [False, True])
+def test_a_missing_figure_among_full_ones_is_noted_and_a_zero_is_not(spread, recwarn):
     is_hole = LONG.eval("year == 2006 and sex == 'male' and age == 20 and position != 'child'")
-    holed = LONG.assign(persons=LONG["persons"].mask(is_hole))
+
+    def read(figure):
+        table = LONG.assign(persons=LONG["persons"].mask(is_hole, figure))
+        if spread:
+            table = table.pivot(index=KEYS[:3], columns="position", values="persons").reset_index()
+        up_to(open_table(table, "population"), 2011)
+
+    read(0)
+    assert not recwarn
     with pytest.warns(UserWarning, match="nobody is male, 20, married_no_children in 2006"):
-        up_to(open_table(holed, "population"), 2011)
+        read(float("nan"))
