@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.errors import InputError
+from ..data.model.model import Model
 from ..data.space import FEMALE, Floats, Ints, Mask, StateSpace
 from ..data.states.selections import EventSet
 from ..data.states.settings import Method
@@ -34,6 +35,7 @@ class LifeCourse:
     intensities: Floats
     transfers: Floats  # (cohort, origin, destination): the forced moves at each step's end
     radix: Floats  # (sex, position)
+    after_birth: Ints  # by position, the one to which a birth takes its mother
 
     @property
     def sexes(self) -> Mask:
@@ -92,9 +94,11 @@ class LifeCourse:
         """The table of those who have not yet had any of the events (6.6)."""
         space, ending = self.space, self.rates * events.flows
         intensities = self.intensities - ending[..., space.moves]
-        # A birth of either sex ends the mother's inexperience, though it is no move of hers.
-        births = ending[..., space.births].sum(axis=(0, -1))
-        np.einsum("...pp->...p", intensities)[FEMALE] -= births
+        # A birth of either sex ends the mother's inexperience, and so does her move with it.
+        births, mothers = ending[..., space.births].sum(axis=(0, -1)), self._mothers
+        moving, also_named = self._moving_with(events)
+        intensities[FEMALE][:, mothers, mothers] -= births - moving
+        intensities[FEMALE][:, mothers, self.after_birth] -= moving - also_named
         stays = np.eye(len(space.positions), dtype=bool)
         transfers = self.transfers * (stays | ~events.flows[..., space.moves])
         radix = self.radix * ~events.born_into
@@ -109,17 +113,13 @@ class LifeCourse:
         """By sex, the mean age at the first of the events, times its chance."""
         return self._first(events, self.never(events)._ages)
 
-    def parities(self, after_birth: Ints, most: int) -> Floats:
-        """The shares of women with 0 to `most` or more births, of those who outlive childbearing.
-
-        `after_birth` is the position to which a birth takes its mother, as far as her rates allow.
-        """
+    def parities(self, most: int) -> Floats:
+        """Of women who outlive childbearing, the shares with 0 to `most` or more births."""
         count, cohorts = len(self.space.positions), len(self.space.cohorts)
-        births, mothers = self.rates[..., self.space.births].sum(axis=(0, -1)), np.arange(count)
-        moving = np.clip(self.intensities[FEMALE][:, mothers, after_birth], 0, births)
+        births, mothers = self._births, self._mothers
         bearing = np.zeros((cohorts, count, count))
-        bearing[:, mothers, after_birth] = moving
-        bearing[:, mothers, mothers] += births - moving
+        bearing[:, mothers, self.after_birth] = self._moving
+        bearing[:, mothers, mothers] += births - self._moving
         rises = np.eye(most + 1, k=1) - np.diag(np.arange(most + 1) < most)
         block = np.kron(np.eye(most + 1), self.intensities[FEMALE]) + np.kron(rises, bearing)
         radix = np.pad(self.radix[FEMALE], (0, most * count))
@@ -129,9 +129,31 @@ class LifeCourse:
         women = ends[0, last].reshape(-1, count).sum(axis=1)
         return women / women.sum()
 
+    @property
+    def _mothers(self) -> Ints:
+        return np.arange(len(self.space.positions))
+
+    @cached_property
+    def _births(self) -> Floats:
+        """The rates by the mother's (cohort, position)."""
+        return self.rates[..., self.space.births].sum(axis=(0, -1))
+
+    @cached_property
+    def _moving(self) -> Floats:
+        """The part of them that is a move of hers as well, as far as the move's rate allows."""
+        moves = self.intensities[FEMALE][:, self._mothers, self.after_birth]
+        return np.clip(moves, 0, self._births)
+
+    def _moving_with(self, events: EventSet) -> tuple[Floats, Floats]:
+        """That for the births among the events, and for those whose move is among them too."""
+        births = (self.rates * events.flows)[..., self.space.births].sum(axis=(0, -1))
+        moving = self._moving * births / np.maximum(self._births, 1e-300)
+        return moving, moving * events.flows[..., self._mothers, self.after_birth]
+
     def _first(self, events: EventSet, inexperienced: _Lived) -> Floats:
         flows = self._flows(inexperienced, self.transfers) * events.flows
-        births = flows[..., self.space.births].sum()
+        counted_twice = self._moving_with(events)[1] * inexperienced.years[FEMALE]
+        births = flows[..., self.space.births].sum() - counted_twice.sum()
         return flows[..., : self.space.leaving.stop].sum(axis=(1, 2, 3)) + np.array([births, 0])
 
 
@@ -143,14 +165,15 @@ def within(events: EventSet, cohorts: Mask) -> EventSet:
 
 
 def life_course(
-    space: StateSpace,
+    model: Model,
     rates: Floats,
     method: Method,
     radix: Floats | None = None,
     ageing: AgeingOut | None = None,
 ) -> LifeCourse:
     """The life table of these rates without migration. The default radix is the stable one."""
-    rates = rates.copy()
+    space, meanings, rates = model.space, model.of_rates.meanings, rates.copy()
+    after_birth = meanings.after_birth if meanings else np.arange(len(space.positions))
     rates[..., space.immigrants] = 0
     rates[..., _emigration(space)] = 0
     intensities = intensity_matrix(space, rates)
@@ -159,7 +182,7 @@ def life_course(
     np.einsum("...pp->...p", intensities)[:, -1] -= endless
     transfers: Floats = np.tile(np.eye(len(space.positions)), (len(space.cohorts), 1, 1))
     transfers = ageing.redirect(transfers) if ageing else transfers
-    course = LifeCourse(space, method, rates, intensities, transfers, np.zeros(0))
+    course = LifeCourse(space, method, rates, intensities, transfers, np.zeros(0), after_birth)
     born = _stable_radix(course) if radix is None else radix
     course = replace(course, radix=born * course.sexes[:, None])
 

@@ -196,12 +196,12 @@ def life_table(
             method = options.completed(model).method
             assert method is not None
             rates = model.inputs_in(index)
-            return LifeTable(life_course(model.space, rates, method, _radix(radix, model.space)))
+            return LifeTable(life_course(model, rates, method, _radix(radix, model.space)))
         projection = project_model(model, options)
         warn(projection.notes)
-    space, rates = projection.space, projection.of_rates.intervals[index].rates
-    course = life_course(space, rates, projection.method, _radix(radix, space), projection.ageing)
-    return LifeTable(course)
+    model, rates = projection.model, projection.of_rates.intervals[index].rates
+    born = _radix(radix, model.space)
+    return LifeTable(life_course(model, rates, projection.method, born, projection.ageing))
 
 
 def _interval(

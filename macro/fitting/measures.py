@@ -42,9 +42,9 @@ class Measures:
         @cache
         def course(index: int | None) -> LifeCourse:
             if index is None or projection is None:
-                return life_course(model.space, model.inputs_in(0), method)
+                return life_course(model, model.inputs_in(0), method)
             rates = projection.of_rates.intervals[index].rates
-            return life_course(model.space, rates, method, None, projection.ageing)
+            return life_course(model, rates, method, None, projection.ageing)
 
         chances: dict[tuple[int | None, str, str], Floats] = {}  # both sexes come at one price
         values = np.empty(len(self.targets))
@@ -64,12 +64,8 @@ class Measures:
                     chances[key] = course(target.period).ever(within(target.of, target.cohorts))
                 values[row] = chances[key][target.sexes].sum()
             elif target.measure == "parity":
-                assert model.meanings is not None
                 assert not isinstance(target.of, EventSet)
-                shares = course(target.period).parities(
-                    model.meanings.after_birth, len(target.of) - 1
-                )
-                values[row] = shares @ target.of
+                values[row] = course(target.period).parities(len(target.of) - 1) @ target.of
             else:
                 values[row] = _of_life_table(course(target.period), target)
         return values

@@ -93,6 +93,26 @@ def test_ever_a_mother(tmp_path):
     assert ever["probability"].tolist() == pytest.approx([1 - np.exp(-20 * GIRLS), 0])
 
 
+def test_a_birth_and_its_mothers_move_are_one_event():
+    """At one rate of births in every position, the moves must not matter."""
+    model = kinfold.load_model("norway-2011")
+    rates = model.rates.query(
+        "kind == 'X' and destination == 'DEAD' and age == 90 and start == 2011"
+    )
+    rows = [("I", "F", 15, "CHLD", "SIN0", 0.5), ("I", "F", 20, "SIN0", "SINC", 0.1)]
+    rows += [("B", sex, 20, mother, "CHLD", 0.05) for sex in "FM" for mother in model.positions]
+    columns = ["kind", "sex", "age", "origin", "destination", "rate"]
+    rates = pd.concat([rates[columns], pd.DataFrame(rows, columns=columns)])
+    table = kinfold.life_table(kinfold.load_model(model, rates=rates), radix="CHLD")
+    for events in ("*:BIRTH", "*:BIRTH SIN0:SINC"):
+        assert table.ever(events)["probability"][0] == pytest.approx(1 - np.exp(-0.5))
+    # Nor does a mother get to another position without the experience.
+    first = table.ever("SIN0:BIRTH")["probability"][0]
+    assert first == pytest.approx((1 - np.exp(-2.5)) * (1 - np.exp(-0.5)))
+    mothers = (each.survivors for each in (table, table.experience("SIN0:BIRTH")))
+    assert [total(each, age=25, position="SINC") for each in mothers] == pytest.approx([first] * 2)
+
+
 def test_the_stable_radix_is_where_a_long_projection_leads(tmp_path):
     births = everywhere("B", "A", "A", 0.05, "FM", [20]) + everywhere("B", "B", "B", 0.1, "F", [20])
     births += everywhere("B", "B", "B", 0.3, "M", [20])
