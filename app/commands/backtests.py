@@ -4,30 +4,14 @@ from __future__ import annotations
 
 import shlex
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Option
 
 from ..terminal import print_csv, progress_bars, remark, say, show
-from .importing import merged_mapping
-from .new_models import (
-    Ages,
-    Breaks,
-    Constant,
-    Country,
-    Damping,
-    Events,
-    Fertility,
-    JanuaryFirst,
-    Migration,
-    Mortality,
-    Reweight,
-    Template,
-    Totals,
-    Where,
-)
-from .options import ChildLimit, Format, InstitutionAge, given_definitions
+from .new_models import Country, model_options
+from .options import Format, with_options
 
 if TYPE_CHECKING:
     from ..backtest.results import Backtest
@@ -36,6 +20,7 @@ commands = typer.Typer()
 
 
 @commands.command()
+@with_options(model_options)
 def backtest(
     population: Annotated[
         Path, Option(metavar="FILE", help="Counts: year, sex, age, position, persons.")
@@ -48,21 +33,8 @@ def backtest(
         int | None, Option(metavar="YEAR", help="The last year to score. Default: all.")
     ] = None,
     country: Country = None,
-    positions: Template = 9,
-    child_limit: ChildLimit = None,
-    institution_age: InstitutionAge = None,
-    ages: Ages = None,
-    reweight: Reweight = False,
-    mortality: Mortality = None,
-    fertility: Fertility = None,
-    migration: Migration = None,
-    totals: Totals = None,
-    events: Events = None,
-    where: Where = None,
-    january_first: JanuaryFirst = False,
-    breaks: Breaks = None,
-    damping: Damping = None,
-    constant: Constant = False,
+    *,
+    options: dict[str, Any],
     by: Annotated[str, Option(metavar="A,B", help="Split by sex, age or position.")] = "",
     horizon: Annotated[
         str | None, Option(metavar="N1,N2", help="Show only these years ahead. Default: all.")
@@ -83,7 +55,6 @@ def backtest(
     from ..backtest import backtests, results, scores
 
     results.split_by(by, scores.SPLITS)  # said now, and not after the fits
-    chosen = merged_mapping(None, None, where)
     with progress_bars() as progress:
         result = backtests.backtest(
             population,
@@ -96,20 +67,7 @@ def backtest(
             seed=seed,
             progress=progress,
             country=country,
-            **given_definitions(child_limit, institution_age),
-            positions=positions,
-            ages=ages,
-            reweight=reweight,
-            mortality=mortality,
-            fertility=fertility,
-            migration=migration,
-            totals=totals,
-            events=events,
-            where=chosen["where"] if isinstance(chosen, dict) else None,
-            january_first=january_first,
-            breaks=breaks or (),
-            damping=damping,
-            constant=constant,
+            **options,
         )
     if form == "csv":
         print_csv(result.errors(by=by, horizon=horizon))

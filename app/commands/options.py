@@ -1,7 +1,9 @@
 """Arguments and options that several commands share, and what a shell offers for them."""
 
+import inspect
 import tomllib
 from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -9,6 +11,31 @@ import typer
 
 from ...data.errors import InputError
 from ...data.folder_kinds import BUNDLED, SETTINGS_FILE, bundled_models
+
+Command = Callable[..., None]
+
+
+def with_options(group: Callable[..., dict[str, Any]]) -> Callable[[Command], Command]:
+    """Put a function's options in the place of a command's `options`, which gets its result."""
+    shared = inspect.signature(group, eval_str=True).parameters
+
+    def extend(command: Command) -> Command:
+        @wraps(command)
+        def extended(**given: Any) -> None:
+            options = group(**{name: given.pop(name) for name in shared})
+            command(**given, options=options)
+
+        parameters = [
+            parameter.replace(kind=parameter.KEYWORD_ONLY)
+            for name, own in inspect.signature(command, eval_str=True).parameters.items()
+            for parameter in (shared.values() if name == "options" else [own])
+        ]
+        # Typer reads both.
+        vars(extended)["__signature__"] = inspect.Signature(parameters)
+        extended.__annotations__ = {one.name: one.annotation for one in parameters}
+        return extended
+
+    return extend
 
 
 def one_of(*words: str) -> Callable[[], list[str]]:
