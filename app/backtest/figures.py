@@ -32,7 +32,7 @@ _AHEAD = "Years after the start"
 
 
 def page(cells: pd.DataFrame, intervals: pd.DataFrame, notes: Sequence[str]) -> str:
-    starts = ", ".join(map(str, cells["start"].unique()))
+    starts = " or ".join(map(str, cells["start"].unique()))
     subtitle = (
         f"Fitted on the counts up to 31 December {starts}, and scored on those up to "
         f"31 December {cells['year'].max()}"

@@ -11,7 +11,7 @@ from ..lives.unions import followed as followed_by_a_log
 from . import families, lives, members, rates, stocks, timelines
 from .page import Section
 from .records import Snapshot
-from .style import spread
+from .style import regular
 
 SNAPSHOT = "a snapshot of the micro stage"
 # What each figure needs beyond the macro stage, in the order of the page
@@ -45,7 +45,7 @@ def figure_makers(run: Run) -> dict[str, Callable[[], Section]]:
         return Snapshot(run, year)
 
     def snapshots(most: int) -> list[Snapshot]:
-        return [snapshot(year) for year in spread(run.snapshots, most)]
+        return [snapshot(year) for year in regular(run.snapshots, most)]
 
     def followed() -> list[Snapshot]:
         large = snapshot(run.snapshots[0]).one_in > 1

@@ -28,7 +28,7 @@ def families(model: Model, snapshots: Sequence[Snapshot]) -> Section:
         members = _members(records, woman)
         longest = sorted(members, key=lambda person: -len(members[person]))[:MOST_ROWS]
         for person in filter(longest.__contains__, members):
-            tie = _tie(members[person][-1], members[woman])
+            tie = _tie(members[person], members[woman])
             labels[row] = f"<b>Woman {number}</b>" if person == woman else tie
             for record in members[person]:
                 cells[record.position].append((row, record))
@@ -72,6 +72,8 @@ def families(model: Model, snapshots: Sequence[Snapshot]) -> Section:
     )
     if len(years) == 1:
         text += " A run with more snapshots follows them through time."
+    else:
+        text += " A woman's row ends if she dies or emigrates."
     return Section(title, text, drawn)
 
 
@@ -95,8 +97,9 @@ def _members(records: Sequence[Record], woman: int) -> dict[int, list[Record]]:
     return members
 
 
-def _tie(person: Record, hers: Sequence[Record]) -> str:
-    """What a housemate is to the woman who has these records."""
+def _tie(records: Sequence[Record], hers: Sequence[Record]) -> str:
+    """What a housemate is to the woman, by the records of each."""
+    person = records[-1]
     partners = {record.partner_id for record in hers} - {None}
     parents, theirs = ({one.mother_id, one.father_id} - {None} for one in (hers[0], person))
     for holds, words in (
@@ -105,6 +108,7 @@ def _tie(person: Record, hers: Sequence[Record]) -> str:
         (hers[0].person_id in theirs, ("daughter", "son")),
         (theirs & parents, ("sister", "brother")),
         (theirs & partners, ("stepdaughter", "stepson")),
+        (any(one.partner_id in parents for one in records), ("stepmother", "stepfather")),
     ):
         if holds:
             return words[person.sex == "M"]

@@ -40,7 +40,10 @@ def page(forecast: Forecast) -> str:
 def figure_makers(forecast: Forecast) -> dict[str, Callable[[], Section]]:
     """The figures that this forecast has, by name."""
     households, persons = _quantities(forecast)
-    text = "The line is the median. Each band holds the stated part of the paths in each year."
+    text = (
+        "The solid line is the median, and the dotted one the projection without errors. "
+        "Each band holds the stated part of the paths in each year."
+    )
     if len(_bands(forecast)) < len(BANDS):
         text += f" It takes {paths_needed(max(BANDS))} paths to draw every band."
     makers = {

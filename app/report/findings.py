@@ -14,6 +14,7 @@ from .policies import baseline_words
 from .style import axis, figure, nth_colour, plain, position_looks, with_choices, year_axis
 
 ELDERLY = 65
+MICRO_OPTIONS = ("scale", "mode", "replicates", "threads", "events", "shards")
 COUNT, SHARE, MEAN = "{:,.0f}", "{:.1%}", "{:.2f}"
 
 
@@ -72,9 +73,8 @@ def findings(run: Run) -> Section:
         if indicator.form == COUNT and first > LEAST_BASE:
             remark = f"{relative(last - first, first)} since {start}"
         cards.append(Finding(label, indicator.text(end), remark))
-    text = " ".join(
-        [f"On 31 December, by the macro stage.{_without_risks([run])}", *run.info["notes"]]
-    )
+    date = f"On 31 December, which is also 1 January {end + 1}. By the macro stage."
+    text = " ".join([date + _without_risks([run]), *run.info["notes"]])
     return Section(f"The projection for {end}", text, findings=cards)
 
 
@@ -127,6 +127,8 @@ def provenance(run: Run) -> Section:
     info, options = run.info, run.info["options"]
     scenario = run.model.settings.scenarios.get(options["scenario"])
     chosen = {name: value for name, value in options.items() if value is not None}
+    if options["stop_after"] != "micro":
+        chosen = {name: value for name, value in chosen.items() if name not in MICRO_OPTIONS}
     if baseline := info.get("baseline"):
         chosen["mode"] = "the baseline's multipliers"
     facts = {

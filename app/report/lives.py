@@ -34,7 +34,7 @@ def introduction(measures: Mapping[str, Measure], one_in: int, replicated: bool)
     used = {row.source for measure in measures.values() for row in measure.rows}
     credits = {name: credit for name, _, credit in sources() if name in used}
     text = "The next figures are of " + ("the first replicate's" if replicated else "the simulated")
-    text += f" persons, most from about one in {one_in}. " if one_in > 1 else " persons. "
+    text += " persons. " + f"Most rest on a sample of about one in {one_in}. " * (one_in > 1)
     text += "Children who have died or emigrated count only in parity. "
     table = pd.DataFrame({"credit": credits}) if credits else None
     return Section("Lives beside references", text + CAUTION, table=table)

@@ -34,6 +34,7 @@ def sizes(snapshots: Sequence[Snapshot]) -> Section:
                 "y": counts.round().tolist(),
                 "text": [f"{count / (total or 1):.0%}" for count in counts],
                 "textposition": "outside",
+                "textfont": {"size": 11},
                 "cliponaxis": False,
                 "marker": {"color": BLUE if snapshot is snapshots[-1] else GREY},
                 "hovertemplate": "%{y:,.0f} households of %{x}",

@@ -34,6 +34,7 @@ function addMenu(figure, menu, choose) {
 
 function addLegend(figure, plot, traces) {
   const legend = add(figure, "div", { className: "legend" });
+  const updates = [];
   for (const trace of traces.filter((trace) => trace.name && trace.showlegend !== false)) {
     const group = traces.flatMap((other, index) =>
       other === trace || (trace.legendgroup && other.legendgroup === trace.legendgroup) ? [index] : []);
@@ -45,7 +46,10 @@ function addLegend(figure, plot, traces) {
       button.ariaPressed = String(visible);
       Plotly.restyle(plot, { visible }, group);
     };
+    updates.push(() => (button.hidden = group.every((index) => plot.data[index].x?.length === 0)));
   }
+  // A choice in the menu may leave a trace with nothing to draw.
+  return () => updates.forEach((update) => update());
 }
 
 async function draw(figure) {
@@ -58,9 +62,11 @@ async function draw(figure) {
   for (const slider of sliders) addSlider(figure, slider, choose);
   for (const menu of updatemenus) addMenu(figure, menu, choose);
   figure.append(plot);
-  if (showlegend !== false) addLegend(figure, plot, data);
+  const updateLegend = showlegend === false ? () => {} : addLegend(figure, plot, data);
   const still = { ...rest, showlegend: false, dragmode: false }; // a drag scrolls the page
   await Plotly.newPlot(plot, { data, layout: still, frames, config: CONFIG });
+  updateLegend();
+  plot.on("plotly_animated", updateLegend);
   new ResizeObserver(() => {
     const width = plot.clientWidth;
     if (width && Math.abs(width - plot.querySelector("svg").clientWidth) > 1) Plotly.relayout(plot, { width });

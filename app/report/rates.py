@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...data.model.model import Model
 from ...data.model.options import MacroOptions
 from ...data.model.scenarios import Scenario
 from ...data.runs.run_folder import Run
@@ -23,7 +24,6 @@ from .style import (
     GREY,
     VERMILION,
     Figure,
-    Look,
     axis,
     figure,
     plain,
@@ -63,8 +63,8 @@ def consistency(run: Run) -> Section:
     caveat = " Events with no input rate, such as ageing out, are not counted." if closed else ""
     if chosen.empty:
         return Section(title, f"The relations left every input rate as it was.{caveat}")
-    looks, step = position_looks(run.model), run.model.space.step
-    names = [plain(_event_words(looks, *event)) for event in chosen]
+    words, step = _state_words(run.model), run.model.space.step
+    names = [plain(_event_words(words, *event)) for event in chosen]
     frames = {}
     for start in spread(table.index.unique("start").tolist(), MOST_INTERVALS):
         rows = table.loc[start].reindex(chosen)
@@ -109,7 +109,7 @@ def consistency(run: Run) -> Section:
         yaxis={"visible": False, "range": [len(names) - 0.6, -0.8]},
     )
     text = (
-        "The adjusted rates against the scenario's input rates, over all ages, for the "
+        "The adjusted rates against the input rates, over all ages, for the "
         f"{len(names)} events whose numbers changed most. In all, the adjustments add or remove "
         f"{sizes.sum() / table['events'].sum():.1%} of the events.{caveat}"
     )
@@ -120,7 +120,7 @@ def consistency(run: Run) -> Section:
 
 def bridge(run: Run) -> Section:
     space, start = run.model.space, run.info["start"]
-    step, looks = space.step, position_looks(run.model)
+    step, words = space.step, _state_words(run.model)
     stocks = read_summary(run, "bridge/population", ["year", "sex", "position", "age", "persons"])
     years, ages = range(start, start + step + 1), np.array(distinct(stocks, "age"))
     axes = {"year": years, "sex": SEXES, "position": space.positions, "age": ages.tolist()}
@@ -152,7 +152,7 @@ def bridge(run: Run) -> Section:
                     continue
                 curve = events[thick] / exposure[thick]
                 top = 1.05 * max([*curve, *levels[near], 1e-9])
-                frames[_event_words(looks, *flow) + (f", by {ending}" if ending else "")] = {
+                frames[_event_words(words, *flow) + (f", by {ending}" if ending else "")] = {
                     "data": [
                         {"x": middles[near].tolist(), "y": levels[near].round(6).tolist()},
                         {"x": (shown + 1).tolist(), "y": curve.round(6).tolist()},
@@ -237,13 +237,21 @@ def _unadjusted(run: Run) -> pd.DataFrame:
     return flow_frame(space, starts, given=given.flows, events=np.stack(events))
 
 
-def _event_words(looks: dict[str, Look], *event: Any) -> str:
+def _state_words(model: Model) -> dict[str, str]:
+    """Of the positions and exits. A lone exit beside death is emigration, whatever its label."""
+    space = model.space
+    death = space.exits[space.death - space.leaving.start] if space.exits else None
+    exits = {name: name.lower() if len(space.exits) > 2 else "abroad" for name in space.exits}
+    exits |= {death: "dead"} if death else {}
+    return exits | {name: look.words for name, look in position_looks(model).items()}
+
+
+def _event_words(words: dict[str, str], *event: Any) -> str:
     kind, sex, origin, destination = event
     who = {"F": "Women", "M": "Men"}[sex]
     if kind == "N":
-        return f"{who}: immigration \N{RIGHTWARDS ARROW} {looks[destination].words}"
+        return f"{who}: immigration \N{RIGHTWARDS ARROW} {words[destination]}"
     if kind == "B":
         child = {"F": "Girls", "M": "Boys"}[sex]
-        return f"{child} born ({looks[destination].words}), mother: {looks[origin].words}"
-    to = looks[destination].words if kind == "I" else destination.lower()
-    return f"{who}: {looks[origin].words} \N{RIGHTWARDS ARROW} {to}"
+        return f"{child} born ({words[destination]}), mother: {words[origin]}"
+    return f"{who}: {words[origin]} \N{RIGHTWARDS ARROW} {words[destination]}"

@@ -105,7 +105,10 @@ def pyramid(run: Run) -> Section:
         yaxis=axis("Age", range=[0, oldest + width]),
     )
     source = "single year of age, from the bridge" if single else "age group, from the macro stage"
-    text = f"Persons by {source}. The top bar is {oldest} and over. Slide to change the year."
+    text = f"Persons by {source}. The top bar is {oldest} and over."
+    if (meanings := run.model.meanings) and (limit := meanings.settings.child_limit) < oldest:
+        text += f" From age {limit}, those who live with a parent no longer count as children."
+    text += " Slide to change the year."
     return Section("Age and position", text, with_choices(base, frames, slider=True), narrow=True)
 
 
@@ -137,7 +140,7 @@ def macro_micro(run: Run) -> Section:
     ]
     base = figure(
         traces,
-        height=80 + 30 * len(looks),
+        height=max(80 + 30 * len(looks), 440),  # beside the map of couples
         xaxis=axis("Persons", range=[0, 1.3 * np.mean([macros, micros], axis=2).max()]),
         yaxis=axis(type="category", autorange="reversed", ticksuffix=" "),
     )
@@ -170,7 +173,8 @@ def _households_of_both(run: Run) -> str:
         return "The households are {:,.0f} in macro and {:,.0f} in micro.".format(*counts)
     return (
         f"With one for every {_others(run)}, the households are {macro['households']:,.0f} in "
-        f"macro and {micro['households']:,.0f} in micro. The real ones are {micro['real']:,.0f}."
+        f"macro and {micro['households']:,.0f} in micro. Counted one by one, the simulated "
+        f"ones are {micro['real']:,.0f}."
     )
 
 

@@ -3,6 +3,7 @@
 Figures are built as plain dicts, because validating Plotly's objects would cost seconds.
 """
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from html import escape
@@ -25,7 +26,7 @@ GREY, INK, GRID = "#9aa3ad", "#1d2733", "#e9ecef"
 # The first and last shade of each role, in the order of stacking. Tints of the palette above run
 # together for a reader who is blind to green; these do not, and a test holds that.
 _SHADES = {
-    "child": ("#f5d442", "#fffbe0"),
+    "child": ("#e8bd10", "#fff2b0"),
     "married": ("#14468c", "#a5cdf8"),
     "cohabiting": ("#2f6b2a", "#c5e6a0"),
     "lone_parent": ("#7a2456", "#e0a1c8"),
@@ -86,6 +87,12 @@ def spread(items: Sequence[Item], most: int) -> list[Item]:
     """At most so many items, evenly spaced, with the first and the last."""
     places = np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)
     return [items[place] for place in places]
+
+
+def regular(items: Sequence[Item], most: int) -> list[Item]:
+    """At most so many items, two or more, at equal steps. Only that to the last may be shorter."""
+    stride = max(math.ceil((len(items) - 1) / (most - 1)), 1)
+    return [*items[:-1:stride], *items[-1:]]
 
 
 def axis(title: str = "", /, **keys: Any) -> dict[str, Any]:

@@ -11,11 +11,11 @@ import pytest
 from scipy.spatial.distance import pdist
 
 import kinfold
-from kinfold.app.report import page, records
+from kinfold.app.report import families, page, records
 from kinfold.app.report.contents import NEEDS, figure_makers
-from kinfold.app.report.rates import adjustments
+from kinfold.app.report.rates import _state_words, adjustments
 from kinfold.app.report.reports import write_report
-from kinfold.app.report.style import position_looks
+from kinfold.app.report.style import position_looks, regular
 from support.households import POSITIONS, empty_model
 from support.models import total, write_model
 from support.report_runs import (
@@ -83,6 +83,8 @@ def test_full_report_has_every_section_and_the_findings(small_run, tmp_path):
         "Aged 65+, living alone": f"{elderly:,.0f}",
     }.items():
         assert found.text[found.text.index(label) + 1] == value
+    assert any("From age 25, those who live with a parent" in text for text in found.text)
+    assert any("scale = " in text for text in found.text)
     assert small_run.info["inputs"]["rates.csv"] in found.text
     assert str(small_run.path.parent) not in (tmp_path / "page.html").read_text(encoding="utf-8")
 
@@ -156,7 +158,7 @@ def test_households_are_counted_alike_in_macro_and_micro(small_run):
     meanings = small_run.model.meanings
     alike = persons["persons"].sum()[list(meanings.positions)] @ meanings.households_per_person / 2
     text = figure_makers(small_run)["macro_micro"]().text
-    assert f"{alike:,.0f} in micro. The real ones are {real:,.0f}." in text
+    assert f"{alike:,.0f} in micro. Counted one by one, the simulated ones are {real:,.0f}." in text
 
 
 def test_the_bridge_shows_widowhood_apart_from_separation(small_run):
@@ -267,6 +269,28 @@ def test_a_model_without_meanings_shows_persons(tmp_path):
     found = report_of(toy_run(tmp_path), tmp_path)
     assert found.sections == ["findings", "positions", "pyramid", "consistency", "provenance"]
     assert found.text[found.text.index("Persons") + 1] == "1,900"
+    assert not any("scale = " in text or "as children" in text for text in found.text)
+
+
+def test_emigration_is_called_so_whatever_its_label():
+    model = kinfold.load_model("netherlands-1985")
+    assert [_state_words(model)[name] for name in ("DEAD", "REST")] == ["dead", "abroad"]
+
+
+def test_families_are_followed_at_equal_steps():
+    assert regular(range(2011, 2052, 5), 7) == [2011, 2021, 2031, 2041, 2051]
+    assert regular(range(1985, 2051, 5), 7) == [1985, 2000, 2015, 2030, 2045, 2050]
+    assert regular(range(1990, 2021, 5), 2) == [1990, 2020]
+    assert regular([2020], 7) == [2020]
+
+
+def test_a_mothers_partner_stays_a_stepfather_after_her_death():
+    her = records.Record(2000, 1, 9, "F", 20, "CHLD", None, mother_id=2, father_id=3)
+    partnered = records.Record(2000, 4, 9, "M", 50, "COH1", 2, None, None)
+    widowed = partnered._replace(year=2005, partner_id=None)
+    assert families._tie([partnered, widowed], [her]) == "stepfather"
+    assert families._tie([partnered._replace(person_id=3)], [her]) == "father"
+    assert families._tie([widowed], [her]) == "other"
 
 
 @pytest.mark.slow
@@ -322,7 +346,8 @@ def test_colours_stay_apart_under_colour_blindness(count):
     ]
     to_xyz = np.array([[0.434, 0.376, 0.190], [0.213, 0.715, 0.072], [0.018, 0.109, 0.873]])
     looks = position_looks(empty_model(count)).values()
-    rgb = np.array([list(bytes.fromhex(look.colour[1:])) for look in looks]).T / 255
+    colours = [*(look.colour for look in looks), "#ffffff"]  # and from the page
+    rgb = np.array([list(bytes.fromhex(colour[1:])) for colour in colours]).T / 255
     linear = np.where(rgb > 0.04045, ((rgb + 0.055) / 1.055) ** 2.4, rgb / 12.92)
     for vision in visions:
         xyz = to_xyz @ np.clip(vision @ linear, 0, 1)

@@ -98,6 +98,12 @@ def test_every_control_works_and_axes_follow(browser, full_report):
         top = "Math.max(...plot.data.flatMap((trace) => trace.y))"
         wait_until(bridge, f"Math.abs(plot.layout.yaxis.range[1] / {top} - 1.05) < 0.05")
 
+        separations = section(page, "separations")
+        of_cohabitants = separations.locator(".legend button", has_text="NSFG")
+        of_cohabitants.wait_for(state="hidden")
+        separations.locator("select").select_option(label="Cohabiting")
+        of_cohabitants.wait_for(state="visible")
+
 
 def test_the_page_fits_a_phone_and_follows_a_resize(browser, full_report):
     with opened(browser, full_report, width=360) as page:
