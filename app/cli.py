@@ -96,7 +96,7 @@ def application(command: str = "") -> typer.Typer:
         no_args_is_help=True,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
-        context_settings={"max_content_width": 100},
+        context_settings={"max_content_width": 100, "help_option_names": ["--help", "-h"]},
     )
     modules = [module.name for module in pkgutil.iter_modules(commands.__path__)]
     for name in [QUICK[command]] if command in QUICK else modules:

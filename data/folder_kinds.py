@@ -29,9 +29,14 @@ def is_taken(path: Path) -> bool:
 
 
 def other_kind(path: Path, wanted: str) -> str | None:
-    """The cause of an error, if this is not the `wanted` kind of folder but one of the others."""
+    """The cause of an error, if this is not the `wanted` kind of folder but something else."""
     if (path / SETTINGS_FILE).is_file() or str(path) in bundled_models():
         return f"this is a model, not a {wanted}. Make one from it with kinfold {wanted}."
+    if path.is_file():
+        remedy = " To make a model from a survey or a table, see kinfold new." * (wanted == "model")
+        return f"this is a file, not a {wanted}'s folder.{remedy}"
+    if (path / BACKTEST_CELLS).is_file() and (path / SHARE_ERRORS).is_file():
+        return f"this is a backtest, not a {wanted}. Open {path / 'report.html'} for its results."
     if (path / MANIFEST).is_file():
         kind = "run"
     elif (path / FORECAST_MANIFEST).is_file():

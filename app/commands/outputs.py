@@ -21,7 +21,7 @@ commands = typer.Typer()
 def report(
     runs: Annotated[
         list[Path],
-        typer.Argument(metavar="RUN...", help="A run folder, several to compare, or a forecast."),
+        typer.Argument(metavar="RUN", help="A run folder, several to compare, or a forecast."),
     ],
     out: Annotated[
         Path | None,

@@ -54,7 +54,7 @@ Weight = Annotated[str, Option(metavar="EXPR", help="1 counts records.")]
 
 @commands.command()
 def table(
-    runs: Annotated[list[Path], Argument(metavar="RUN...", help="One run, or one per scenario.")],
+    runs: Annotated[list[Path], Argument(metavar="RUN", help="One run, or one per scenario.")],
     unit: Unit = "persons",
     by: By = None,
     where: Where = None,
@@ -78,6 +78,8 @@ def table(
     """Cross-tabulate persons, households, couples or events."""
     from ..query import tables
 
+    if by:
+        _refuse_stray_variables(runs[1:], by)
     request = table_request(unit, by, where, year, bins, weight)
     request |= {
         "to": to,
@@ -107,6 +109,14 @@ def table(
             show_columns(columns, title, None, whole)
     if not rows:
         remark("Nothing meets the filter.")
+
+
+def _refuse_stray_variables(further_runs: list[Path], by: list[str]) -> None:
+    """In `--by sex age`, the shell's blank makes a run of age."""
+    for word in map(str, further_runs):
+        if word.isidentifier() and not any(Path().glob(f"{word}.*")) and not Path(word).exists():
+            joined = f"{by[-1].rstrip(',')},{word}"
+            raise InputError(f"no such folder. If it is a variable, write --by {joined}.", word)
 
 
 @commands.command()

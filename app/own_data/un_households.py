@@ -97,7 +97,7 @@ def _judged(figures: pd.DataFrame, persons: pa.Table) -> tuple[pd.DataFrame, lis
         return figures, []
     figures = figures.rename(_TOGETHER)
     figures.loc[_TOGETHER["extended"]] += figures.loc["non_relatives"]
-    caveat = "The file gives no relation to the head, so relatives whom no link joins"
+    caveat = "The import kept no relation to the head, so relatives whom no link joins"
     unfair = ["non_relatives"]
     grown = persons.select(PARENTS).filter(pc.greater_equal(persons["age"], GROWN))
     if all(parent.null_count == len(grown) for parent in grown.columns):

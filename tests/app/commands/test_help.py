@@ -35,7 +35,7 @@ def test_every_command_is_in_one_group(cli):
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_an_example_is_shown_whole_and_parses(name, cli):
     assert EXAMPLES[name] in cli("--help").out
-    assert EXAMPLES[name] in cli(name, "--help").out
+    assert EXAMPLES[name] in cli(name, "-h").out
     program, command, *arguments = shlex.split(EXAMPLES[name])
     assert (program, command) == ("kinfold", name)
     ROOT.commands[name].make_context(name, arguments)

@@ -98,6 +98,9 @@ def test_any_commands_warning_is_a_note(cli):
 def test_a_folder_of_the_wrong_kind_is_named_for_what_it_is(cli):
     kinfold.run("marital-status", stop_after="macro", out="r")
     kinfold.forecast("marital-status", paths=2, out="f")
+    Path("b").mkdir()
+    for name in ("cells.csv", "share-errors.csv"):
+        Path("b", name).touch()
     for command, words in {
         "run r": f"a run, not a model. Its model is in {Path('r/model')}.",
         "compare f": "a forecast, not a model",
@@ -106,6 +109,10 @@ def test_a_folder_of_the_wrong_kind_is_named_for_what_it_is(cli):
         "intervals r": "a run, not a forecast",
         "intervals r/model": "a model, not a forecast",
         "table nowhere": "no such folder",
+        "table r --by sex, age": "write --by sex,age.",
+        "report r/run.json": "a file, not a run's folder",
+        "run b/cells.csv": "see kinfold new",
+        "report b": "a backtest, not a run",
     }.items():
         outcome = cli(*command.split())
         assert (outcome.code, words in outcome.err) == (2, True), outcome.err
