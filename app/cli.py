@@ -12,6 +12,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
+from ..data.call_stack import with_room
 from ..data.errors import InputError
 from ..data.version import __version__
 from . import commands
@@ -49,7 +50,7 @@ EXAMPLES = {
 # Commands that start from their own module alone, as each of the others takes time to build
 QUICK = {"run": "run", "table": "tables", "sql": "tables", "report": "outputs"}
 # Python looks for garbage after every 700 new objects, and the libraries make a million that stay.
-OBJECTS_BETWEEN_COLLECTIONS = 200_000
+OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
 
 class Commands(TyperGroup):
@@ -114,7 +115,7 @@ def main(arguments: list[str] | None = None) -> None:
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         with warnings_as_notes():
-            application(command)(args=arguments, prog_name="kinfold")
+            with_room(lambda: application(command)(args=arguments, prog_name="kinfold"))
     except InputError as error:
         typer.echo(f"Error: {error}", err=True)
         sys.exit(2)

@@ -5,6 +5,7 @@ import operator
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -13,6 +14,8 @@ import numpy as np
 from numba.core import event
 from numba.extending import lower_builtin
 from numba.misc.appdirs import AppDirs
+
+from ...data.call_stack import with_room
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -37,19 +40,21 @@ _CACHE = Path(_HOME) / f"kernels-{_STAMP}"
 
 
 def is_first_time() -> bool:
-    """Whether no kernel has been compiled and kept so far."""
-    return next(_CACHE.rglob("*.nbi"), None) is None
+    """Whether next to no kernels have been compiled and kept so far."""
+    return len(list(_CACHE.rglob("*.nbi"))) < MANY_KERNELS
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep it on disk where that is possible."""
     users_choice, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_CACHE)
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder can be written to
-        return numba.njit(**_OPTIONS)(function)
+        compiled = numba.njit(**_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = users_choice
+    compiled.compile = partial(with_room, compiled.compile)
+    return compiled
 
 
 def inner(function: Function) -> Function:
