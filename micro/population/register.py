@@ -130,7 +130,7 @@ class Register:
         self._update_views()
 
     def departed(self, rows: Ints) -> Departed:
-        records = whole(self.people)[rows].view(self.people.dtype)
+        records = whole(self.people).take(rows).view(self.people.dtype)
         age = self.year - records["birth_year"]
         serial, sex, mother, father = (
             records[name].copy() for name in ("serial", "sex", "mother", "father")
