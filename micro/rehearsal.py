@@ -1,4 +1,4 @@
-"""A part of the past and a year's draws on next to nobody, so that their kernels are compiled."""
+"""Parts of a run on next to nobody, so that their kernels are ready before they are needed."""
 
 import numpy as np
 
@@ -8,13 +8,19 @@ from .alignment.plan import Planner
 from .alignment.selection import Selection
 from .numerics.chance import Chance
 from .numerics.threads import Threads
+from .parquet.packing import differences_packed, indices_packed
 from .population.ids import Ids
 from .population.people import GONE_CELL
 from .population.state import Population
 
 
+def start_numba() -> None:
+    """The first kernel to be loaded takes as long as all the others."""
+    Chance(()).streams(np.zeros(1, np.int64))
+
+
 def rehearse(planner: Planner) -> None:
-    """It needs no events' kernels, which another process can meanwhile compile."""
+    """About half of the compiling. It needs no events, which another process compiles meanwhile."""
     chance, nobody = Chance(()), np.zeros(2, np.int8)
     population = Population(
         planner.meanings,
@@ -28,6 +34,8 @@ def rehearse(planner: Planner) -> None:
     )
     population.register.add(nobody, 0, nobody, chance.streams(nobody))
     planner.past.give_to_immigrants(population.register, len(nobody), chance)
+    indices_packed(nobody, 1)
+    differences_packed(nobody.astype(np.int64))
     population.register.cells[:] = GONE_CELL
     population.new_year()
     selection = Selection(population, planner, Carried(planner, chance), 1e-6, True, None)
