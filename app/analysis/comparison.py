@@ -54,7 +54,10 @@ def compare(
     if unit == "households" and loaded.meanings is None:
         raise InputError("this model's positions have no household meanings. Compare persons.")
     measure = None if indicator is None else build_indicator(indicator, loaded)
-    names = [scenarios] if isinstance(scenarios, str) else list(scenarios or _all_scenarios(loaded))
+    if isinstance(scenarios, str):  # "a,b", as the command has it
+        is_one = scenarios in loaded.named_scenarios
+        scenarios = [scenarios] if is_one else [name.strip() for name in scenarios.split(",")]
+    names = list(scenarios or _all_scenarios(loaded))
     options = {
         name: MacroOptions(end, method, consistency, name).completed(loaded) for name in names
     }

@@ -323,6 +323,7 @@ def test_compare_sets_scenarios_side_by_side(toy, cli):
     table = kinfold.compare(folder)
     base, doubled = 1500 * exp(-20 * 0.12), 1500 * exp(-20 * 0.22)
     assert table.loc[2020, "A"].to_dict() == pytest.approx({"base": base, "s": doubled})
+    assert kinfold.compare(folder, scenarios="base, s").equals(table[["base", "s"]])
     gap = kinfold.compare(folder, indicator="persons position=A", difference=True)
     assert gap.loc[2020].tolist() == pytest.approx([base, doubled - base])
     events = kinfold.compare(folder, unit="events")["s"]
