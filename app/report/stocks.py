@@ -107,8 +107,7 @@ def pyramid(run: Run) -> Section:
     source = "single year of age, from the bridge" if single else "age group, from the macro stage"
     text = f"Persons by {source}. The top bar is {oldest} and over."
     if (meanings := run.model.meanings) and (limit := meanings.settings.child_limit) < oldest:
-        text += f" From age {limit}, those who live with a parent no longer count as children."
-    text += " Slide to change the year."
+        text += f" The position of a child ends at {limit}, also for those at home."
     return Section("Age and position", text, with_choices(base, frames, slider=True), narrow=True)
 
 

@@ -83,7 +83,7 @@ def test_full_report_has_every_section_and_the_findings(small_run, tmp_path):
         "Aged 65+, living alone": f"{elderly:,.0f}",
     }.items():
         assert found.text[found.text.index(label) + 1] == value
-    assert any("From age 25, those who live with a parent" in text for text in found.text)
+    assert any("The position of a child ends at 25" in text for text in found.text)
     assert any("scale = " in text for text in found.text)
     assert small_run.info["inputs"]["rates.csv"] in found.text
     assert str(small_run.path.parent) not in (tmp_path / "page.html").read_text(encoding="utf-8")
@@ -269,7 +269,7 @@ def test_a_model_without_meanings_shows_persons(tmp_path):
     found = report_of(toy_run(tmp_path), tmp_path)
     assert found.sections == ["findings", "positions", "pyramid", "consistency", "provenance"]
     assert found.text[found.text.index("Persons") + 1] == "1,900"
-    assert not any("scale = " in text or "as children" in text for text in found.text)
+    assert not any("scale = " in text or "a child ends" in text for text in found.text)
 
 
 def test_emigration_is_called_so_whatever_its_label():
