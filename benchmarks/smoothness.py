@@ -13,7 +13,16 @@ import pandas as pd
 
 import kinfold
 
-MODELS = ("norway-1990:relations", "norway-1990:closed", "norway-2011", "netherlands")
+MODELS = (
+    "norway-1990:relations",
+    "norway-1990:closed",
+    "norway-2011",
+    "norway-2002",
+    "denmark-2007",
+    "finland-2009",
+    "netherlands",
+    "netherlands-1985",
+)
 STOCKS = {"CHLD": (24, 24), "OTHR": (25, 29), "INST": (65, 69)}
 
 
