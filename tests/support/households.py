@@ -83,7 +83,7 @@ def write_household_model(folder, positions):
         meanings += "".join(f"{k} = {v!r}\n" for k, v in meaning.items() if v is not None)
     if positions == 11:
         model = kinfold.load_model("netherlands-1985")
-        names = {"SING": "SIN0", "H1PA": "SIN+", "UNM0": "COH0", "UNM+": "COH+", "REST": "ABROAD"}
+        names = {"H1PA": "SIN+", "UNM0": "COH0", "UNM+": "COH+", "REST": "ABROAD"}
     else:
         model, names = NORWAY, {}
         for name in set(NORWAY.positions) - set(POSITIONS[positions]):

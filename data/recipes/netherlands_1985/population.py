@@ -33,7 +33,7 @@ def _shares_of_2000(sex: str) -> pd.DataFrame:
         "CMAR": counts["child"] * (1 - lone - cohabiting),
         "CUNM": counts["child"] * cohabiting,
         "C1PA": counts["child"] * lone,
-        "SING": counts["alone"],
+        "SIN0": counts["alone"],
         "MAR0": counts["married_no_children"],
         "MAR+": counts["married_with_children"],
         "UNM0": counts["cohabiting_no_children"],

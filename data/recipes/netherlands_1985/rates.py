@@ -26,7 +26,7 @@ BIRTHS = [
     ("MAR+", "MAR+", "CMAR", 0.19, 27),
     ("UNM0", "UNM+", "CUNM", 0.02, 30),
     ("UNM+", "UNM+", "CUNM", 0.09, 27),
-    ("SING", "H1PA", "C1PA", 0.008, 28),
+    ("SIN0", "H1PA", "C1PA", 0.008, 28),
     ("H1PA", "H1PA", "C1PA", 0.03, 26),
     ("OTHR", "OTHR", "OTHR", 0.03, 27),
 ]
@@ -105,23 +105,23 @@ def _migrants(sex: str, population: pd.DataFrame) -> pd.DataFrame:
     """Immigrants in the positions of the jump-off, but for grown children, who come alone."""
     at_start = population.reindex(COHORTS, fill_value=0)
     persons = at_start + at_start.shift(-1, fill_value=0)
-    persons.loc[20:, "SING"] += persons.loc[20:, CHILDREN].sum(axis=1)
+    persons.loc[20:, "SIN0"] += persons.loc[20:, CHILDREN].sum(axis=1)
     persons.loc[20:, CHILDREN] = 0
-    persons.loc[:5, "SING":"NFRA"] = 0
+    persons.loc[:5, "SIN0":"NFRA"] = 0
     profile = _migration_by_age(sex) * np.where(COHORTS < 0, 0.5, 1)
     return persons.mul(IMMIGRANTS / 2 * profile / profile.sum() / persons.sum(axis=1), axis=0)
 
 
 def _children(sex: str) -> Moves:
     leaving = _bump(sex, 0.2 if sex == "F" else 0.15, 23, 3.7, 18) * np.where(COHORTS < 15, 0.5, 1)
-    ways = {"SING": 0.38, "MAR0": 0.27, "UNM0": 0.28, "MAR+": 0.003, "UNM+": 0.004}
+    ways = {"SIN0": 0.38, "MAR0": 0.27, "UNM0": 0.28, "MAR+": 0.003, "UNM+": 0.004}
     for child in CHILDREN:
         for destination, share in (ways | {"NFRA": 0.01, "OTHR": 0.04}).items():
             yield child, destination, share * leaving * (COHORTS < 50)
-        yield child, "SING", 1.0 * (COHORTS >= 50)  # published, in section 8.4.2
+        yield child, "SIN0", 1.0 * (COHORTS >= 50)  # published, in section 8.4.2
     returning = _bump(sex, 0.04, 18, 5, 7) * (COHORTS < 45)
     for child, share in zip(CHILDREN, (0.82, 0.02, 0.16), strict=True):
-        yield "SING", child, share * returning
+        yield "SIN0", child, share * returning
         yield "OTHR", child, share * (returning + 0.1 * (COHORTS < 15))
     # The relations set the level of these. Parents part less and die more as their children age.
     parents_die = 0.002 * np.exp(0.085 * np.minimum(MEAN_AGE, 50))
@@ -135,7 +135,7 @@ def _children(sex: str) -> Moves:
 
 def _unions(sex: str) -> Moves:
     joining = _bump(sex, 0.003 if sex == "F" else 0.016, 33, 7, 11)
-    for origin in ("SING", "OTHR"):
+    for origin in ("SIN0", "OTHR"):
         yield origin, "MAR0", _bump(sex, 0.03, 25, 5, 12)
         yield origin, "UNM0", _bump(sex, 0.1, 23, 5, 11)
         yield origin, "MAR+", 0.4 * joining
@@ -144,22 +144,22 @@ def _unions(sex: str) -> Moves:
     yield "H1PA", "UNM+", _bump(sex, 0.07, 26, 6, 13)
     yield "UNM0", "MAR0", _bump(sex, 0.17, 26, 6, 16)
     yield "UNM+", "MAR+", _bump(sex, 0.18, 26, 6, 20)
-    yield "MAR0", "SING", _bump(sex, 0.028, 28, 10, 14)
-    yield "UNM0", "SING", _bump(sex, 0.08, 22, 8, 25)
+    yield "MAR0", "SIN0", _bump(sex, 0.028, 28, 10, 14)
+    yield "UNM0", "SIN0", _bump(sex, 0.08, 22, 8, 25)
     for origin, level in (("MAR+", 0.013), ("UNM+", 0.07)):
         parting = _bump(sex, level, 28, 12, 20)
         yield origin, "H1PA", KEEP_CHILDREN[sex] * parting
-        yield origin, "SING", (1 - KEEP_CHILDREN[sex]) * parting
+        yield origin, "SIN0", (1 - KEEP_CHILDREN[sex]) * parting
 
 
 def _parenthood(sex: str) -> Moves:
     """The first child comes, and the last one goes."""
     later = AGE_GAP * (sex == "M")
     for was, becomes, _, level, peak in BIRTHS:
-        if was != becomes and (sex == "F" or was != "SING"):
+        if was != becomes and (sex == "F" or was != "SIN0"):
             yield was, becomes, _births(level, peak, later)
     last_leaves = ADULT * (0.001 + 0.13 / (1 + np.exp((53 + later - MEAN_AGE) / 3.5)))
-    for origin, destination in (("MAR+", "MAR0"), ("UNM+", "UNM0"), ("H1PA", "SING")):
+    for origin, destination in (("MAR+", "MAR0"), ("UNM+", "UNM0"), ("H1PA", "SIN0")):
         yield origin, destination, last_leaves
 
 
@@ -167,15 +167,15 @@ def _widowhood(sex: str, partners_deaths: dict[str, Floats]) -> Moves:
     partners_age = MEAN_AGE + (AGE_GAP if sex == "F" else -AGE_GAP)
     for origin in ("MAR0", "MAR+", "UNM0", "UNM+"):
         schedule = np.exp(np.interp(partners_age, MEAN_AGE, np.log(partners_deaths[origin])))
-        yield origin, "H1PA" if origin.endswith("+") else "SING", schedule * ADULT
+        yield origin, "H1PA" if origin.endswith("+") else "SIN0", schedule * ADULT
 
 
 def _other_households(sex: str) -> Moves:
     with_age = ADULT * (1 + np.clip(MEAN_AGE - 65, 0, None) / 10)
-    yield "SING", "OTHR", _bump(sex, 0.03, 20, 6, 8) + 0.003 * with_age
-    yield "SING", "NFRA", _bump(sex, 0.005, 20, 6, 8) + 0.002 * with_age
+    yield "SIN0", "OTHR", _bump(sex, 0.03, 20, 6, 8) + 0.003 * with_age
+    yield "SIN0", "NFRA", _bump(sex, 0.005, 20, 6, 8) + 0.002 * with_age
     for origin in ("OTHR", "NFRA"):
-        yield origin, "SING", _bump(sex, 0.1, 25, 6, 12) + 0.06 * ADULT
+        yield origin, "SIN0", _bump(sex, 0.1, 25, 6, 12) + 0.06 * ADULT
     for origin in ("MAR0", "MAR+", "UNM0", "UNM+", "H1PA"):
         yield origin, "OTHR", 0.0005 * ADULT
     yield "NFRA", "OTHR", 0.01 * ADULT

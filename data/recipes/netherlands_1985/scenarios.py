@@ -11,15 +11,15 @@ FERTILITY = {
     "MAR+": "married women",
     "UNM0": "cohabitants without children",
     "UNM+": "cohabitants with children",
-    "SING": "single women",
+    "SIN0": "single women",
     "H1PA": "lone parents",
     "OTHR": "other women",
 }
 # The origin, where a survivor goes, and the row of the table
 PARTINGS = [
-    ("MAR0", "SING", "divorce without children"),
+    ("MAR0", "SIN0", "divorce without children"),
     ("MAR+", "H1PA", "divorce with children"),
-    ("UNM0", "SING", "separation of cohabitants"),
+    ("UNM0", "SIN0", "separation of cohabitants"),
     ("UNM+", "H1PA", "separation of cohabitants"),
 ]
 TABLE = read("table-9.1").set_index("rates")
@@ -59,7 +59,7 @@ def _marriages(sex: str) -> Iterator[str]:
     yield _scaled(f"I({sex},C1PA,CMAR)", "marriage of lone parents")
     for move in ("UNM0,MAR0", "UNM+,MAR+", "CUNM,CMAR"):
         yield _scaled(f"I({sex},{move})", "other marriage")
-    for origin in (*CHILDREN, "SING", "OTHR"):
+    for origin in (*CHILDREN, "SIN0", "OTHR"):
         for children in "0+":
             marriage, union = (f"I({sex},{origin},{kind}{children})" for kind in ("MAR", "UNM"))
             yield _scaled(marriage, "other marriage")
@@ -75,7 +75,7 @@ def _partings(sex: str) -> Iterator[str]:
         yield f"A(4..13) {ends} = {factor} * {ends} - {factor} * {dies} + new{dies};"
         yield f"A(14..19) {_scaled(ends, _mortality(partner))}"
         if survivor == "H1PA":
-            yield _scaled(f"I({sex},{origin},SING)", rates)
+            yield _scaled(f"I({sex},{origin},SIN0)", rates)
             yield _scaled(f"I({sex},C{origin[:3]},C1PA)", rates)
 
 
@@ -83,5 +83,5 @@ def _births(sex: str) -> Iterator[str]:
     """Births, and the parents' moves at a first one"""
     for was, becomes, child, *_ in BIRTHS:
         yield _scaled(f"B({sex},{was},{child})", f"fertility of {FERTILITY[was]}")
-        if was != becomes and (sex == "F" or was != "SING"):
+        if was != becomes and (sex == "F" or was != "SIN0"):
             yield _scaled(f"I({sex},{was},{becomes})", f"fertility of {FERTILITY[was]}")

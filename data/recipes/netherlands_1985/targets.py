@@ -4,7 +4,7 @@ import pandas as pd
 from sources import BANDS, SEXES, read
 
 MARRIAGE = "MAR0..MAR+"
-UNMARRIED = "CMAR..SING+UNM0..OTHR"
+UNMARRIED = "CMAR..SIN0+UNM0..OTHR"
 
 
 def _households() -> pd.DataFrame:

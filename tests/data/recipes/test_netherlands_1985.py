@@ -63,11 +63,11 @@ def test_the_formulas_change_the_rates_as_table_9_1_says(model):
         return (sums := chosen.groupby("start")["rate"].sum()) / sums[1985]
 
     assert run.notes == ()
-    assert path("B", 25, "SING", "C1PA")[[2005, 2025, 2030]].tolist() == pytest.approx([2.5, 4, 4])
-    assert path("X", 70, "SING", "DEAD")[2010] == pytest.approx(0.72)
-    assert path("I", 70, "MAR0", "SING")[2010] == pytest.approx(0.66)  # as her husband's deaths
-    assert path("I", 25, "SING", "MAR0")[2025] == pytest.approx(0.6)
-    assert path("I", 25, "SING", "MAR0", "UNM0")[2025] == pytest.approx(1)
+    assert path("B", 25, "SIN0", "C1PA")[[2005, 2025, 2030]].tolist() == pytest.approx([2.5, 4, 4])
+    assert path("X", 70, "SIN0", "DEAD")[2010] == pytest.approx(0.72)
+    assert path("I", 70, "MAR0", "SIN0")[2010] == pytest.approx(0.66)  # as her husband's deaths
+    assert path("I", 25, "SIN0", "MAR0")[2025] == pytest.approx(0.6)
+    assert path("I", 25, "SIN0", "MAR0", "UNM0")[2025] == pytest.approx(1)
 
 
 @pytest.mark.slow

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,9 +14,11 @@ from support.paths import SAMPLES
 
 @pytest.fixture(scope="module")
 def dutch(tmp_path_factory):
-    """netherlands-1985 with constant rates, and the two files as they are printed."""
+    """netherlands-1985 with constant rates and the label SING, and the two files as they are printed."""
     folder = tmp_path_factory.mktemp("book") / "dutch"
     kinfold.load_model("netherlands-1985").save(folder)
+    for file in filter(Path.is_file, folder.iterdir()):
+        file.write_text(file.read_text(encoding="utf-8").replace("SIN0", "SING"), encoding="utf-8")
     shutil.copy(SAMPLES / "lipro-relations.txt", folder / "relations.txt")
     shutil.copy(SAMPLES / "husbands-live-longer.txt", folder)
     settings = folder / "model.toml"
