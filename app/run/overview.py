@@ -26,6 +26,7 @@ def print_overview(run: Run) -> None:
             _by_year(run.read("macro/population"), "position", "persons"),
             title=f"{_title(run)}: persons",
         )
+        remark("Note: this model has no [households] in model.toml, and so no micro stage.")
     say(f"\nRun folder: {run.folder}")
     if (report := run.folder / "report.html").has():
         say(f"Report: {report}")
@@ -92,8 +93,8 @@ def _print_micro(run: Run) -> None:
     say("")
     if not meanings.of_rates.by_family:
         say(
-            f"{other} is its persons divided by {size:g}. Many lodge with a family, so the real "
-            f"households of {end} are {last[other]:,.0f} of that type and {last.sum():,.0f} in all."
+            f"{other} is its persons divided by {size:g}, lodgers too. The real households "
+            f"of {end} are {last[other]:,.0f} of that type and {last.sum():,.0f} in all."
         )
     for line in _agreement(run):
         say(line)
