@@ -24,7 +24,10 @@ NUDGE = 1e-4  # for derivatives
 # One count cannot tell age from cohort. So from the first of these cohorts on, births are too few
 # to set the share of mothers, and from the second, new unions are too few to set that of partners.
 LATE_BIRTHS, LATE_UNIONS = 35, 50
-LAST_BIRTHS = 45  # the same for births, where the cohorts' own changes are known
+LAST_BIRTHS, LAST_UNIONS = 45, 65  # the same, where the cohorts' own changes are known
+# From then on, shares change by who dies. Assumed: populations differ a fifth as much in their
+# positions' relative risks of death as in their rates of moving.
+PULL_ON_DEATHS = 0.2
 
 
 def by_cohort(values: Floats) -> Floats:
@@ -39,8 +42,8 @@ class Pulls:
     ----------
     partners : the shares of each cohort of men by their partners' cohort.
     pooled : by (sex, cohort, position, position), with which position each is fitted.
-    unfitted : the late unions, by (cohort, origin, destination). In one count the old are more
-        often married than the young will be, and the fit would remarry them for that.
+    unfitted : the late unions, by (cohort, origin, destination). Where more of the old are married
+        than the borrowed rates leave, the fit would remarry them for that.
     """
 
     def __init__(self, model: Model, known: GrossFlows, *, cohorts_known: bool) -> None:
@@ -61,7 +64,9 @@ class Pulls:
             if cohorts_known
             else np.tile(positions, (len(role), 1))
         )
-        is_late = (cohorts >= LATE_UNIONS) & (not cohorts_known)
+        is_late = cohorts >= (LAST_UNIONS if cohorts_known else LATE_UNIONS)
+        self._last_to_unite = np.count_nonzero(~is_late) - 1
+        self._on_deaths = PULL_ON_DEATHS * cohorts_known * is_late[:, None]
         unites = np.outer((role != PARTNER) & (role != INSTITUTION), role == PARTNER)
         self.unfitted = is_late[:, None, None] & unites
         self._shared = np.outer(role == PARTNER, role != INSTITUTION)
@@ -99,9 +104,10 @@ class Pulls:
         )
 
     def applied(self, flows: Floats, change: Floats, paces: Floats) -> Floats:
-        """The moves and the relative risks of births after a change by (sex, cohort, position)."""
+        """The moves and the relative risks after a change by (sex, cohort, position)."""
         change = np.einsum("scpq,scq->scp", self.pooled, change)
         flows = self.moved(flows, change, np.tensordot(paces, self._paced, 1))
+        flows[..., self.space.death] *= np.exp(-change * self._on_deaths)
         raised = change[FEMALE][:, self.meanings.after_birth] - change[FEMALE]
         flows[..., self.space.births] *= np.exp(raised * self._bears[:, None])[..., None]
         return flows
@@ -123,8 +129,7 @@ class Pulls:
 
         After a sudden fall, the few old who seek a partner would find mostly far younger ones.
         """
-        moves, flows = self.space.moves, flows.copy()
-        last = np.searchsorted(self.space.cohorts, LATE_UNIONS) - 1
+        moves, last, flows = self.space.moves, self._last_to_unite, flows.copy()
         level = ratio(flows[:, last, None, :, moves], borrowed[:, last, None, :, moves])
         flows[..., moves] = np.where(self.unfitted, level * borrowed[..., moves], flows[..., moves])
         return flows

@@ -32,3 +32,12 @@ def test_its_forecasts_take_its_own_errors():
 
     own = kinfold.load_model("netherlands").path_of("share-errors.csv")
     assert spread() == spread(share_errors=own) != spread(share_errors="alho-keilman-2010")
+
+
+def test_the_married_outlive_the_single_and_the_old_seldom_remarry(projection):
+    old = projection.causes.query("age >= 70 and origin == 'SIN0' and cause == 'union'")
+    alone = projection.population.query("year == 2023 and age >= 70 and position == 'SIN0'")
+    assert old["events"].sum() / 5 / alone["persons"].sum() < 0.002
+    deaths = projection.rates.query("destination == 'DEAD' and 65 <= age <= 80")
+    deaths = deaths.pivot_table("rate", ["sex", "age"], "origin")
+    assert (deaths["MAR0"] / deaths["SIN0"]).between(0.4, 1).all()
