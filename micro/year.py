@@ -15,6 +15,7 @@ from .events.market import Market
 from .events.orphans import place_orphans
 from .events.sharing import house_others, merge_families
 from .events.unions import ALL_CHILDREN
+from .jump_off.family_sizes import most_extra_for_immigrants
 from .jump_off.synthesis import can_be_housed, synthesize
 from .life_course.hooks import Hooks
 from .numerics.chance import Chance
@@ -62,7 +63,10 @@ class Year:
         counts = round_table(self.selection.scale * self.plan.immigrants, left)
         if counts.any() and can_be_housed(counts + self.ledger.persons, self.meanings):
             past = self.selection.planner.past
-            rows = synthesize(self.register, counts, past.memory, chance, with_kin=False)
+            most = most_extra_for_immigrants(self.ledger.persons, self.meanings)
+            rows = synthesize(
+                self.register, counts, past.memory, chance, with_kin=False, most_extra=most
+            )
             deal(self.register, acts.ARRIVE, rows)
             self.lanes.settle("immigration")
             past.give_to_immigrants(self.register, len(rows), chance.of("past"))

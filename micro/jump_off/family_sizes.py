@@ -4,11 +4,24 @@ import numpy as np
 
 from ...data.model.memory import Memory
 from ...data.space import Ints
+from ...data.states.meanings import CHILD, Meanings
 from ...macro.links.families import room_for_children
 
 # Beyond an open position's minimum. Children who still have no room are fostered.
 MOST_EXTRA_CHILDREN = 9
 ROUNDS = 12  # of Newton's method
+
+
+def most_extra_for_immigrants(residents: Ints, meanings: Meanings) -> float:
+    """Assumed: on average one child more than the residents' families in open positions have.
+
+    Net migration can hold far more children than parents, and the rest join resident families.
+    """
+    persons = residents.sum(axis=(0, 1))
+    families = persons * meanings.households_per_person
+    extra = persons[meanings.role == CHILD].sum() - families @ meanings.children
+    in_open = families[meanings.open_ended].sum()
+    return float(extra / in_open + 1) if in_open else MOST_EXTRA_CHILDREN
 
 
 def extra_children(

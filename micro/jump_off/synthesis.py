@@ -1,5 +1,6 @@
 """Households from a table of persons by sex, age and position: the jump-off, and immigrants."""
 
+import math
 from functools import cache
 
 import numpy as np
@@ -30,7 +31,7 @@ from ..numerics.sorting import in_order
 from ..numerics.threads import Threads
 from ..population.people import NOBODY, ORPHANED, UNKNOWN_STATUS, UNKNOWN_YEAR
 from ..population.register import Register
-from .family_sizes import extra_children
+from .family_sizes import MOST_EXTRA_CHILDREN, extra_children
 from .generations import house_with_kin, youngest_with_kin
 
 LARGEST_PART = 300_000  # persons
@@ -69,12 +70,19 @@ def synthesize_in_parts(
 
 
 def synthesize(
-    register: Register, counts: Ints, memory: Memory, chance: Chance, *, with_kin: bool
+    register: Register,
+    counts: Ints,
+    memory: Memory,
+    chance: Chance,
+    *,
+    with_kin: bool,
+    most_extra: float = MOST_EXTRA_CHILDREN,
 ) -> Ints:
     """Add persons by (sex, age, position), in households that come as near to it as they can.
 
     Sex and age are always kept. Positions are derived afterwards, from the households.
     `with_kin` makes "other" adults the parents or grown children of those they live with.
+    Families in open positions get at most `most_extra` further children on average.
     """
     rows, meanings = _add_records(register, counts, chance), register.meanings
     people, new = register.people, slice(register.size - len(rows), None)
@@ -101,6 +109,7 @@ def synthesize(
             heads[childs_position == position],
             rows[wishes == position],
             memory,
+            most_extra,
             chance.of("child").of(position),
         )
         for position in np.flatnonzero(meanings.role == CHILD).tolist()
@@ -147,14 +156,20 @@ def _add_records(register: Register, counts: Ints, chance: Chance) -> Ints:
 
 
 def _fill_families(
-    register: Register, heads: Ints, children: Ints, memory: Memory, chance: Chance
+    register: Register,
+    heads: Ints,
+    children: Ints,
+    memory: Memory,
+    most_extra: float,
+    chance: Chance,
 ) -> Ints:
     """Give each family its position's children, and the open positions the rest."""
     meanings, generator = register.meanings, chance.generator()
     wishes = register.cells[heads] % np.uint16(len(meanings.role))
     sizes, ages = meanings.children.take(wishes), _mothers_ages(register, heads)
     surplus, is_open = len(children) - sizes.sum(), np.flatnonzero(meanings.open_ended.take(wishes))
-    if surplus > 0 and len(is_open):
+    surplus = min(surplus, math.ceil(most_extra * len(is_open)))
+    if surplus > 0:
         sizes[is_open] += extra_children(sizes[is_open], ages[is_open], surplus, memory, generator)
 
     family = np.repeat(np.arange(len(heads), dtype=np.int32), sizes)

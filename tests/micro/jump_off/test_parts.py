@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+import kinfold
 from kinfold.data.model.options import MicroOptions
 from kinfold.micro.alignment.plan import Planner
 from kinfold.micro.jump_off import synthesis
@@ -29,3 +30,20 @@ def test_the_shares_hold_each_person_of_a_census_once(norway_bridge):
     shares = [dealer.share(shard, 4).persons["person_id"].to_pylist() for shard in range(4)]
     assert sorted(key for share in shares for key in share) == census["person_id"].to_pylist()
     assert max(map(len, shares)) < 1.01 * len(census) / 4
+
+
+def test_children_who_immigrate_without_parents_do_not_crowd_into_the_few_families():
+    model = kinfold.load_model("norway-1990")
+    arrivals = [("F", 30, "SIN3", 2_000), *((s, a, "CHLD", 20_000) for s in "FM" for a in (0, 5))]
+    immigration = pd.DataFrame(arrivals, columns=["sex", "age", "position", "persons"])
+    model = kinfold.load_model(model.folder, immigration=immigration)
+    bridge = kinfold.graduate(kinfold.project(model, end=1995, consistency="none"))
+    simulation = kinfold.Simulation(bridge, scale=0.05)
+    simulation.step()
+    persons, new = simulation.snapshot(), simulation.events().query("kind == 'N'")["person_id"]
+    mothers = persons.query("person_id in @new and age > 25")["person_id"]
+    children = persons.query("person_id in @new and age < 15")
+    assert len(children) > 30 * len(mothers) > 300
+    assert children["guardian_id"].notna().all()
+    # The residents' families of three or more have about 3.9.
+    assert 4 < children["guardian_id"].isin(mothers).sum() / len(mothers) < 5.5
