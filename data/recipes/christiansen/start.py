@@ -12,10 +12,11 @@ import kinfold
 from kinfold.data.inputs.age_bands import AGES
 from kinfold.data.inputs.un_series import find_country
 from kinfold.data.model.loading import model_outline
-from kinfold.data.space import SEXES, Floats
+from kinfold.data.space import FEMALE, SEXES, Floats
 from kinfold.data.states.templates import POSITIONS, STEP, template_space
 
 SHAPE = "norway-2011"
+NORWAYS_EVENTS = Path(__file__).parents[1] / "norway_2011" / "inputs" / "ssb-events-2010.csv"
 SPACE = template_space(7)
 CHLD, SIN0, COH, MAR, SINC, OTHR, INST = range(7)
 COUPLES = [COH, MAR]
@@ -65,6 +66,14 @@ def jump_off(name: str, outline: kinfold.Model) -> tuple[Floats, Floats]:
     return persons, covered * single
 
 
+def _separations(married_women: float, year: int) -> pd.DataFrame:
+    """Assumed: as many for each couple as in Norway. Shares alone would leave a third of that."""
+    donor = kinfold.load_model(SHAPE).population.query("sex == 'F'")
+    couples = donor.loc[donor["position"].str.startswith("MAR"), "persons"].sum()
+    events = pd.read_csv(NORWAYS_EVENTS).query("event == 'marital_separations'")
+    return events.assign(year=year, total=events["total"] * married_women / couples)
+
+
 def _by_age(values: Floats, column: str) -> pd.DataFrame:
     cells = pd.MultiIndex.from_product([SEXES, range(AGES)], names=["sex", "age"])
     return pd.Series(values.ravel(), cells).reset_index(name=column)
@@ -97,6 +106,7 @@ def starting_model(name: str) -> tuple[kinfold.Model, pd.DataFrame]:
             country=country,
             fertility=every_year.merge(fertility.query("rate > 0"), how="cross"),
             migration=every_year.merge(migration, how="cross"),
+            events=_separations(persons[FEMALE, :, MAR].sum(), outline.start),
         ).model
     tables = {key: getattr(made, key) for key in ("population", "rates", "immigration")}
     renamed = {key: table.astype(object).replace("SINC", "SIN+") for key, table in tables.items()}

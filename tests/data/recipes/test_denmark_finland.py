@@ -45,6 +45,15 @@ def test_lives_are_spent_as_in_the_printed_life_table(name, projection):
     assert (children - wanted.loc["children"]).abs().max() < 0.015  # with the rounding
 
 
+def test_denmark_has_as_many_marriages_as_the_paper_mentions():
+    """No count of events is fitted."""
+    causes = kinfold.project("denmark-2007", end=2011).causes
+    weddings = causes.query(
+        "cause in ('union', 'marriage') and sex == 'F' and destination == 'MAR'"
+    )
+    assert 30_000 < weddings["events"].sum() / 5 < 40_000
+
+
 def test_institutions_keep_their_places_from_70(projection):
     residents = projection.population.query("position == 'INST' and persons > 0")
     assert residents["age"].min() == 70
