@@ -14,7 +14,7 @@ from support.paths import SAMPLES
 
 @pytest.fixture(scope="module")
 def dutch(tmp_path_factory):
-    """netherlands-1985 with constant rates and the label SING, and the two files as they are printed."""
+    """netherlands-1985 with constant rates and the label SING, and the two files as printed."""
     folder = tmp_path_factory.mktemp("book") / "dutch"
     kinfold.load_model("netherlands-1985").save(folder)
     for file in filter(Path.is_file, folder.iterdir()):

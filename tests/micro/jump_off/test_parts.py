@@ -40,9 +40,8 @@ def test_children_who_immigrate_without_parents_do_not_crowd_into_the_few_famili
     bridge = kinfold.graduate(kinfold.project(model, end=1995, consistency="none"))
     simulation = kinfold.Simulation(bridge, scale=0.05)
     simulation.step()
-    persons, new = simulation.snapshot(), simulation.events().query("kind == 'N'")["person_id"]
-    mothers = persons.query("person_id in @new and age > 25")["person_id"]
-    children = persons.query("person_id in @new and age < 15")
+    new = simulation.snapshot().merge(simulation.events().query("kind == 'N'")["person_id"])
+    mothers, children = new.query("age > 25")["person_id"], new.query("age < 15")
     assert len(children) > 30 * len(mothers) > 300
     assert children["guardian_id"].notna().all()
     # The residents' families of three or more have about 3.9.
