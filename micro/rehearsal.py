@@ -14,11 +14,6 @@ from .population.people import GONE_CELL
 from .population.state import Population
 
 
-def start_numba() -> None:
-    """The first kernel to be loaded takes as long as all the others."""
-    Chance(()).streams(np.zeros(1, np.int64))
-
-
 def rehearse(planner: Planner) -> None:
     """About half of the compiling. It needs no events, which another process compiles meanwhile."""
     chance, nobody = Chance(()), np.zeros(2, np.int8)

@@ -1,15 +1,13 @@
-"""The cohort stages in a second process, and the bridge as the simulation reads it meanwhile.
+"""The bridge as the simulation reads it: all there, or still being made by a second process.
 
-They are many small steps in Python, so no thread could make them beside the simulation's start.
+A bridge is many small steps in Python, so no thread could make it beside the simulation's start.
 """
 
-import io
 import math
 import mmap
 import pickle
 import threading
 import time
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import BinaryIO
@@ -18,49 +16,13 @@ import numpy as np
 
 from ...bridge.graduation import graduating
 from ...data.model.model import Model
-from ...data.model.options import MacroOptions
 from ...data.progress import Progress
 from ...data.space import Floats
 from ...macro.consistency.closed.ageing import AgeingOut
 from ...macro.engine import Interval
-from ...macro.projection import Projection, project_model
+from ...macro.projection import Projection
 from ...macro.residence.homes import WAYS
 from .background import in_second_process
-
-
-def projected_while_numba_starts(model: Model, options: MacroOptions) -> Projection | None:
-    """The macro stage. None if it is left to this process, as is one with an error or a warning."""
-    if model.person_table is not None:  # this process would have to find the file's links again
-        return None
-    shared = (model, model.of_rates)  # both processes have them
-    places = {id(own): place for place, own in enumerate(shared)}
-
-    class Teller(pickle.Pickler):
-        def persistent_id(self, value: object) -> int | None:
-            return places.get(id(value))
-
-    class Listener(pickle.Unpickler):
-        def persistent_load(self, index: int) -> Model:
-            return shared[index]
-
-    def tell(pipe: BinaryIO) -> None:
-        with warnings.catch_warnings(record=True) as raised:
-            macro = project_model(model, options)
-        if not raised:
-            with io.BufferedWriter(pipe) as whole:
-                Teller(whole, pickle.HIGHEST_PROTOCOL).dump(macro)
-
-    if not (pipe := in_second_process(tell)):
-        return None
-    with pipe:
-        from ...micro.rehearsal import start_numba
-
-        start_numba()
-        try:
-            macro: Projection = Listener(pipe).load()
-        except (EOFError, pickle.UnpicklingError):
-            return None
-    return macro
 
 
 class Bridge:

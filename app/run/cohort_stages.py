@@ -19,7 +19,7 @@ from ...data.runs.writer import RunWriter
 from ...data.storage.manifest import FILES, Entries
 from ...macro.projection import Projection
 from ..analysis.projecting import macro_stage
-from .ahead import Bridge, ComingBridge, projected_while_numba_starts
+from .ahead import Bridge, ComingBridge
 from .background import NO_FORK, Background
 
 BRIDGE = "bridge"
@@ -61,12 +61,7 @@ def run_cohort_stages(
 
     seconds: dict[str, float] = {}
     with timed(seconds, "macro"):
-        progress("Macro", 0, 1)
-        is_aside = ahead and last_stage == "micro" and not pilots
-        if macro := projected_while_numba_starts(model, options) if is_aside else None:
-            progress("Macro", 1, 1)
-        else:
-            macro = macro_stage(model, options, pilots, progress)
+        macro = macro_stage(model, options, pilots, progress)
     info: dict[str, Any] = {"seconds": seconds, "notes": list(macro.notes), FILES: files}
     if last_stage != "micro":
         background.start(write, "macro", macro, MACRO_TABLES)

@@ -40,8 +40,8 @@ _CACHE = Path(_HOME) / f"kernels-{_STAMP}"
 
 
 def is_first_time() -> bool:
-    """Whether next to no kernels have been compiled and kept so far."""
-    return len(list(_CACHE.rglob("*.nbi"))) < MANY_KERNELS
+    """Whether no kernel has been compiled and kept so far."""
+    return next(_CACHE.rglob("*.nbi"), None) is None
 
 
 def kernel(function: Function) -> Function:

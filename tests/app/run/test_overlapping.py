@@ -4,20 +4,17 @@ import errno
 import os
 import sys
 import threading
-import warnings
 
 import pandas as pd
 import pytest
 
 import kinfold
 from kinfold import InputError
-from kinfold.app.analysis import projecting
 from kinfold.app.machine import Process
 from kinfold.app.run import ahead, shards
 from kinfold.app.run.background import in_second_process
-from kinfold.data.model.options import MacroOptions
 from kinfold.data.runs.writer import RunWriter
-from kinfold.macro.projection import Projection, project_model
+from kinfold.macro.projection import Projection
 from kinfold.micro.alignment import candidates, groups, ranking, scaling, shortlist
 from kinfold.micro.alignment.plan import Planner
 from kinfold.micro.parquet import packing
@@ -52,30 +49,6 @@ def test_a_second_process_makes_the_same_bridge(in_turn, forking, tmp_path, monk
     assert contents(run.path) == contents(in_turn.path)
     assert run.info["notes"] == in_turn.info["notes"]
     assert run.info["seconds"].keys() == {"macro", "bridge", "micro"}
-
-
-def test_a_second_process_makes_the_same_macro_stage(forking):
-    model = kinfold.load_model(MODEL)
-    options = MacroOptions(end=1995, consistency="closed").completed(model)
-    made, own = ahead.projected_while_numba_starts(model, options), project_model(model, options)
-    assert made.model is model
-    assert made.notes == own.notes
-    pd.testing.assert_frame_equal(made.probabilities, own.probabilities)
-
-
-def test_the_macro_stage_still_warns_and_refuses(forking, tmp_path, monkeypatch):
-    def warning(model, options):
-        warnings.warn("odd rates", UserWarning, stacklevel=1)
-        return project_model(model, options)
-
-    for module in (ahead, projecting):
-        monkeypatch.setattr(module, "project_model", warning)
-    with pytest.warns(UserWarning, match="odd rates"):
-        kinfold.run(MODEL, out=tmp_path / "odd", threads=2, **OPTIONS | {"end": 1995})
-    for module in (ahead, projecting):
-        monkeypatch.setattr(module, "project_model", lambda *_: _refuse())
-    with pytest.raises(InputError, match="no annual"):
-        kinfold.run(MODEL, out=tmp_path / "bad", threads=2, **OPTIONS)
 
 
 def _refuse():
