@@ -43,9 +43,13 @@ class Attempt(NamedTuple):
     # A relation with fewer events for each person need not hold in single years. Those of a
     # position that dies out may have no solution, and would stall the others.
     rarest: float = 1e-6
+    # The macro stage's rate of coming of age stands for a birthday, and is no turnover of the
+    # years. Counting it flattens the oldest children's cell, which helps where that empties fast.
+    counts_birthday: bool = True
 
 
 ATTEMPTS = (
+    Attempt(3.0, 0.2, False, rarest=0, counts_birthday=False),
     Attempt(3.0, 0.2, False, rarest=0),
     Attempt(5.0, 1.0, False),
     Attempt(2.0, 1.0, True),
@@ -220,12 +224,13 @@ def _attempt(
 def _flattened(smooth: Smoothed, attempt: Attempt) -> Floats:
     """The surface, moved towards the macro stage's constant rates in cells that turn over fast."""
     totals, grid = smooth.totals, smooth.totals.grid
-    # The macro stage's rate of coming of age stands for a birthday. It is no rate of the years.
-    rates = totals.accounts.interval.rates * ~totals.accounts.free
+    rates, exempt = totals.accounts.interval.rates, grid.is_entry
+    if not attempt.counts_birthday:
+        rates, exempt = rates * ~totals.accounts.free, exempt | totals.free
     turnover = grid.space.step * outflow(grid.space, rates)
     events = grid.by_origin(totals.events)
     turnover *= events <= attempt.share * events.max(axis=1, keepdims=True)
     kept = (attempt.turnover / np.maximum(turnover, attempt.turnover)) ** 2
-    kept = np.where(grid.is_entry | totals.free, 1, kept[grid.sex_at_risk, :, grid.position].T)
+    kept = np.where(exempt, 1, kept[grid.sex_at_risk, :, grid.position].T)
     flat = grid.spread(totals.levels ** (1 - kept))
     return np.exp(np.nan_to_num(smooth.logs) * grid.spread(kept)) * flat

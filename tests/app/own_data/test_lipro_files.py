@@ -115,8 +115,8 @@ def test_a_model_survives_the_way_there_and_back(tmp_path, by):
         found = kinfold.read_lipro(tmp_path / f"{file}.dta", model=model, table=table)
         pd.testing.assert_frame_equal(found, expected.reset_index(drop=True), rtol=1e-10)
     years = kinfold.read_lipro(tmp_path / "person-years.dta", model=model, table="person-years")
-    cell = {"sex": "M", "age": 70, "start": 1990, "origin": "SING", "destination": "DEAD"}
-    assert total(years, sex="M", age=70, position="SING") == pytest.approx(
+    cell = {"sex": "M", "age": 70, "start": 1990, "origin": "SIN0", "destination": "DEAD"}
+    assert total(years, sex="M", age=70, position="SIN0") == pytest.approx(
         total(run.events, **cell) / total(run.rates, **cell)
     )
 

@@ -44,7 +44,7 @@ def test_families_are_counted_as_if_they_lived_apart(macro):
     assert macro.stocks.sum(axis=3) == pytest.approx(macro.of_rates.stocks.sum(axis=3))
 
 
-@pytest.mark.parametrize("annual", [False, True])
+@pytest.mark.parametrize("annual", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_events_and_probabilities_lead_from_each_stock_to_the_next(macro, annual):
     projection = kinfold.graduate(macro) if annual else macro
     space = projection.space

@@ -13,6 +13,8 @@ from support.run_files import contents, interrupt
 
 OPTIONS = {"scale": 3, "snapshots": "all", "report": False}
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def run(joint_model, tmp_path_factory):
@@ -89,7 +91,6 @@ def test_a_timeline_has_the_weddings_of_those_who_share_a_home(run, years):
     assert len(lives.query("event == 'marriage' and year == 2015")) == 10
 
 
-@pytest.mark.slow
 def test_the_running_count_of_the_gaps_is_that_of_a_fresh_one(joint_model, monkeypatch):
     simulation, seen = kinfold.Simulation(joint_model, scale=2), []
 
@@ -104,7 +105,6 @@ def test_the_running_count_of_the_gaps_is_that_of_a_fresh_one(joint_model, monke
     assert gaps.weight @ gaps.gap**2 < 0.5 * gaps.weight @ before**2
 
 
-@pytest.mark.slow
 def test_threads_and_interruptions_change_nothing(joint_model, tmp_path):
     options = OPTIONS | {"shards": 2, "end": 2015}
     whole = kinfold.run(joint_model, out=tmp_path / "whole", threads=1, **options)
@@ -115,13 +115,11 @@ def test_threads_and_interruptions_change_nothing(joint_model, tmp_path):
     assert kinfold.check_run(whole).empty
 
 
-@pytest.mark.slow
 def test_a_baseline_is_repeated_record_for_record(run, joint_model, tmp_path):
     again = kinfold.run(joint_model, out=tmp_path / "again", baseline=run, **OPTIONS)
     pd.testing.assert_frame_equal(again.persons(2020), run.persons(2020))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("positions", [9, 15])
 def test_free_runs_keep_the_rules_with_other_templates(tmp_path, positions):
     model = write_joint_model(tmp_path / "model", positions=positions).model
@@ -130,7 +128,6 @@ def test_free_runs_keep_the_rules_with_other_templates(tmp_path, positions):
     assert (run.path / "report.html").exists()
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("positions", [9, 15])  # with 15, the one cohabiting couple dies out
 def test_pakistani_families_last_for_thirty_years(tmp_path, positions):
     roster, file = public("person-files/pslm2015_roster_sample.csv"), tmp_path / "persons.parquet"
