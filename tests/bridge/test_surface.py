@@ -80,6 +80,7 @@ def test_no_cause_has_a_five_year_pattern(name, request):
     assert sawtooth(leavers) < 0.03
 
 
+@pytest.mark.slow
 def test_a_high_rate_of_coming_of_age_does_not_crowd_into_the_first_year():
     """A five-year model has it in place of the birthday, which a closed bridge has itself."""
     model = kinfold.load_model("denmark-2007")
@@ -116,6 +117,7 @@ def test_nobody_enters_an_institution_too_young(closed):
     assert closed.population.query("position == 'INST' and persons > 0")["age"].min() == 65
 
 
+@pytest.mark.slow
 def test_a_shorter_run_is_the_beginning_of_a_longer_one(closed):
     short = kinfold.graduate(kinfold.project("norway-1990", consistency="closed", end=2000))
     np.testing.assert_array_equal(short.stocks, closed.stocks[:11])

@@ -155,6 +155,7 @@ def test_threads_change_nothing(norway_bridge, monkeypatch, mode):
 
 
 @pytest.mark.parametrize("mode", ["aligned", "free"])
+@pytest.mark.slow
 def test_scenarios_share_their_random_numbers(norway_bridge, mode):
     other = kinfold.graduate(kinfold.project("norway-1990", scenario="high-divorce", end=1995))
 

@@ -176,6 +176,7 @@ def test_later_totals_of_events_are_kept_from_the_model():
     assert options_known_at(1980, {"events": events}, notes)["events"] is None
 
 
+@pytest.mark.slow
 def test_the_command_writes_a_folder_that_a_forecast_takes(asked, projected, cli, tmp_path):
     with_move(projected, 9000).to_csv(file := tmp_path / "counts.csv", index=False)
     out = tmp_path / "backtest"

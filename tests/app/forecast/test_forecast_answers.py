@@ -108,6 +108,7 @@ def test_an_interval_needs_enough_paths(result, folder):
 
 
 @pytest.mark.parametrize(("paths", "bands"), [(2, []), (8, ["50%"]), (38, ["50%", "80%"])])
+@pytest.mark.slow
 def test_a_report_has_only_the_bands_that_its_paths_allow(cli, tmp_path, paths, bands):
     few = kinfold.forecast("norway-1990", paths=paths, end=1995, out=tmp_path / "few")
     names = {trace.name for trace in kinfold.plot(few).data}

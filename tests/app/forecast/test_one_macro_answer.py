@@ -13,6 +13,7 @@ import kinfold
         pytest.param("norway-2011", {}, marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_all_calls_agree(model, options, tmp_path):
     model = kinfold.load_model(model)
     end = model.start + 10

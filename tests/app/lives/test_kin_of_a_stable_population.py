@@ -6,7 +6,7 @@ import pytest
 import kinfold
 from support.models import write_model
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.long]
 
 MEANINGS = """
 [memory]

@@ -317,6 +317,7 @@ def test_the_command_leaves_a_folder_with_files_alone(tmp_path, cli):
 @pytest.mark.parametrize(
     ("country", "start", "positions"), [("Niger", 2020, 9), ("Japan", 2015, 15), ("Cuba", 2015, 7)]
 )
+@pytest.mark.long
 def test_unlike_countries_run_with_the_rules_intact(tmp_path, country, start, positions):
     options = {"country": country, "start": start, "end": start + 20, "positions": positions}
     model = make(tmp_path, reweight=True, **options).model

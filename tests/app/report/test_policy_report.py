@@ -91,6 +91,7 @@ def test_the_figure_has_a_line_and_a_band_for_each_policy(pair, tmp_path):
     ("options", "said"),
     [({}, "One paired replicate"), ({"seed": 1, "replicates": 2}, "are not paired")],
 )
+@pytest.mark.slow
 def test_there_are_no_intervals_without_two_pairs(pair, tmp_path, options, said):
     policy = policy_run(pair[0], tmp_path / "policy", **options)
     found = kinfold.effects(policy)

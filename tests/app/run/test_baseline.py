@@ -162,6 +162,7 @@ def test_another_seed_gives_the_baseline_back(tmp_path):
     assert after.sum() == pytest.approx(before.sum(), rel=0.003)
 
 
+@pytest.mark.slow
 def test_a_scenario_added_after_the_baseline_is_a_policy(baseline, norway_folder, tmp_path, cli):
     (norway_folder / "plague.txt").write_text("X(M,SIN0,DEAD) = 3 * X(M,SIN0,DEAD);")
     with (norway_folder / "model.toml").open("a") as file:

@@ -59,6 +59,7 @@ def _refuse():
     ("fail", "kind", "words"),
     [(_refuse, InputError, "rates.csv: no annual"), (lambda: os._exit(9), OSError, "was stopped")],
 )
+@pytest.mark.slow
 def test_a_bridge_that_fails_halfway_ends_the_run(
     forking, tmp_path, monkeypatch, fail, kind, words
 ):
@@ -74,6 +75,7 @@ def test_a_bridge_that_fails_halfway_ends_the_run(
     assert not (tmp_path / "run").exists()
 
 
+@pytest.mark.slow
 def test_a_snapshot_in_many_files_reads_the_same(in_turn, tmp_path, monkeypatch):
     monkeypatch.setattr(shards, "LARGEST_PART", 1000)
     run = kinfold.run(MODEL, out=tmp_path / "run", threads=3, **OPTIONS)

@@ -76,6 +76,7 @@ def test_an_intact_run_passes(intact, cli):
 
 
 @pytest.mark.parametrize("name", DAMAGE)
+@pytest.mark.slow
 def test_damage_is_found(intact, tmp_path, cli, name):
     rule, damage = DAMAGE[name]
     folder = shutil.copytree(intact.path, tmp_path / "run")

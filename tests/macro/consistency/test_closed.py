@@ -80,6 +80,7 @@ def test_the_published_relations_do_leave_people_over(norway_macro):
 
 
 @pytest.mark.parametrize("positions", [15, 9, 7])
+@pytest.mark.slow
 def test_each_year_is_filled_with_person_records(closed, positions):
     """The synthesis keeps sex and age, so a person who found no place would change position."""
     projection = closed(positions)

@@ -108,6 +108,7 @@ def assert_covers(name, hits):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("source", ["series", "old forecast"])
+@pytest.mark.long
 def test_intervals_from_estimated_errors_cover_80_per_cent(tmp_path, source):
     births = [f"B,{sex},20,{p},{p},0.1" for sex in "FM" for p in "AB"]
     model, random = still_model(tmp_path, rates=births), np.random.default_rng(4)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import kinfold
 from kinfold.data.model.options import MicroOptions
@@ -12,6 +13,7 @@ from kinfold.micro.simulation import Microsimulation
 from support.households import persons_of, step_and_check
 
 
+@pytest.mark.slow
 def test_parts_make_the_same_population_on_any_threads(norway_bridge, monkeypatch):
     planner = Planner(norway_bridge)
     whole = Microsimulation(planner, MicroOptions(scale=0.02))

@@ -103,6 +103,7 @@ def test_newborns_and_immigrants_follow_their_own_rules(norway_bridge):
         ("union", "origin == 'SIN0'"),
     ],
 )
+@pytest.mark.slow
 def test_relative_risks_change_who_but_not_how_many(norway_bridge, mode, event, own_rows):
     def events(risks):
         life_course = LifeCourse(columns={"frail": Column(coin, dtype=bool)}, risks=risks)

@@ -80,6 +80,7 @@ def test_dropping_the_gone_within_a_year_changes_nothing(norway_bridge):
     pd.testing.assert_frame_equal(persons_of(tidy).to_pandas(), persons_of(plain).to_pandas())
 
 
+@pytest.mark.slow
 def test_the_register_may_grow_at_any_time(norway_bridge, monkeypatch):
     planner, options = Planner(norway_bridge), MicroOptions(scale=0.01)
     roomy = Microsimulation(planner, options)

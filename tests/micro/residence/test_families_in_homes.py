@@ -129,6 +129,7 @@ def test_free_runs_keep_the_rules_with_other_templates(tmp_path, positions):
 
 
 @pytest.mark.parametrize("positions", [9, 15])  # with 15, the one cohabiting couple dies out
+@pytest.mark.long
 def test_pakistani_families_last_for_thirty_years(tmp_path, positions):
     roster, file = public("person-files/pslm2015_roster_sample.csv"), tmp_path / "persons.parquet"
     kinfold.import_persons(roster, mapping={"no_link": [98, 99]}, out=file)
