@@ -13,7 +13,7 @@ from ...data.model.scenarios import UNCHANGED
 from ...data.states.settings import Method
 from ...macro.indicators import Indicator, build_indicator
 from ...macro.projection import Projection, project_model
-from .projecting import warn
+from .projecting import scenario_names, warn
 
 Unit = Literal["households", "persons", "events"]
 
@@ -54,9 +54,8 @@ def compare(
     if unit == "households" and loaded.meanings is None:
         raise InputError("this model's positions have no household meanings. Compare persons.")
     measure = None if indicator is None else build_indicator(indicator, loaded)
-    if isinstance(scenarios, str):  # "a,b", as the command has it
-        is_one = scenarios in loaded.named_scenarios
-        scenarios = [scenarios] if is_one else [name.strip() for name in scenarios.split(",")]
+    if isinstance(scenarios, str):
+        scenarios = scenario_names(loaded, scenarios)
     names = list(scenarios or _all_scenarios(loaded))
     options = {
         name: MacroOptions(end, method, consistency, name).completed(loaded) for name in names

@@ -50,6 +50,11 @@ def project(
     return macro_stage(model, options, pilots_for(options, pilots), progress)
 
 
+def scenario_names(model: Model, text: str) -> list[str]:
+    """Commas part the names, unless the whole text is one."""
+    return [text] if text in model.named_scenarios else [name.strip() for name in text.split(",")]
+
+
 def pilots_for(options: MacroOptions, wanted: int | None) -> int:
     if wanted is None:
         return 0

@@ -74,16 +74,13 @@ def run(
     """Project a model: macro, bridge and micro."""
     prepare_for_ulimit(", or by some gigabytes more for the micro stage")
     from ...data.model.loading import load_model
+    from ..analysis.projecting import scenario_names
     from ..run import pipeline
     from ..run.overview import print_overview
     from ..terminal import progress_bars, say
 
     loaded = load_model(model)
-    names = [
-        name.strip()
-        for given in scenario or ()
-        for name in ([given] if given in loaded.named_scenarios else given.split(","))
-    ]
+    names = [name for given in scenario or () for name in scenario_names(loaded, given)]
     with progress_bars() as progress:
         result = pipeline.run(
             loaded,
